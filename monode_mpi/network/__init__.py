@@ -1,0 +1,3 @@
+"""The graph of agents and everything that crosses it."""
+
+GRAPH_NAMES = ("complete", "line", "grid", "erdos", "ring", "star")

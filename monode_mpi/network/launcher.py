@@ -1,0 +1,51 @@
+"""What the launcher's environment says about the job. Imports neither numpy nor MPI."""
+
+import os
+from typing import NamedTuple
+
+from monode_mpi.errors import InputError
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# Innermost first: an mpirun inside a Slurm job leaves Slurm's variables in place. SLURM_NTASKS
+# is absent on purpose, since one plain process in a batch allocation is a legitimate job.
+LAUNCHERS = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("a PMI launcher (MPICH's mpirun, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
+    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+class Launch(NamedTuple):
+    launcher: str
+    size: int
+    rank: int
+
+
+def detect_launch() -> Launch | None:
+    for launcher, size_variable, rank_variable in LAUNCHERS:
+        size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
+        if size.isdigit() and rank.isdigit():
+            return Launch(launcher, int(size), int(rank))
+    return None
+
+
+def require_matching_launcher(world_size: int) -> None:
+    """A foreign launcher silently gives each process a world of its own."""
+    launch = detect_launch()
+    if launch and launch.size > 1 and world_size == 1:
+        raise InputError(
+            f"the launcher and the MPI library do not match: {launch.launcher} started "
+            f"{launch.size} processes, but MPI sees each one alone. Use the mpirun that came with "
+            "the library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
+        )
+
+
+def default_to_one_thread() -> None:
+    """Ranks already fill the cores. Works only before numpy is loaded."""
+    if not any(variable in os.environ for variable in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))

@@ -1,0 +1,135 @@
+"""Collectives over all ranks, for set-up, observing and results. Learners never get one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar, cast
+
+import numpy as np
+
+from monode_mpi.errors import ExplainedError, InputError, differences
+from monode_mpi.network.waiting import Watch, sleep_until
+from monode_mpi.vectors import Matrix
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+
+
+def world() -> MPI.Intracomm:
+    """All ranks of the job. The first call initializes MPI."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}); "
+            "load your cluster's MPI module, or run: pip install mpich"
+        ) from None
+    return MPI.COMM_WORLD
+
+
+def library_version() -> str:
+    from mpi4py import MPI
+
+    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+
+
+class Team:
+    """Every method is collective, and runs on a communicator of the team's own."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm.Dup()
+        self.rank = comm.rank
+        self.size = comm.size
+        self.is_root = comm.rank == 0
+        self._wait: Callable[[MPI.Request], None] = sleep_until
+
+    def close(self) -> None:
+        self._comm.Free()
+
+    @contextmanager
+    def watched_by(self, watch: Watch) -> Iterator[None]:
+        """Within this block, waits are brisk and have a time limit."""
+        self._wait = watch.wait
+        try:
+            yield
+        finally:
+            self._wait = sleep_until
+
+    def barrier(self) -> None:
+        self._wait(self._comm.Ibarrier())
+
+    # The blocking calls below spin, so a barrier that sleeps comes before each.
+
+    def gather(self, own: T) -> list[T]:
+        """Everyone's object on the root, and an empty list elsewhere."""
+        self.barrier()
+        return self._comm.gather(own) or []
+
+    def share(self, own: T) -> list[T]:
+        self.barrier()
+        return self._comm.allgather(own)
+
+    def on_each(self, task: Callable[[], T]) -> T:
+        """Runs `task` on every rank. If it fails anywhere, all raise the lowest rank's error."""
+        result, failure = None, None
+        try:
+            result = task()
+        except ExplainedError as error:
+            failure = error
+        for reported in self.share(failure):
+            if reported is not None:
+                reported.on_every_rank = True
+                raise reported
+        return cast(T, result)
+
+    def on_root(self, task: Callable[[], T]) -> T | None:
+        return self.on_each(task if self.is_root else lambda: None)
+
+    def from_root(self, task: Callable[[], T]) -> T:
+        """Runs `task` on the root and gives every rank its result."""
+        return cast(T, self._comm.bcast(self.on_root(task)))
+
+    def deal(self, task: Callable[[], Sequence[T]]) -> T:
+        """Runs `task` on the root and gives each rank its own entry of the result."""
+        return cast(T, self._comm.scatter(self.on_root(task)))
+
+    def require_agreement(self, description: Mapping[str, object]) -> None:
+        first = self._comm.bcast(description if self.is_root else None)
+
+        def compare() -> None:
+            wording = f"{{}} is {{}} on rank 0 but {{}} on rank {self.rank}"
+            if changed := differences(first, description, wording):
+                raise InputError(f"the ranks disagree: {changed}")
+
+        self.on_each(compare)
+
+    def share_array(self, own: Matrix) -> Matrix:
+        """Everyone's array, stacked by rank."""
+        stacked = np.empty((self.size, *own.shape))
+        self._wait(self._comm.Iallgather(own, stacked))
+        return stacked
+
+    def broadcast_array(self, array: Matrix) -> None:
+        self._wait(self._comm.Ibcast(array))
+
+    def sum_on_root(self, own: Matrix) -> Matrix:
+        """The sum over ranks; only the root's answer is complete.
+
+        MPI's own reduction adds in an order that depends on the library, the hosts and the size
+        of the message. This fixed tree gives the same bits everywhere.
+        """
+        total = own.copy()
+        incoming = np.empty_like(total)
+        stride = 1
+        while stride < self.size:
+            if self.rank & stride:
+                self._wait(self._comm.Isend(total, self.rank - stride))
+                break
+            if self.rank + stride < self.size:
+                self._wait(self._comm.Irecv(incoming, self.rank + stride))
+                total += incoming
+            stride *= 2
+        return total

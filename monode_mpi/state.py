@@ -1,0 +1,38 @@
+"""Objects whose progress can be taken out as plain arrays and put back."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+State: TypeAlias = dict[str, NDArray[Any]]
+
+
+class Resumable:
+    """Saves the attributes named in `saved`: numbers, arrays and other resumable objects.
+
+    The names are part of the checkpoint format, so renaming one needs a migration.
+    """
+
+    saved: ClassVar[tuple[str, ...]] = ()
+
+    def state(self, prefix: str = "") -> State:
+        """The live arrays, not copies: write them out before the next step."""
+        state: State = {}
+        for name in self.saved:
+            value, key = getattr(self, name), prefix + name.lstrip("_")
+            if isinstance(value, Resumable):
+                state |= value.state(f"{key}.")
+            else:
+                state[key] = np.asarray(value)
+        return state
+
+    def restore(self, state: Mapping[str, NDArray[Any]], prefix: str = "") -> None:
+        """Takes ownership of the arrays in `state`."""
+        for name in self.saved:
+            value, key = getattr(self, name), prefix + name.lstrip("_")
+            if isinstance(value, Resumable):
+                value.restore(state, f"{key}.")
+            else:
+                setattr(self, name, state[key] if state[key].ndim else state[key].item())

@@ -1,0 +1,57 @@
+"""Array types, and what a function must offer to be learned from."""
+
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monode_mpi.errors import InputError
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# Convex losses are minimized; monotone DR-submodular rewards are maximized.
+Goal: TypeAlias = Literal["maximize", "minimize"]
+
+
+class HasGradient(Protocol):
+    def gradient(self, x: Vector, /) -> Vector: ...
+
+
+class HasValue(Protocol):
+    def value(self, x: Vector, /) -> float: ...
+
+
+class Function(HasGradient, HasValue, Protocol):
+    """What the built-in problems offer."""
+
+
+def checked(answer: object, shape: tuple[int, ...], what: str) -> Vector:
+    """A user's `answer` as finite doubles of the given shape."""
+    try:
+        array = np.asarray(answer)
+    except ValueError:
+        raise InputError(f"{what} is not an array of numbers") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must be real numbers, not {type(answer).__name__}")
+    if array.shape != shape:
+        expected = shape or "one number"
+        raise InputError(f"{what} has shape {array.shape}; expected {expected}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} is not finite")
+    return array.astype(np.float64, copy=False)
+
+
+def blend(target: Vector, source: Vector, weight: float) -> None:
+    """target <- (1 - weight) target + weight source, without a temporary."""
+    target -= source
+    target *= 1 - weight
+    target += source
+
+
+def read_only_copy(vector: Vector) -> Vector:
+    copy = vector.copy()
+    copy.flags.writeable = False
+    return copy
