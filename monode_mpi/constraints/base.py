@@ -1,0 +1,87 @@
+"""What a set must offer, and what can be derived from that."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from monode_mpi.errors import InputError, require, require_whole
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Vector, checked
+
+
+class Constraint(Protocol):
+    """A compact convex set in `dimension` coordinates.
+
+    Two more members are optional. `project(point)` gives the nearest point of the set.
+    `inner_radius` declares the set down-closed: it is the largest r for which the set holds
+    every non-negative vector of length r.
+    """
+
+    @property
+    def dimension(self) -> int: ...
+
+    def minimize_linear(self, direction: Vector, /) -> Vector:
+        """A point x of the set with the least <direction, x>."""
+
+
+class CheckedSet:
+    """A set, perhaps a user's, whose answers are verified before a neighbour can see them."""
+
+    def __init__(self, constraint: Constraint) -> None:
+        self.name = type(constraint).__name__
+        require(
+            hasattr(constraint, "dimension") and hasattr(constraint, "minimize_linear"),
+            f"a set needs `dimension` and `minimize_linear(direction)`, which {self.name} lacks",
+        )
+        require_whole("the set's dimension", constraint.dimension)
+        self.dimension = int(constraint.dimension)
+        self.has_projection = hasattr(constraint, "project")
+        self._constraint: Any = constraint
+
+    def minimize_linear(self, direction: Vector) -> Vector:
+        vertex = self._constraint.minimize_linear(direction)
+        return checked(vertex, (self.dimension,), "the point from minimize_linear")
+
+    def project(self, point: Vector) -> Vector:
+        return checked(self._constraint.project(point), (self.dimension,), "the projection")
+
+    def require_projection(self, user: str) -> None:
+        require(
+            self.has_projection,
+            f"{user} needs a projection, and {self.name} has none; "
+            "use a Frank-Wolfe algorithm with the ftpl oracle, which needs only a linear minimizer",
+        )
+
+    def some_point(self) -> Vector:
+        """The point nearest the origin if that is cheap to find, and else a vertex."""
+        if self.has_projection:
+            return self.project(np.zeros(self.dimension)).copy()
+        return self.minimize_linear(np.ones(self.dimension)).copy()
+
+    def diameter(self) -> float:
+        """Estimated from below, by the distance between opposite vertices."""
+        directions = generator(0, Purpose.PROBE).standard_normal((4, self.dimension))
+        spans = (self.minimize_linear(c).copy() - self.minimize_linear(-c) for c in directions)
+        return max(float(np.linalg.norm(span)) for span in spans)
+
+    def fingerprint(self) -> str:
+        """Tells sets apart by how far they reach in one fixed direction."""
+        direction = generator(0, Purpose.PROBE).standard_normal(self.dimension)
+        return f"{self.name} of reach {-direction @ self.minimize_linear(direction.copy()):.5g}"
+
+
+def numbers(given: object, what: str, shape: tuple[int, ...] | None = None) -> Vector:
+    """A set's parameter as finite doubles; one number stands for a whole `shape` of them."""
+    try:
+        array = np.array(given)
+    except ValueError:
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    if shape is not None and array.ndim == 0:
+        array = np.full(shape, array)
+    return checked(array, array.shape if shape is None else shape, what)
+
+
+def positive(given: object, what: str) -> float:
+    value = float(numbers(given, what, ()))
+    require(value > 0, f"{what} must be positive, not {value:g}")
+    return value
