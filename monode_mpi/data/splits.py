@@ -1,0 +1,51 @@
+"""Which agent gets which rows of a single data set, and in what order."""
+
+import numpy as np
+
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.errors import require
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Indices, Vector
+
+
+def rows_per_step(batch_size: int, agents: int, rank: int) -> int:
+    return batch_size // agents + (rank < batch_size % agents)
+
+
+def split_rows(
+    dataset: Dataset, how: str, agents: int, batch_size: int, seed: int
+) -> list[Indices]:
+    """Each agent's row numbers, in the order in which it will meet them."""
+    count = len(dataset.rows)
+    require(count >= agents, f"the data has only {count} users or rows for {agents} agents")
+    rng = generator(seed, Purpose.SPLIT)
+    # Dealing batch by batch gives the first pass the same batches for any number of agents.
+    owner = np.arange(count) % batch_size % agents
+    by_owner = np.argsort(owner, kind="stable")
+    bounds = np.cumsum(np.bincount(owner))[:-1]
+    if how == "time":
+        in_time = (
+            np.arange(count) if dataset.times is None else dataset.times.argsort(kind="stable")
+        )
+        return np.split(in_time[by_owner], bounds)
+    shuffled = rng.permutation(count)
+    if how == "random":
+        return np.split(shuffled[by_owner], bounds)
+    labels = dataset.rows.labels
+    trait = labels if labels.any() else _taste(dataset, rng)
+    alike = np.split(shuffled[trait[shuffled].argsort(kind="stable")], bounds)
+    return [rng.permutation(share) for share in alike]
+
+
+def _taste(dataset: Dataset, rng: np.random.Generator) -> Vector:
+    """Each user's place on the first principal axis of the unit-length rating vectors."""
+    rows = dataset.rows
+    user = rows.row_of_entry()
+    norms = np.sqrt(np.bincount(user, rows.values**2, len(rows)))
+    values = rows.values / np.maximum(norms, 1e-300)[user]
+    place: Vector = rng.standard_normal(len(rows))
+    for _ in range(20):
+        axis = np.bincount(rows.columns, values * (place - place.mean())[user])
+        place = np.bincount(user, values * axis[rows.columns], len(rows)).astype(np.float64)
+        place /= np.abs(place).max() or 1.0
+    return place

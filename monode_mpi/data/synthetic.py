@@ -1,0 +1,58 @@
+"""Seeded stand-ins for real data."""
+
+import numpy as np
+
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.rows import Rows
+from monode_mpi.randomness import Purpose, generator
+
+# The shape of MovieLens 1M.
+USERS, MOVIES = 6040, 3883
+TASTE_GROUPS = 12
+EXAMPLES, FEATURES = 10_000, 100
+
+
+def synthetic_ratings(seed: int, movies: int = MOVIES) -> Dataset:
+    """About a million ratings of 1 to 5 stars, with skewed popularity and taste groups."""
+    rng = generator(seed, Purpose.SYNTHETIC)
+    fame = rng.permutation(movies)
+    liking = rng.standard_normal((TASTE_GROUPS, movies))
+    exposure = np.exp(0.9 * liking) / (fame + 40.0)
+    mean_stars = 3.35 + 0.5 * liking + 0.4 * rng.standard_normal(movies)
+
+    group = rng.integers(TASTE_GROUPS, size=USERS)
+    draws = np.minimum(24 + rng.lognormal(4.65, 1.1, USERS), movies).astype(np.intp)
+    # A large urn per group makes drawing a movie one look-up.
+    urn_size = max(2**16, 4 * movies)
+    evenly = (np.arange(urn_size) + 0.5) / urn_size
+    urns = np.array([np.searchsorted(odds.cumsum() / odds.sum(), evenly) for odds in exposure])
+    balls = np.repeat(group * urn_size, draws) + rng.integers(urn_size, size=draws.sum())
+    pairs = np.sort(np.repeat(np.arange(USERS) * movies, draws) + urns.ravel()[balls])
+    user, movie = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], movies)
+
+    whim = 0.75 * rng.standard_normal(len(user), dtype=np.float32)
+    stars = np.clip(np.rint(mean_stars.ravel()[group[user] * movies + movie] + whim), 1, 5)
+    rows = Rows.from_lengths(np.bincount(user, minlength=USERS), movie, stars)
+    return Dataset(rows, range(1, movies + 1))
+
+
+def synthetic_examples(seed: int, binary: bool, features: int = FEATURES) -> Dataset:
+    """Sparse rows whose labels come, with noise, from a sparse model of l1 norm 4."""
+    rng = generator(seed, Purpose.SYNTHETIC)
+    per_row = min(features, 20)
+    # One column from each of `per_row` bands, so that no row repeats a column.
+    bands = np.linspace(0, features, per_row + 1).astype(np.intp)
+    columns = rng.integers(bands[:-1], bands[1:], size=(EXAMPLES, per_row))
+    values = rng.standard_normal(columns.shape)
+    model = np.zeros(features)
+    relevant = rng.choice(features, size=min(features, 5), replace=False)
+    model[relevant] = rng.choice((-4.0, 4.0), size=len(relevant)) / len(relevant)
+    if binary:
+        values *= 2.5  # Clear enough a signal to be worth learning.
+    signal = (values * model[columns]).sum(axis=1)
+    if binary:
+        labels = np.where(signal + rng.logistic(size=EXAMPLES) > 0, 1.0, -1.0)
+    else:
+        labels = signal + 0.1 * rng.standard_normal(EXAMPLES)
+    rows = Rows.from_lengths(np.full(EXAMPLES, per_row), columns.ravel(), values.ravel(), labels)
+    return Dataset(rows, range(1, features + 1))

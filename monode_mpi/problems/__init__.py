@@ -1,0 +1,1 @@
+"""Local functions, and the streams that reveal them to one agent."""

@@ -1,0 +1,137 @@
+"""Streams whose function at each step is the mean over a few rows of the agent's own data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from monode_mpi.data.rows import Rows
+from monode_mpi.problems.stream import Stream, Sum
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Function, Indices, Matrix, Vector
+
+# Entries to handle at once: enough to hide numpy's overhead, few enough to stay in cache.
+CHUNK_ENTRIES = 2**14
+
+
+class RowFunction(ABC):
+    """A weighted sum, by default the mean, of one term for each row."""
+
+    def __init__(self, rows: Rows, weights: Vector | None = None) -> None:
+        self.rows = rows
+        self.weights = np.full(len(rows), 1 / len(rows)) if weights is None else weights
+
+    @staticmethod
+    def arranged(rows: Rows) -> Rows:
+        """The rows with their entries in the order that this function needs."""
+        return rows
+
+    def between(self, first: int, stop: int) -> Self:
+        """The same weighted sum over some consecutive rows."""
+        return type(self)(self.rows.between(first, stop), self.weights[first:stop])
+
+    def value(self, x: Vector) -> float:
+        return float(self.weights @ self.terms(x[np.newaxis])[0])
+
+    @abstractmethod
+    def terms(self, points: Matrix) -> Matrix:
+        """Entry [i, r] is row r's term at points[i]. A zero coordinate must have no effect."""
+
+    @abstractmethod
+    def gradient(self, x: Vector) -> Vector: ...
+
+
+class BatchStream(Stream):
+    """Passes over `rows`: the first in the given order, each later one reshuffled."""
+
+    def __init__(
+        self, model: type[RowFunction], rows: Rows, per_step: int, seed: int, rank: int
+    ) -> None:
+        self._model = model
+        self._rows = model.arranged(rows)
+        self._row_count = len(rows)
+        self._per_step = per_step
+        super().__init__(rank)
+        self._seed = seed
+        self._drift_step: int | None = None
+        self._entries_per_step = max(1, per_step * len(rows.columns) // len(rows))
+        self._latest_pass = (0, np.arange(len(rows)))
+        self._prepared_steps = range(0)
+        self._prepared: RowFunction
+
+    def drift_after(self, steps: int, dimension: int) -> None:
+        """From then on the columns trade places, alike for all agents: tastes change at once."""
+        swapped = generator(self._seed, Purpose.DRIFT).permutation(dimension)[self._rows.columns]
+        self._rows = self._rows.followed_by(replace(self._rows, columns=swapped))
+        self._drift_step = steps
+
+    def function(self, step: int) -> Function:
+        if step not in self._prepared_steps:
+            count = min(256, max(1, CHUNK_ENTRIES // self._entries_per_step))
+            rows = self._rows.take(self._schedule(step, count))
+            self._prepared = self._model(rows, np.full(len(rows), 1 / self._per_step))
+            self._prepared_steps = range(step, step + count)
+        first = (step - self._prepared_steps.start) * self._per_step
+        return self._prepared.between(first, first + self._per_step)
+
+    def values(self, first_step: int, points: Matrix, played: Indices) -> Matrix:
+        # With the points of all steps side by side, and each row's columns shifted to the points
+        # of its step, many steps are one call. Most coordinates are zero and are dropped.
+        _, agents, dimension = points.shape
+        side_by_side = points.transpose(1, 0, 2).reshape(agents, -1)
+        is_used = np.asarray(side_by_side.any(axis=0))
+        values = np.empty((len(played), agents))
+        count = max(1, 16 * CHUNK_ENTRIES // (self._entries_per_step * agents))
+        for done in range(0, len(played), count):
+            shifts = np.repeat(played[done : done + count] * dimension, self._per_step)
+            rows = self._rows.take(self._schedule(first_step + done, len(shifts) // self._per_step))
+            rows = replace(rows, columns=rows.columns + np.repeat(shifts, rows.lengths))
+            terms = self._model(rows.keep(is_used[rows.columns])).terms(side_by_side)
+            totals = terms.reshape(agents, -1, self._per_step).cumsum(axis=2)[:, :, -1]
+            values[done : done + count] = totals.T / self._per_step
+        return values
+
+    def average(self, horizon: int) -> Function:
+        return Sum([self._model(rows, weights) for rows, weights in self._weighted(horizon, 4096)])
+
+    def mean_values(self, horizon: int, points: Matrix) -> Vector:
+        is_used = np.asarray(points.any(axis=0))
+        count = 16 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * len(points))
+        means = np.zeros(len(points))
+        for rows, weights in self._weighted(horizon, max(1, count)):
+            means += self._model(rows.keep(is_used[rows.columns])).terms(points) @ weights
+        return means
+
+    def _weighted(self, horizon: int, rows_at_once: int) -> Iterator[tuple[Rows, Vector]]:
+        """Each row that the first `horizon` steps use, with its share of their mean."""
+        uses = np.zeros(len(self._rows))
+        count = max(1, 2**20 // self._per_step)
+        for first in range(0, horizon, count):
+            uses += np.bincount(self._schedule(first, min(count, horizon - first)), None, len(uses))
+        used = np.flatnonzero(uses)
+        for part in np.array_split(used, -(-len(used) // rows_at_once)):
+            yield self._rows.take(part), uses[part] / (horizon * self._per_step)
+
+    def _schedule(self, first_step: int, steps: int) -> Indices:
+        """The row numbers of the given steps, one step after another."""
+        start, stop = first_step * self._per_step, (first_step + steps) * self._per_step
+        size = self._row_count
+        schedule = np.concatenate(
+            [
+                self._order(number)[max(0, start - number * size) : stop - number * size]
+                for number in range(start // size, (stop - 1) // size + 1)
+            ]
+        )
+        if self._drift_step is not None:
+            schedule[max(0, self._drift_step * self._per_step - start) :] += size
+        return schedule
+
+    def _order(self, pass_number: int) -> Indices:
+        if pass_number != self._latest_pass[0]:
+            order = np.arange(self._row_count)
+            if pass_number:
+                generator(self._seed, Purpose.RESHUFFLE, self._rank, pass_number).shuffle(order)
+            self._latest_pass = (pass_number, order)
+        return self._latest_pass[1]

@@ -1,0 +1,35 @@
+"""Unbiased but noisy gradients, wrapped around exact ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monode_mpi.vectors import HasGradient, Vector, checked
+
+
+@dataclass(frozen=True)
+class SampledGradient:
+    """Draws a set S from x and gives f(S + j) - f(S - j) for each item j.
+
+    For a multilinear extension that is the exact gradient at the corner S.
+    """
+
+    function: HasGradient
+    rng: np.random.Generator
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.function.gradient((self.rng.random(len(x)) < x).astype(np.float64))
+
+
+@dataclass(frozen=True)
+class NoisyGradient:
+    """Adds Gaussian noise to every coordinate."""
+
+    function: HasGradient
+    rng: np.random.Generator
+    deviation: float
+
+    def gradient(self, x: Vector) -> Vector:
+        # Checked first, or the noise would broadcast a wrong shape into a right one.
+        exact = checked(self.function.gradient(x), x.shape, "the gradient")
+        return exact + self.rng.normal(scale=self.deviation, size=len(x))

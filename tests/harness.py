@@ -1,0 +1,103 @@
+"""Starts real jobs, each with a time limit, and ends only the processes that it started."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from monode_mpi import load_result
+
+ROOT = Path(__file__).parent.parent
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
+    "OMP_NUM_THREADS": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+TIME_LIMIT = 240
+
+
+class Job:
+    def __init__(self, ranks, *arguments, cwd=None, env=None):
+        """Runs Python with `arguments`; with `ranks` None, without a launcher."""
+        launcher = [] if ranks is None else ["mpirun", "-n", str(ranks)]
+        self.process = subprocess.Popen(
+            [*launcher, sys.executable, *map(str, arguments)],
+            cwd=cwd,
+            env={**ENVIRONMENT, **(env or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def family(self):
+        with suppress(psutil.NoSuchProcess):
+            launcher = psutil.Process(self.process.pid)
+            return [launcher, *launcher.children(recursive=True)]
+        return []
+
+    def rank_process(self, rank):
+        for process in self.family():
+            variables = process.environ()
+            if str(rank) in (variables.get("PMI_RANK"), variables.get("OMPI_COMM_WORLD_RANK")):
+                return process
+        raise AssertionError(f"rank {rank} is not running")
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + TIME_LIMIT
+        while not condition():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.kill()
+                raise AssertionError(f"the job never got there:\n{self.stderr}")
+            time.sleep(0.001)
+
+    def kill(self):
+        for process in reversed(self.family()):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        return self.finish()
+
+    def finish(self, limit=TIME_LIMIT):
+        try:
+            self.stdout, self.stderr = self.process.communicate(timeout=limit)
+        except subprocess.TimeoutExpired:
+            self.kill()
+            raise AssertionError(f"not done in {limit} s:\n{self.stdout}{self.stderr}") from None
+        self.status = self.process.returncode
+        return self
+
+    def succeed(self):
+        assert self.finish().status == 0, self.stdout + self.stderr
+        return self
+
+    def fail_with(self, status, *phrases):
+        """One message, which has every phrase, and no traceback."""
+        assert self.finish().status == status, self.stdout + self.stderr
+        messages = [line for line in self.stderr.splitlines() if line.startswith("error:")]
+        assert len(messages) == 1 and "Traceback" not in self.stderr, self.stderr
+        for phrase in phrases:
+            assert phrase in messages[0]
+        return self
+
+
+def start_run(ranks, *flags, **options):
+    return Job(ranks, "-m", "monode_mpi.run", *flags, **options)
+
+
+def run(ranks, out, *flags, **options):
+    start_run(ranks, "--out", out, *flags, **options).succeed()
+    return load_result(out)
+
+
+def same_bytes(first, second):
+    names = ("decisions.npy", "steps.csv")
+    return all((first / name).read_bytes() == (second / name).read_bytes() for name in names)

@@ -1,0 +1,89 @@
+"""Small functions, sets and stand-ins that the tests share."""
+
+import numpy as np
+
+from monode_mpi import InputError
+from monode_mpi.data.rows import Rows
+from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.state import Resumable
+
+
+class Alone(Resumable):
+    """A network of one agent that needs no MPI. mpirun fails under a process that has used MPI."""
+
+    rank = 0
+
+    def __init__(self):
+        self.settings = {}
+
+    def mix(self, vectors, step=0):
+        pass
+
+    def require_agreement(self, settings, problem=None):
+        if problem:
+            raise InputError(problem)
+
+
+def rows_of(matrix, labels=None):
+    matrix = np.asarray(matrix, dtype=float)
+    row, column = np.nonzero(matrix)
+    lengths = np.bincount(row, minlength=len(matrix))
+    return Rows.from_lengths(lengths, column, matrix[row, column], labels)
+
+
+def matrix_of(rows, dimension):
+    matrix = np.zeros((len(rows), dimension))
+    matrix[rows.row_of_entry(), rows.columns] = rows.values
+    return matrix
+
+
+def random_ratings(rng, users, items):
+    return rng.integers(1, 11, (users, items)) / 2 * (rng.random((users, items)) < 0.5)
+
+
+def facility(ratings):
+    return FacilityLocation(FacilityLocation.arranged(rows_of(ratings)))
+
+
+class Distance:
+    """Half the squared distance from a target."""
+
+    def __init__(self, target):
+        self.target = np.asarray(target, dtype=float)
+
+    def value(self, x):
+        return (x - self.target) @ (x - self.target) / 2
+
+    def gradient(self, x):
+        return x - self.target
+
+
+class Scaled:
+    def __init__(self, function, factor):
+        self.function, self.factor = function, factor
+
+    def value(self, x):
+        return self.factor * self.function.value(x)
+
+    def gradient(self, x):
+        return self.factor * self.function.gradient(x)
+
+
+def make_functions(goal, horizon, agents, dimension, seed=0):
+    """functions[t][i], for all agents."""
+    rng = np.random.default_rng(seed)
+
+    def one():
+        if goal == "maximize":
+            return facility(random_ratings(rng, 2, dimension))
+        return Distance(rng.normal(np.linspace(-1, 2, dimension)))
+
+    return [[one() for _ in range(agents)] for _ in range(horizon)]
+
+
+def play(agent, functions):
+    played = []
+    for function in functions:
+        played.append(agent.decide())
+        agent.observe(function)
+    return np.array(played)
