@@ -1,0 +1,1 @@
+"""One file per algorithm, each written as one agent sees it."""

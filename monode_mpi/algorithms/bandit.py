@@ -1,0 +1,110 @@
+"""Algorithm 2 of the paper: Algorithm 1 with gradients estimated from the values played."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.monode import BlockAgent
+from monode_mpi.algorithms.schedules import floor_power
+from monode_mpi.constraints import Constraint
+from monode_mpi.errors import InputError, require, require_choice, require_whole
+from monode_mpi.oracles import make_oracles
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Vector, checked, read_only_copy
+
+
+class BanditFrankWolfe(BlockAgent):
+    """Maximizes monotone DR-submodular rewards over a down-closed set, from values alone.
+
+    K of a block's L steps, at random times, explore: they play x_s + delta u for a random unit
+    vector u, and take h_s = (d / delta) (f(x_s + delta u) - baseline) u for the gradient. The
+    others play the block's decision. Every x lies in the shrunken set (1 - alpha) K + delta, so
+    that exploring stays feasible; the rounds work in K itself and `_shrink` maps their points.
+
+    Args:
+        estimator: "baseline" subtracts the mean of earlier explored values, which keeps h
+            unbiased and cuts its variance; "plain" is the paper's.
+        block_size: L; by default floor(horizon^(7/9)).
+
+    The other arguments are those of `MonodeFrankWolfe`. `observe` takes an object with a method
+    `value(x)`, or simply the reward that the decision earned.
+    """
+
+    saved = (*BlockAgent.saved, "_direction", "_explored_total", "_explorations")
+
+    def __init__(
+        self,
+        network: Mixer,
+        constraint: Constraint,
+        horizon: int,
+        *,
+        estimator: Literal["baseline", "plain"] = "baseline",
+        block_size: int | None = None,
+        oracle: str = "ftpl",
+        perturbation: float = 1.0,
+        forgetting: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        require_whole("the horizon", horizon)
+        require_choice("the estimator", estimator, ("baseline", "plain"))
+        if block_size is not None:
+            require_whole("the bandit's block size", block_size, least=2)
+            require(
+                block_size <= horizon, f"the block size {block_size} is above the horizon {horizon}"
+            )
+        radius = getattr(constraint, "inner_radius", None)
+        if not radius:
+            raise InputError(
+                "the bandit algorithm needs a down-closed set with room to explore in every "
+                f"coordinate, and this {type(constraint).__name__} is not one (no inner_radius)"
+            )
+        super().__init__(
+            network, constraint, horizon, "maximize", forgetting, seed,
+            estimator=estimator, block_size=block_size, oracle=oracle, perturbation=perturbation,
+        )  # fmt: skip
+        self.block_size = block_size or max(2, floor_power(horizon, 7, 9))
+        # The proof needs L >= 2K, which the theorem's exponents give only from T = 512 on.
+        self.exploration_steps = min(floor_power(horizon, 2, 3), self.block_size // 2)
+        self.delta = radius / (math.sqrt(self.dimension) + 2) * horizon ** (-1 / 9)
+        self.alpha = (math.sqrt(self.dimension) + 1) / radius * self.delta
+        self._uses_baseline = estimator == "baseline"
+        self._direction = np.zeros(self.dimension)
+        self._explored_total, self._explorations = 0.0, 0
+        self._initialize(
+            make_oracles(oracle, self._set, forgetting, perturbation, seed, network.rank)
+        )
+
+    def stored_vectors(self) -> float:
+        return 3.5 * self.exploration_steps
+
+    def _choose(self) -> Vector:
+        if self._block_is_over():
+            self._begin_block(self.block_size, self.exploration_steps)  # lines 4-6 and 15-22
+            self._decision = read_only_copy(self._shrink(self._decision))
+        if (s := self._slot()) is None:
+            return self._decision  # line 12
+        own = generator(self.seed, Purpose.EXPLORATION, self.network.rank, self.step)
+        self._direction = own.standard_normal(self.dimension)
+        self._direction /= np.linalg.norm(self._direction)
+        probe: Vector = self._shrink(self._iterates[s]) + self.delta * self._direction  # line 10
+        return probe
+
+    def _learn(self, function: Any) -> None:
+        answer = function.value(self._played) if hasattr(function, "value") else function
+        reward = float(checked(answer, (), "the value"))
+        self.value_evaluations += 1
+        if (s := self._slot()) is not None:
+            baseline = self._explored_total / max(1, self._explorations) * self._uses_baseline
+            slope = self.dimension / self.delta * (reward - baseline)
+            self._gradients[s] = -slope * self._direction  # line 17, as a cost
+            self._explored_total += reward
+            self._explorations += 1
+
+    def _rho(self, k: int, rounds: int) -> float:
+        return float(2 / (k + 2) ** (2 / 3))
+
+    def _shrink(self, x: Vector) -> Vector:
+        shrunken: Vector = (1 - self.alpha) * x + self.delta
+        return shrunken

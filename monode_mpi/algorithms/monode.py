@@ -1,0 +1,174 @@
+"""Algorithm 1 of the paper. Comments give the line numbers of its listing."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.schedules import averaging_weight, floor_power, frank_wolfe_step
+from monode_mpi.constraints import Constraint
+from monode_mpi.errors import require, require_choice, require_whole
+from monode_mpi.oracles import Oracles, make_oracles
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Goal, Vector, blend
+
+
+class BlockAgent(Agent):
+    """The rounds between two blocks, which Algorithms 1 and 2 share.
+
+    For k = 1..K, with h_k the gradient that the last block took at its x_k:
+
+        g_k     = d_{k-1} + h_k - h_{k-1}            track the network's gradient
+        d_k     = sum_j W_ij g_k^j
+        a_k     = (1 - rho_k) a_{k-1} + rho_k d_k    reduce its variance, and feed oracle k
+        y_k     = sum_j W_ij x_k^j
+        x_{k+1} = y_k + v_k / K                      v_k from oracle k; for losses,
+                                                     (1 - 1/k) y_k + v_k / k
+
+    The listing runs the first three lines at the end of a block and the last two at the start of
+    the next. Step k of the second loop needs only round k of the first, so here one message
+    carries both x and g: the same arithmetic in half the rounds.
+    """
+
+    saved: ClassVar[tuple[str, ...]] = (
+        *Agent.saved,
+        "_oracles",
+        "_iterates",
+        "_gradients",
+        "_slots",
+        "_block_start",
+    )
+
+    def _initialize(self, oracles: Oracles) -> None:
+        self._oracles = oracles  # line 1
+        self._iterates = np.empty((0, self.dimension))  # x_1 .. x_K
+        self._gradients = np.empty((0, self.dimension))  # h_1 .. h_K
+        self._slots = np.empty(0, dtype=np.intp)  # sigma^-1: for each step of the block, its s
+        self._block_start = 0
+
+    def _begin_block(self, length: int, rounds: int) -> None:
+        last_length, last_rounds = len(self._slots), len(self._gradients)
+        heirs = self._oracles.resize(rounds)  # Unless blocks grow, oracle k is its own heir.
+        if rounds != last_rounds:
+            self._iterates = np.zeros((rounds, self.dimension))
+        message = np.zeros((2, self.dimension))
+        x, g = message
+        x[:], a = self._start, np.zeros(self.dimension)  # line 4
+
+        for k in range(rounds):  # lines 5 and 18
+            self._iterates[k] = x
+            if k < last_rounds:
+                g += self._gradients[k]  # lines 17 and 20
+                self._mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
+                blend(a, g, self._rho(k + 1, last_rounds))  # line 21
+                for heir in heirs[k]:
+                    self._oracles.feed(heir, a, last_length)  # line 22
+                g -= self._gradients[k]  # line 20
+            else:
+                self._mix(x)  # lines 7-8, with no gradient to track
+            frank_wolfe_step(x, self._oracles.propose(k), k + 1, rounds, self.goal)  # lines 6, 9
+
+        self._decision = x.copy()  # line 11
+        shared = generator(self.seed, Purpose.PERMUTATION, self.step)
+        self._slots, self._block_start = shared.permutation(length), self.step  # line 12
+        if rounds != last_rounds:
+            self._gradients = np.zeros((rounds, self.dimension))
+
+    def _rho(self, k: int, rounds: int) -> float:
+        return averaging_weight(k, rounds)
+
+    def _block_is_over(self) -> bool:
+        return self.step == self._block_start + len(self._slots)
+
+    def _slot(self) -> int | None:
+        """The iterate that this step's function serves; None if it is not learned from."""
+        if self.horizon is not None and self._block_start + len(self._slots) > self.horizon:
+            return None  # A short last block is only played.
+        slot = int(self._slots[self.step - self._block_start])  # line 14
+        return slot if slot < len(self._iterates) else None
+
+
+class MonodeFrankWolfe(BlockAgent):
+    """One gradient and two vectors per neighbour for each step, and no projection.
+
+    Args:
+        network: This rank's `Network`.
+        constraint: The set of decisions.
+        horizon: The number of steps. Optional with growing blocks or a given `block_size`.
+        goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
+        blocks: "fixed", as in the paper, or "growing": after t steps, t^(3/5) steps long.
+        block_size: K for fixed blocks; by default floor(horizon^(3/5)).
+        max_block_size: A cap on K, and so on memory.
+        oracle: "ftpl", or "ogd" for a set with a projection.
+        perturbation: A factor on the ftpl oracle's noise.
+        forgetting: The share of the past that the oracles drop at each step.
+        seed: The same on every rank.
+    """
+
+    def __init__(
+        self,
+        network: Mixer,
+        constraint: Constraint,
+        horizon: int | None = None,
+        *,
+        goal: Goal = "maximize",
+        blocks: Literal["fixed", "growing"] = "fixed",
+        block_size: int | None = None,
+        max_block_size: int | None = None,
+        oracle: str = "ftpl",
+        perturbation: float = 1.0,
+        forgetting: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(
+            network, constraint, horizon, goal, forgetting, seed,
+            blocks=blocks, block_size=block_size, max_block_size=max_block_size,
+            oracle=oracle, perturbation=perturbation,
+        )  # fmt: skip
+        self._growing = blocks == "growing"
+        self.block_size = _longest_block(horizon, blocks, block_size, max_block_size)
+        self._initialize(
+            make_oracles(oracle, self._set, forgetting, perturbation, seed, network.rank)
+        )
+
+    def stored_vectors(self) -> float:
+        # Growing holds an old array beside its successor for a moment.
+        return (4.5 if self._growing else 3.5) * (self.block_size or np.inf)
+
+    def _choose(self) -> Vector:
+        if self._block_is_over():  # line 2
+            length = self.block_size or self.step + 1
+            if self._growing:
+                length = min(length, max(1, floor_power(self.step, 3, 5)))
+            self._begin_block(length, rounds=length)
+        return self._decision  # line 11
+
+    def _learn(self, function: Any) -> None:
+        if (s := self._slot()) is not None:  # lines 13-15
+            self._gradients[s] = self._cost_gradient(function, self._iterates[s])
+
+
+def _longest_block(
+    horizon: int | None, blocks: str, block_size: int | None, cap: int | None
+) -> int | None:
+    """K for fixed blocks; for growing ones, the bound that they will not pass, if any."""
+    require_choice("blocks", blocks, ("fixed", "growing"))
+    for name, size in (("the block size", block_size), ("the largest block size", cap)):
+        if size is not None:
+            require_whole(name, size)
+    if blocks == "growing":
+        require(
+            block_size is None,
+            "growing blocks have no one block size; cap them with max_block_size",
+        )
+    else:
+        require(
+            horizon or block_size,
+            'fixed blocks need a horizon; for an endless stream, use blocks="growing"',
+        )
+    if horizon and block_size:
+        require(
+            block_size <= horizon, f"the block size {block_size} is above the horizon {horizon}"
+        )
+    length = block_size or (floor_power(horizon, 3, 5) if horizon else None)
+    return min((size for size in (length, cap) if size), default=None)

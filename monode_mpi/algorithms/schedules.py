@@ -1,0 +1,27 @@
+"""Block lengths and step sizes. As in the paper, k counts from 1."""
+
+from monode_mpi.vectors import Goal, Vector, blend
+
+
+def floor_power(base: int, numerator: int, denominator: int) -> int:
+    """floor(base^(numerator / denominator)), right also where floating point falls just short."""
+    power = int(base) ** numerator
+    root: int = round(base ** (numerator / denominator))
+    while root**denominator > power:
+        root -= 1
+    return root
+
+
+def averaging_weight(k: int, rounds: int) -> float:
+    """rho_k of Theorems 1 and 2."""
+    if k < rounds / 2 + 1:
+        return float(2 / (k + 3) ** (2 / 3))
+    return float(1.5 / (rounds - k + 2) ** (2 / 3))
+
+
+def frank_wolfe_step(x: Vector, vertex: Vector, k: int, rounds: int, goal: Goal) -> None:
+    """Step k of `rounds`, in place: x + v/K for rewards, (1 - 1/k) x + v/k for losses."""
+    if goal == "maximize":
+        x += vertex * (1 / rounds)
+    else:
+        blend(x, vertex, 1 / k)

@@ -1,0 +1,128 @@
+"""Files that appear whole or not at all, and the checkpoint file format."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from monode_mpi.errors import InputError, StorageError, differences, require
+from monode_mpi.state import State
+
+if TYPE_CHECKING:
+    from monode_mpi.algorithms.agent import Agent
+
+CHECKPOINT_FORMAT = 1
+
+
+class DamagedArchiveError(InputError):
+    """The file is cut short, altered or no checkpoint at all."""
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once all of it is on disk."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+        _sync_folder(path.parent)
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_file(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def write_json(path: Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, newest_format: int) -> dict[str, Any]:
+    """A JSON file of ours, whose `format_version` this release can read."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged or not from monode-mpi ({error!r})") from None
+    _require_known_format(path, version, newest_format)
+    return content
+
+
+def write_archive(path: Path, header: Mapping[str, object], state: State) -> None:
+    text = json.dumps({"format_version": CHECKPOINT_FORMAT, **header})
+    arrays: dict[str, Any] = {"header": np.array(text), **state}
+    with atomic_file(path) as file:
+        np.savez(file, **arrays)
+
+
+def read_archive(path: Path) -> tuple[dict[str, Any], State]:
+    """The header and arrays of a checkpoint. The zip's checksums expose any damage."""
+    from zipfile import BadZipFile
+
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            state = dict(archive)
+        header = json.loads(state.pop("header").item())
+        version = int(header["format_version"])
+    except FileNotFoundError:
+        raise DamagedArchiveError(f"{path} does not exist") from None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, BadZipFile):
+        raise DamagedArchiveError(f"{path} is damaged or is not a checkpoint") from None
+    _require_known_format(path, version, CHECKPOINT_FORMAT)
+    return header, state
+
+
+def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
+    """Writes this rank's agent to a file of its own. Every rank saves at the same step."""
+    write_archive(Path(path), {"agent": _identity(agent)}, agent.state())
+
+
+def restore_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
+    """Brings a newly built agent to the state in `path`. Every rank calls this together."""
+    problem, step = None, None
+    state: State = {}
+    try:
+        header, state = read_archive(Path(path))
+        changed = differences(header.get("agent", {}), _identity(agent), "{} was {} and is {}")
+        require(not changed, f"{path} was saved by a different agent: {changed}")
+        step = int(state["step"])
+    except InputError as error:
+        problem = str(error)
+    agent.network.require_agreement({"the saved step": step}, problem)
+    agent.restore(state)
+
+
+def _identity(agent: Agent) -> dict[str, object]:
+    return {**agent.settings, **agent.network.settings}
+
+
+def _require_known_format(path: Path, version: int, newest: int) -> None:
+    require(
+        version <= newest,
+        f"{path} has format version {version}, but this release reads up to {newest}; "
+        "upgrade monode-mpi",
+    )
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Some network file systems cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,137 @@
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from monode_mpi import DMFW, DOBGA, BanditFrankWolfe, Cardinality, L1Ball, MonodeFrankWolfe, Network
+from monode_mpi.network.topology import named_graph
+
+import dense
+from helpers import make_functions, play
+
+pytestmark = pytest.mark.mpi
+DIMENSION, SEED = 14, 3
+SETS = {"maximize": Cardinality(DIMENSION, 2), "minimize": L1Ball(DIMENSION, 1.5)}
+DIAMETERS = {"maximize": 2.0, "minimize": 3.0}
+both_goals = pytest.mark.parametrize("goal", SETS)
+
+
+def compare(comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.0):
+    functions = make_functions(goal, horizon, comm.size, DIMENSION)
+    weights = dense.metropolis(named_graph(graph, comm.size, 0.4, SEED))
+    with Network(graph, comm, edge_probability=0.4, seed=SEED, link_failure=failure) as network:
+        played = play(agent_for(network), [step[comm.rank] for step in functions])
+    everyone = comm.gather(played)
+    if comm.rank == 0:
+        expected = dense_for(dense.Mixing(weights, failure, SEED), functions)
+        np.testing.assert_allclose(np.stack(everyone, axis=1), expected, rtol=0, atol=1e-10)
+    if goal == "maximize":
+        assert played.min() >= -1e-12 and played.max() <= 1 + 1e-12
+    assert np.abs(played).sum(axis=1).max() <= (2 if goal == "maximize" else 1.5) + 1e-12
+
+
+def compare_monode(comm, goal, horizon, graph="erdos", failure=0.0, cap=None, **options):
+    compare(
+        comm,
+        lambda network: MonodeFrankWolfe(
+            network, SETS[goal], horizon, goal=goal, seed=SEED, max_block_size=cap, **options
+        ),
+        lambda mixing, functions: dense.monode(
+            mixing,
+            functions,
+            SETS[goal],
+            goal,
+            SEED,
+            cap=cap or math.inf,
+            diameter=DIAMETERS[goal],
+            **options,
+        ),
+        goal,
+        horizon,
+        graph,
+        failure,
+    )
+
+
+@pytest.mark.parametrize("graph", ["complete", "line", "grid", "erdos", "ring", "star"])
+def test_monode_on_every_graph(comm, graph):
+    compare_monode(comm, "maximize", 30, graph)
+
+
+@both_goals
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"oracle": "ogd"},
+        {"blocks": "growing"},
+        {"blocks": "growing", "cap": 4, "oracle": "ogd"},
+        {"forgetting": 0.05},
+        {"forgetting": 0.05, "oracle": "ogd"},
+        {"failure": 0.3},
+        {"failure": 1.0},
+        {"failure": 0.3, "blocks": "growing"},
+    ],
+    ids=str,
+)
+def test_monode_variants(comm, goal, options):
+    compare_monode(comm, goal, 32, **options)  # 32^(3/5) is exactly 8.
+
+
+@pytest.mark.parametrize(
+    ("estimator", "failure"), [("baseline", 0), ("plain", 0), ("baseline", 0.3)]
+)
+def test_bandit(comm, estimator, failure):
+    constraint, radius = SETS["maximize"], 2 / math.sqrt(DIMENSION)
+    compare(
+        comm,
+        lambda network: BanditFrankWolfe(network, constraint, 100, estimator=estimator, seed=SEED),
+        lambda mixing, functions: dense.bandit(
+            mixing, functions, constraint, radius, SEED, estimator
+        ),
+        "maximize",
+        100,
+        failure=failure,
+    )
+
+
+@both_goals
+def test_dmfw(comm, goal):
+    compare(
+        comm,
+        lambda network: DMFW(network, SETS[goal], 5, goal=goal, seed=SEED),
+        lambda mixing, functions: dense.dmfw(mixing, functions, SETS[goal], goal, SEED),
+        goal,
+        5,
+    )
+
+
+@both_goals
+@pytest.mark.parametrize("failure", [0, 0.3])
+def test_dobga(comm, goal, failure):
+    compare(
+        comm,
+        lambda network: DOBGA(network, SETS[goal], goal=goal, seed=SEED),
+        lambda mixing, functions: dense.dobga(
+            mixing, functions, SETS[goal], goal, DIAMETERS[goal], SEED
+        ),
+        goal,
+        25,
+        failure=failure,
+    )
+
+
+def test_a_sub_communicator_is_a_network_of_its_own(comm):
+    half = comm.Split(comm.rank % 2, -comm.rank)
+    compare_monode(half, "maximize" if comm.rank % 2 else "minimize", 20, "ring")
+    half.Free()
+
+
+def test_own_weights_are_used_as_given(comm):
+    weights = (np.eye(comm.size) + dense.metropolis(nx.path_graph(comm.size))) / 2
+    vectors = np.random.default_rng(0).normal(size=(comm.size, 5))
+    own = vectors[comm.rank].copy()
+    with Network(weights if comm.rank == 0 else None, comm) as network:
+        network.mix(own)
+    np.testing.assert_allclose(own, weights[comm.rank] @ vectors, atol=1e-14)
