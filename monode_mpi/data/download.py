@@ -1,0 +1,52 @@
+"""The MovieLens archives that may be downloaded but not redistributed."""
+
+import hashlib
+import os
+from http.client import HTTPException
+from pathlib import Path
+from urllib.request import urlopen
+
+from platformdirs import user_cache_path
+
+from monode_mpi.archive import atomic_file
+from monode_mpi.errors import InputError, require
+
+HOME = "https://files.grouplens.org/datasets/movielens"
+MD5 = {"ml-1m": "c4d9eecfca2ab87c1945afe126590906", "ml-100k": "0e33842e24a9c977be4e0107933c0723"}
+MAX_DOWNLOAD_BYTES = 2**26
+TERMS = (
+    "{name} is by GroupLens Research (Harper and Konstan, 2015). Terms of use, in short: for "
+    "research; cite it; imply no endorsement; no redistribution or commercial use without "
+    "permission. The README in {path} has them in full"
+)
+
+
+def cached_archive(name: str, notes: list[str]) -> Path:
+    """The verified zip in the user's cache, downloaded if it is not there yet."""
+    path = Path(os.environ.get("MONODE_CACHE") or user_cache_path("monode-mpi")) / f"{name}.zip"
+    url = f"{os.environ.get('MONODE_MOVIELENS_URL', HOME).rstrip('/')}/{name}.zip"
+    if path.is_file():
+        require(
+            _is_genuine(name, path.read_bytes()),
+            f"{path} has the wrong checksum; delete it to download it again",
+        )
+    else:
+        try:
+            with urlopen(url, timeout=30) as response:
+                content = response.read(MAX_DOWNLOAD_BYTES)
+        except (OSError, HTTPException, ValueError) as error:
+            raise InputError(
+                f"cannot download {url} ({error}); fetch it elsewhere and put it at {path}"
+            ) from None
+        require(
+            _is_genuine(name, content),
+            f"the download from {url} has the wrong checksum; try again, or put the zip at {path}",
+        )
+        with atomic_file(path) as file:
+            file.write(content)
+    notes.append(TERMS.format(name=name, path=path))
+    return path
+
+
+def _is_genuine(name: str, content: bytes) -> bool:
+    return hashlib.md5(content, usedforsecurity=False).hexdigest() == MD5[name]

@@ -1,0 +1,119 @@
+"""Finding a file in a folder or zip, and reading its bytes whatever the compression."""
+
+import bz2
+import gzip
+import hashlib
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, cast
+
+from monode_mpi.errors import InputError, abridged, require
+
+Source: TypeAlias = Path | zipfile.Path
+
+# MovieLens 32M unpacks to 0.9 GB.
+MAX_UNPACKED_BYTES = 2**31
+CHUNK_BYTES = 2**20
+DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def plain_name(source: Source) -> str:
+    """The name in lower case, without the ending of a compressed file."""
+    name = source.name.lower()
+    return name.rpartition(".")[0] if name.endswith((".gz", ".bz2", ".xz")) else name
+
+
+def locate(path: Path, usual_names: Sequence[str] = ()) -> Source:
+    """The file that `path` means: itself, or in a folder or zip the usual or the only file."""
+    try:
+        require(path.exists(), f"{path} does not exist")
+        require(path.is_dir() or path.is_file(), f"{path} is a pipe or device; save it as a file")
+        if path.is_dir():
+            return _pick(path, usual_names)
+        with path.open("rb") as file:
+            if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+                return path
+        archive = zipfile.Path(path)
+        require(
+            not (archive / "[Content_Types].xml").exists() and not (archive / "mimetype").exists(),
+            f"{path} is a spreadsheet or document; save it as CSV",
+        )
+        return _pick(archive, usual_names)
+    except READ_ERRORS as error:
+        raise _unreadable(path, error) from None
+
+
+def beside(source: Source, names: Sequence[str]) -> Source | None:
+    """The first of `names` that lies in the same folder as `source`."""
+    try:
+        siblings = {plain_name(entry): entry for entry in _entries(cast(Source, source.parent))}
+    except OSError:
+        return None
+    return next((siblings[name] for name in names if name in siblings), None)
+
+
+def chunks(source: Source) -> Iterator[bytes]:
+    """The unpacked bytes, a piece at a time."""
+    too_large = f"{source} is larger than the limit of {MAX_UNPACKED_BYTES // 2**30} GiB unpacked"
+    try:
+        require(_stored_size(source) <= MAX_UNPACKED_BYTES, too_large)
+        with source.open("rb") as file:
+            start = file.read(8)
+        with source.open("rb") as file:
+            unpack = next(
+                (f for magic, f in DECOMPRESSORS.items() if start.startswith(magic)), None
+            )
+            stream, total = unpack(file) if unpack else file, 0
+            while chunk := stream.read(CHUNK_BYTES):
+                total += len(chunk)
+                require(total <= MAX_UNPACKED_BYTES, too_large)
+                yield chunk
+    except READ_ERRORS as error:
+        raise _unreadable(source, error) from None
+
+
+def checksum(source: Source) -> str:
+    """SHA-256 of the unpacked bytes."""
+    digest = hashlib.sha256()
+    for chunk in chunks(source):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def _stored_size(source: Source) -> int:
+    if isinstance(source, Path):
+        return source.stat().st_size
+    return source.root.getinfo(source.at).file_size
+
+
+def _entries(folder: Source) -> list[Source]:
+    visible = (entry for entry in folder.iterdir() if not entry.name.startswith((".", "__MACOSX")))
+    return sorted(visible, key=str)
+
+
+def _pick(folder: Source, usual_names: Sequence[str]) -> Source:
+    entries = _entries(folder)
+    files = [entry for entry in entries if entry.is_file()]
+    nested = [f for entry in entries if entry.is_dir() for f in _entries(entry) if f.is_file()]
+    for candidates in (files, nested):
+        usual = [file for file in candidates if plain_name(file) in usual_names]
+        require(len(usual) <= 1, f"{folder} holds several candidates; name one: {abridged(usual)}")
+        if usual:
+            return usual[0]
+    if len(files + nested) == 1:
+        return (files + nested)[0]
+    wanted = " or ".join(usual_names) or "single file"
+    raise InputError(f"{folder} holds no {wanted}; name the file itself")
+
+
+def _unreadable(source: Source, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+    return InputError(f"cannot read {source}: {cause}")

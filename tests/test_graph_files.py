@@ -1,0 +1,100 @@
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+
+from monode_mpi import InputError
+from monode_mpi.data.graphs import read_graph
+from monode_mpi.network.topology import build_topology
+
+from dense import metropolis
+
+GRAPH = nx.Graph([(0, 1), (1, 2), (1, 3), (2, 3, {"weight": 2.5, "kind": "fibre, old"})])
+ADJACENCY = nx.to_numpy_array(GRAPH, weight=None)
+TEXTS = {
+    "from 0": "0 1\n1 2\n1 3\n2 3\n",
+    "from 1": "# links\n1,2\n2,3  # new\n\n2,4\n3,4\n4,3\n",
+    "names": "node1\tnode2\nnode2\tnode9\nnode2\tnode10\nnode9\tnode10\n",
+    "header": "Weight;Source;Target\n1;a;b\n1;b;c\n1;b;d\n1;c;d\n",
+    "odd header": "Lab links\nleft,right\n0,1\n1,2\n1,3\n2,3\n",
+    "weights": "0 1 0.5\n1 2 1\n1 3 2\n2 3 1\n",
+    "labelled matrix": ",a,b,c,d\na,0,1,0,0\nb,1,0,1,1\nc,0,1,0,1\nd,0,1,1,0\n",
+    "matrix with header": "0,1,2,3\n0,1,0,0\n1,0,1,1\n0,1,0,1\n0,1,1,0\n",
+}
+WRITERS = {
+    "g.edgelist": lambda path: nx.write_edgelist(GRAPH, path),
+    "g.csv.gz": lambda path: nx.write_edgelist(GRAPH, path, delimiter=","),
+    "g.GRAPHML": lambda path: nx.write_graphml(GRAPH, path),
+    "directed.xml": lambda path: nx.write_graphml(GRAPH.to_directed(), path, encoding="utf-16"),
+    "g.gml": lambda path: nx.write_gml(GRAPH, path),
+    "a.csv": lambda path: np.savetxt(path, ADJACENCY, "%d", ","),
+    "w.txt": lambda path: np.savetxt(path, metropolis(GRAPH)),
+    "a.npy": lambda path: np.save(path, ADJACENCY > 0),
+    "w.npy": lambda path: np.save(path, metropolis(GRAPH)),
+    "w.mat": lambda path: scipy.io.savemat(path, {"n": 4, "A": np.eye(4), "W": metropolis(GRAPH)}),
+    "sparse.mat": lambda path: scipy.io.savemat(path, {"A": scipy.sparse.csc_array(ADJACENCY)}),
+}
+
+
+def rows_from(path, agents=4):
+    return build_topology(read_graph(path, []), agents).rows
+
+
+def is_the_graph(rows):
+    return rows == [pytest.approx(row) for row in build_topology(GRAPH, 4).rows]
+
+
+@pytest.mark.parametrize("form", TEXTS)
+def test_typed_forms(tmp_path, form):
+    (tmp_path / "graph").write_text(TEXTS[form])
+    assert is_the_graph(rows_from(tmp_path / "graph"))
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_files_that_other_programs_write(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    assert is_the_graph(rows_from(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("content", "degrees"),
+    [
+        ("0 1\n", [1, 1]),
+        ("0 1\n1 2\n", [1, 2, 1]),
+        ("0 1 1\n1 2 1\n2 3 1\n", [1, 2, 2, 1]),
+        ("0 1 0\n1 0 1\n0 1 0\n", [1, 2, 1]),
+        ("0,5;0,5\n0,5;0,5\n", [1, 1]),
+        ("u v\nv w\n", [1, 2, 1]),
+    ],
+)
+def test_small_square_tables(tmp_path, content, degrees):
+    (tmp_path / "graph").write_text(content)
+    assert list(map(len, rows_from(tmp_path / "graph", len(degrees)))) == degrees
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "phrase"),
+    [
+        ("g", "0 1\n1 2\n3\n", "line 3: expected the two ends"),
+        ("g", "0 1\n1 2 3\n2 3\n", "line 2: expected 2 fields"),
+        ("g", "0 1 0 0\n1 0 x 0\n0 1 0 1\n0 0 1 0\n", "line 2: an entry 'x'"),
+        ("g", "0 1 0 0\n1 0 1 0\n", "4 columns but 2 rows"),
+        ("g.graphml", "<graphml><graph>", "not valid GraphML.*line 1"),
+        ("g.gml", "graph [ node [", "not valid GML"),
+        ("g.npy", "text", "damaged"),
+        ("g.mat", "text", "damaged"),
+    ],
+)
+def test_broken_files(tmp_path, name, content, phrase):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=phrase):
+        rows_from(tmp_path / name)
+
+
+def test_a_huge_declared_shape_is_refused_before_it_is_allocated(tmp_path):
+    with (tmp_path / "w.npy").open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(InputError, match="at most"):
+        rows_from(tmp_path / "w.npy")

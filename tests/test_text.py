@@ -1,0 +1,109 @@
+import bz2
+import gzip
+import lzma
+import tracemalloc
+import zipfile
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monode_mpi import InputError
+from monode_mpi.data import files, text
+from monode_mpi.data.text import TextFile
+
+WESTERN = "1,Amélie à Montréal\n2,Die Brücke\n"
+RUSSIAN = "1,Москва слезам не верит\n2,Ирония судьбы, или С легким паром\n3,Белое солнце пустыни\n"
+
+
+def read(tmp_path, content, name="file.txt", encoding=None):
+    path, notes = tmp_path / name, []
+    path.write_bytes(content)
+    return "".join(TextFile(files.locate(path), notes, encoding).blocks()), notes
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
+)
+def test_encodings_and_line_ends(tmp_path, encoding, newline):
+    decoded, notes = read(tmp_path, WESTERN.replace("\n", newline).encode(encoding))
+    assert decoded == WESTERN and bool(notes) == (encoding == "latin-1")
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"), [("1,5 € \u2013 “Œuvre”\n", "cp1252"), (RUSSIAN, "cp1251")]
+)
+def test_a_guessed_code_page_is_reported(tmp_path, content, encoding):
+    decoded, (note,) = read(tmp_path, content.encode(encoding))
+    assert decoded == content and encoding in note and "--encoding" in note
+
+
+def test_a_named_code_page(tmp_path):
+    assert read(tmp_path, "Człowiek z żelaza".encode("cp1250"), encoding="cp1250") == (
+        "Człowiek z żelaza",
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    ("compress", "name"),
+    [(gzip.compress, "my 評価.CSV.GZ"), (bz2.compress, "a.bz2"), (lzma.compress, "no ending")],
+)
+def test_compression_is_found_by_content(tmp_path, compress, name):
+    packed = compress(WESTERN.encode("utf-16"))
+    assert read(tmp_path, packed, name)[0] == WESTERN
+    with pytest.raises(InputError, match="damaged or cut short"):
+        read(tmp_path, packed[:-12], name)
+
+
+@given(st.lists(st.text("ab é評#,", max_size=6), min_size=1, max_size=8), st.integers(1, 9))
+def test_lines_do_not_depend_on_where_chunks_end(tmp_path_factory, lines, chunk_bytes):
+    path = tmp_path_factory.mktemp("chunks") / "file"
+    path.write_bytes("".join(f"{line}\r\n" for line in lines).encode())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(files, "CHUNK_BYTES", chunk_bytes)
+        assert list(TextFile(path, []).lines()) == list(enumerate(lines, start=1))
+
+
+@pytest.mark.parametrize(
+    ("content", "phrase"),
+    [
+        (b"\x89PNG\0\0\1\2\3\4\5\6\7" * 9, "not a text file"),
+        (b"\xef\xbb\xbfa\nb\n\xff\n", "line 3: the text is not valid"),
+    ],
+)
+def test_what_is_not_text(tmp_path, content, phrase):
+    with pytest.raises(InputError, match=phrase):
+        read(tmp_path, content)
+
+
+def test_a_workbook_is_recognized(tmp_path):
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
+        book.writestr("[Content_Types].xml", "")
+    with pytest.raises(InputError, match="save it as CSV"):
+        files.locate(tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("piece", "phrase"),
+    [(b"1" * 2**20, "line is longer"), (b"1,1,1\n" * 2**17, "larger than the limit")],
+    ids=["line", "size"],
+)
+def test_limits_are_met_without_taking_the_memory(tmp_path, monkeypatch, piece, phrase):
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 2 * text.MAX_LINE_BYTES)
+    path = tmp_path / "bomb.gz"
+    path.write_bytes(gzip.compress(piece) * 100)
+    tracemalloc.start()
+    with pytest.raises(InputError, match=phrase):
+        TextFile(path, [])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < text.MAX_LINE_BYTES
+
+
+def test_an_oversized_plain_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(files.MAX_UNPACKED_BYTES + 1)
+    with pytest.raises(InputError, match="2 GiB"):
+        TextFile(tmp_path / "huge", [])
