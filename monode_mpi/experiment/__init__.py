@@ -1,0 +1,1 @@
+"""A whole run: settings, data, the loop over time, evaluation, checkpoints and results."""
