@@ -60,8 +60,9 @@ class Job:
                 raise AssertionError(f"the job never got there:\n{self.stderr}")
             time.sleep(0.001)
 
-    def kill(self):
-        for process in reversed(self.family()):
+    def kill(self, family=None):
+        """A `family` that was listed beforehand dies at once."""
+        for process in reversed(family or self.family()):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         return self.finish()

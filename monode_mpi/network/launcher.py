@@ -1,6 +1,7 @@
 """What the launcher's environment says about the job. Imports neither numpy nor MPI."""
 
 import os
+import sys
 from typing import NamedTuple
 
 from monode_mpi.errors import InputError
@@ -49,3 +50,10 @@ def default_to_one_thread() -> None:
     """Ranks already fill the cores. Works only before numpy is loaded."""
     if not any(variable in os.environ for variable in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def find_program(name: str) -> str | None:
+    """Looks beside the interpreter first, where an MPI wheel puts its mpirun."""
+    from shutil import which
+
+    return which(name, path=os.path.dirname(sys.executable)) or which(name)  # noqa: PTH120
