@@ -90,7 +90,7 @@ def test_nuclear_ball_matches_an_svd(shape):
 
 @pytest.mark.parametrize("name", ["cardinality", "everything", "partition", "knapsack", "polytope"])
 def test_inner_radius_is_the_distance_to_the_nearest_face(name):
-    constraint, matrix, limits, *_ = POLYTOPES[name]
+    constraint, matrix, *_ = POLYTOPES[name]
     normals = np.vstack((matrix, np.eye(D)))
     directions = normals / np.linalg.norm(normals, axis=1, keepdims=True)
     assert all(is_inside(name, constraint.inner_radius * u) for u in directions)

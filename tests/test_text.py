@@ -13,7 +13,7 @@ from monode_mpi.data import files, text
 from monode_mpi.data.text import TextFile
 
 WESTERN = "1,Amélie à Montréal\n2,Die Brücke\n"
-RUSSIAN = "1,Москва слезам не верит\n2,Ирония судьбы, или С легким паром\n3,Белое солнце пустыни\n"
+RUSSIAN = "1,Москва слезам не верит\n2,Ирония судьбы\n3,Белое солнце пустыни\n"
 
 
 def read(tmp_path, content, name="file.txt", encoding=None):

@@ -1,0 +1,71 @@
+"""The look that all figures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from monode_mpi.vectors import Vector
+
+# Okabe and Ito's palette for colour-blind readers. Dashes and markers differ too.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
+)  # fmt: skip
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "osD^v"
+SETTINGS: Any = {
+    "text.parse_math": False,  # A title's dollar signs are text.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        # The page's own tables show any script that the figures' font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_axes(x_label: str, y_label: str, height: float = 4.0) -> Axes:
+    axes = Figure(figsize=(6.4, height), layout="constrained").add_subplot()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    return axes
+
+
+def band(axes: Axes, x: Vector, middle: Vector, low: Vector, high: Vector, **line: Any) -> None:
+    line.setdefault("marker", "o" if len(x) == 1 else None)
+    (drawn,) = axes.plot(x, middle, **line)
+    axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
+
+
+def add_legend(axes: Axes) -> None:
+    """Below the plot, where it can hide nothing."""
+    # Passed by hand, since matplotlib drops labels that start with an underscore.
+    handles: list[Any] = [
+        *(line for line in axes.lines if not str(line.get_label()).startswith("_child")),
+        *axes.containers,
+    ]
+    labels = [str(handle.get_label()) for handle in handles]
+    columns = max(1, min(4, 66 // (max(map(len, labels), default=0) + 6)))
+    axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """With plain numbers for ticks, since mathematical text is off."""
+    axes.set(**{f"{name}scale": "log" for name in which})
+    for axis in (getattr(axes, f"{name}axis") for name in which):
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,119 @@
+"""A sweep's folder: the list of its runs, how each has fared, and the table of results."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from monode_mpi.archive import read_json, write_json, write_text
+from monode_mpi.errors import InputError, printable
+from monode_mpi.experiment.digest import per_step, worst
+from monode_mpi.experiment.results import SUMMARY, load_summary
+from monode_mpi.sweeping.plan import Plan
+
+SWEEP_FORMAT = 1
+MANIFEST, TABLE = "sweep.json", "results.csv"
+
+
+@dataclass(frozen=True)
+class Entry:
+    folder: Path
+    place: dict[str, Any]
+
+    @property
+    def log(self) -> Path:
+        return self.folder.with_suffix(".log")
+
+    @property
+    def failure(self) -> Path:
+        return self.folder.with_suffix(".error")
+
+    @property
+    def status(self) -> str:
+        if (self.folder / SUMMARY).exists():
+            return "finished"
+        return "failed" if self.failure.exists() else "pending"
+
+
+@dataclass(frozen=True)
+class Ledger:
+    folder: Path
+    title: str
+    x: str | None
+    entries: list[Entry]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each run."""
+        rows = []
+        for index, entry in enumerate(self.entries):
+            row = {"index": index, **entry.place, "status": entry.status}
+            if entry.status == "finished":
+                row = row | _measures(load_summary(entry.folder)) | row
+            error = entry.failure.read_text("utf-8") if entry.status == "failed" else None
+            rows.append(row | {"folder": f"runs/{entry.folder.name}", "error": error})
+        return rows
+
+    def write_table(self) -> None:
+        write_csv(self.folder / TABLE, self.rows())
+
+
+def create_ledger(plan: Plan) -> Ledger:
+    runs = [{"name": cell.name, "place": cell.place} for cell in plan.cells]
+    manifest = {"format_version": SWEEP_FORMAT, "title": plan.title, "x": plan.x, "runs": runs}
+    write_json(plan.folder / MANIFEST, manifest)
+    return load_ledger(plan.folder)
+
+
+def load_ledger(folder: Path) -> Ledger:
+    manifest = read_json(folder / MANIFEST, SWEEP_FORMAT)
+    try:
+        entries = [Entry(folder / "runs" / run["name"], run["place"]) for run in manifest["runs"]]
+        return Ledger(folder, manifest["title"], manifest["x"], entries)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / MANIFEST} is damaged ({error!r})") from None
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    rows = list(rows)
+    text = io.StringIO()
+    fullest = max(rows, key=len)
+    writer = csv.DictWriter(text, list(fullest), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    write_text(path, text.getvalue())
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _measures(summary: dict[str, Any]) -> dict[str, Any]:
+    config, objective = summary["config"], summary["average_objective"]
+    gradients, vectors = per_step(summary)
+    offline, shortfall = summary["offline_objective"], None
+    if objective and offline is not None:
+        sign = 1 if summary["goal"] == "maximize" else -1
+        shortfall = sign * summary["horizon"] * (offline - worst(summary, "average_objective"))
+    return {
+        **{key: config[key] for key in ("algorithm", "problem", "graph", "seed")},
+        **{key: summary[key] for key in ("agents", "horizon", "dimension", "goal")},
+        "data": summary["data"]["description"],
+        "mean_objective": objective and fmean(objective),
+        "worst_objective": objective and worst(summary, "average_objective"),
+        "worst_final_objective": summary["final_objective"] and worst(summary, "final_objective"),
+        "offline_objective": offline,
+        "popularity_objective": summary["popularity_objective"],
+        "worst_regret": summary["regret"] and max(summary["regret"]),
+        "worst_gap_to_offline": shortfall,
+        "gradients_per_step": gradients,
+        "vectors_per_neighbour_per_step": vectors,
+        "vectors_per_agent_per_step": fmean(summary["vectors_sent"]) / summary["horizon"],
+        "learning_seconds": summary["learning_seconds"],
+    }
