@@ -1,5 +1,6 @@
 """mpirun -n AGENTS python -m monode_mpi.run [flags]"""
 
+import gc
 import signal
 import sys
 
@@ -13,8 +14,11 @@ def main() -> int:
     default_to_one_thread()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     with abort_on_error():
+        gc.disable()
         from monode_mpi.experiment.job import run_job  # Loads numpy, so it comes last.
 
+        gc.freeze()  # Searching fresh modules for garbage is a tenth of a rank's start-up.
+        gc.enable()
         return run_job(sys.argv[1:], stop_requested=lambda: bool(signals))
 
 

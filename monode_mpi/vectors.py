@@ -39,7 +39,7 @@ def checked(answer: object, shape: tuple[int, ...], what: str) -> Vector:
     if array.shape != shape:
         expected = shape or "one number"
         raise InputError(f"{what} has shape {array.shape}; expected {expected}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{what} is not finite")
     return array.astype(np.float64, copy=False)
 

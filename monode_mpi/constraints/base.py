@@ -37,9 +37,12 @@ class CheckedSet:
         self.dimension = int(constraint.dimension)
         self.has_projection = hasattr(constraint, "project")
         self._constraint: Any = constraint
+        self._is_built_in = type(constraint).__module__.startswith("monode_mpi.")
 
     def minimize_linear(self, direction: Vector) -> Vector:
-        vertex = self._constraint.minimize_linear(direction)
+        vertex: Vector = self._constraint.minimize_linear(direction)
+        if self._is_built_in:
+            return vertex
         return checked(vertex, (self.dimension,), "the point from minimize_linear")
 
     def project(self, point: Vector) -> Vector:

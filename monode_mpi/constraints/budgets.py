@@ -95,10 +95,12 @@ def _whole(values: Vector) -> bool:
 
 def _cheapest(costs: Vector, k: int) -> Vector:
     """The indicator of the k lowest costs, leaving out any that is not negative."""
-    chosen = np.argpartition(costs, k - 1)[:k]
-    vertex = np.zeros(len(costs))
-    vertex[chosen] = costs[chosen] < 0
-    return vertex
+    # Selecting a threshold is faster than selecting indices; only ties need those.
+    threshold = np.partition(costs, k - 1)[k - 1]
+    is_chosen = costs <= threshold if threshold < 0 else costs < 0
+    if surplus := max(0, np.count_nonzero(is_chosen) - k):
+        is_chosen[np.flatnonzero(costs == threshold)[-surplus:]] = False
+    return is_chosen.astype(np.float64)
 
 
 def _project_under_budget(point: Vector, weights: Vector, budget: float) -> Vector:

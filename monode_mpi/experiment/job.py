@@ -33,7 +33,7 @@ def run_job(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
     """Gives the exit status."""
     settings, team = _start(argv)
     notes: list[str] = []
-    run, description = _set_up(settings, team, notes)
+    run, description = set_up(settings, team, notes)
     folder, is_finished = team.from_root(lambda: claim_folder(run.settings, description))
     description["config"]["out"] = str(folder)
     if is_finished:
@@ -87,7 +87,7 @@ def _start(argv: Sequence[str]) -> tuple[Settings, Team]:
     return settings, team
 
 
-def _set_up(settings: Settings, team: Team, notes: list[str]) -> tuple[Run, dict[str, Any]]:
+def set_up(settings: Settings, team: Team, notes: list[str]) -> tuple[Run, dict[str, Any]]:
     """The run, and the description of it that opens summary.json."""
     topology = team.on_root(lambda: _topology(settings, team.size, notes))
     network = Network(

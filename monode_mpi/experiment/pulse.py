@@ -7,11 +7,11 @@ import numpy as np
 
 from monode_mpi.network.team import Team
 
-PULSE_SECONDS = 0.5
+PULSE_SECONDS = 2.0
 
 
 class Pulse:
-    """A tiny collective about twice a second. Each one fixes the step of the next."""
+    """A tiny collective every few seconds. Each one fixes the step of the next."""
 
     def __init__(
         self, team: Team, step: int, checkpoint_every: float, stop_requested: Callable[[], bool]
@@ -26,12 +26,12 @@ class Pulse:
 
     def beat(self) -> None:
         now = time.monotonic()
-        own = [self._stop_requested(), now - self._last_checkpoint, now - self._last_beat]
-        stop, unsaved, elapsed = self._team.share_array(np.array(own, dtype=float)).max(axis=0)
+        own = np.array([self._stop_requested(), now - self._last_checkpoint, now - self._last_beat])
+        stop, unsaved, elapsed = self._team.sum_everywhere(own) / self._team.size
         self.must_stop = bool(stop)
         self.must_save = bool(stop or unsaved >= self._checkpoint_every)
         wanted = min(PULSE_SECONDS, self._checkpoint_every) / max(elapsed, 1e-9)
-        self._stride = max(1, int(self._stride * min(wanted, 4)))
+        self._stride = max(1, int(self._stride * min(wanted, 8)))
         self.next_step += self._stride
         self._last_beat = time.monotonic()
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 T = TypeVar("T")
+FAN_OUT = 32
 
 
 def world() -> MPI.Intracomm:
@@ -44,22 +45,27 @@ class Team:
         self.rank = comm.rank
         self.size = comm.size
         self.is_root = comm.rank == 0
+        self._parent = (self.rank - 1) // FAN_OUT
+        self._children = range(
+            FAN_OUT * self.rank + 1, min(FAN_OUT * (self.rank + 1) + 1, self.size)
+        )
         self._wait: Callable[[MPI.Request], None] = sleep_until
+        self._hurry = self._wait
 
     def close(self) -> None:
         self._comm.Free()
 
     @contextmanager
     def watched_by(self, watch: Watch) -> Iterator[None]:
-        """Within this block, waits are brisk and have a time limit."""
-        self._wait = watch.wait
+        """Within this block, waits have a time limit."""
+        self._wait, self._hurry = watch.doze, watch.wait
         try:
             yield
         finally:
-            self._wait = sleep_until
+            self._wait = self._hurry = sleep_until
 
     def barrier(self) -> None:
-        self._wait(self._comm.Ibarrier())
+        self.sum_everywhere(np.zeros(1))
 
     # The blocking calls below spin, so a barrier that sleeps comes before each.
 
@@ -106,30 +112,34 @@ class Team:
 
         self.on_each(compare)
 
+    # The array collectives run over a fixed tree. MPI's own reduction adds in an order that
+    # depends on the library, the hosts and the size of the message; this one gives the same bits
+    # everywhere. The tree is wide because each level costs a turn of every rank on a crowded core.
+
+    def sum_on_root(self, own: Matrix) -> Matrix:
+        """The sum over ranks; only the root's answer is complete."""
+        total, incoming = own.copy(), np.empty((len(self._children), *own.shape))
+        for request in list(map(self._comm.Irecv, incoming, self._children)):
+            self._wait(request)
+        for part in incoming:
+            total += part
+        if not self.is_root:
+            self._wait(self._comm.Isend(total, self._parent))
+        return total
+
+    def broadcast_array(self, array: Matrix) -> None:
+        if not self.is_root:
+            self._wait(self._comm.Irecv(array, self._parent))
+        for request in [self._comm.Isend(array, child) for child in self._children]:
+            self._wait(request)
+
+    def sum_everywhere(self, own: Matrix) -> Matrix:
+        total = self.sum_on_root(own)
+        self.broadcast_array(total)
+        return total
+
     def share_array(self, own: Matrix) -> Matrix:
         """Everyone's array, stacked by rank."""
         stacked = np.empty((self.size, *own.shape))
-        self._wait(self._comm.Iallgather(own, stacked))
+        self._hurry(self._comm.Iallgather(own, stacked))
         return stacked
-
-    def broadcast_array(self, array: Matrix) -> None:
-        self._wait(self._comm.Ibcast(array))
-
-    def sum_on_root(self, own: Matrix) -> Matrix:
-        """The sum over ranks; only the root's answer is complete.
-
-        MPI's own reduction adds in an order that depends on the library, the hosts and the size
-        of the message. This fixed tree gives the same bits everywhere.
-        """
-        total = own.copy()
-        incoming = np.empty_like(total)
-        stride = 1
-        while stride < self.size:
-            if self.rank & stride:
-                self._wait(self._comm.Isend(total, self.rank - stride))
-                break
-            if self.rank + stride < self.size:
-                self._wait(self._comm.Irecv(incoming, self.rank + stride))
-                total += incoming
-            stride *= 2
-        return total

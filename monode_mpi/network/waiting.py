@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from monode_mpi.errors import StallError, abridged
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 SPIN_SECONDS = 0.25
-NAP_SECONDS = 0.004
+LONGEST_NAP_SECONDS = 0.002
 # Time for a stalled rank's own neighbours, who know who it is, to speak first.
 GRACE_SECONDS = 5.0
 STILL_WAITING_TAG = 1
@@ -22,9 +22,16 @@ STILL_WAITING_TAG = 1
 
 def sleep_until(request: MPI.Request) -> None:
     """For waits that may rightly be long, such as for one rank to read a file."""
-    # One test advances a collective by only one stage.
+    for _ in _naps(request, time.perf_counter()):
+        pass
+
+
+def _naps(request: MPI.Request, started: float) -> Iterator[float]:
+    """Sleeps, ever longer, until the request is done. Yields the seconds waited so far."""
     while not any(request.Test() for _ in range(8)):
-        time.sleep(NAP_SECONDS)
+        waited = time.perf_counter() - started
+        time.sleep(min(waited / 2, LONGEST_NAP_SECONDS))
+        yield waited
 
 
 class Watch:
@@ -42,20 +49,26 @@ class Watch:
         self.seconds = 0.0
 
     def wait(self, request: MPI.Request) -> None:
+        """For a round with the neighbours, which should end at any moment."""
         started, test = time.perf_counter(), request.Test
-        while not (test() or test() or test() or test()):
+        # One test moves a transfer on by only one stage, so each turn on the core makes several.
+        while not (test() or test() or test() or test() or test() or test()):
             if time.perf_counter() - started > SPIN_SECONDS:
-                self._wait_long(request, started)
+                self._doze(request, started)
                 break
             os.sched_yield()  # The awaited rank may need this very core.
         self.seconds += time.perf_counter() - started
 
-    def _wait_long(self, request: MPI.Request, started: float) -> None:
+    def doze(self, request: MPI.Request) -> None:
+        """For ranks that have computing to finish, and could use the core."""
+        started = time.perf_counter()
+        self._doze(request, started)
+        self.seconds += time.perf_counter() - started
+
+    def _doze(self, request: MPI.Request, started: float) -> None:
         last_heard = dict.fromkeys(self._neighbours, 0.0)
         next_note = self._limit / 8
-        while not any(request.Test() for _ in range(32)):
-            time.sleep(NAP_SECONDS / 4)
-            waited = time.perf_counter() - started
+        for waited in _naps(request, started):
             if waited < next_note:
                 continue
             next_note = waited + min(self._limit / 8, 1.0)

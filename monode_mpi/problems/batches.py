@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -28,19 +27,32 @@ class RowFunction(ABC):
         """The rows with their entries in the order that this function needs."""
         return rows
 
-    def between(self, first: int, stop: int) -> Self:
+    def between(self, first: int, stop: int) -> Function:
         """The same weighted sum over some consecutive rows."""
         return type(self)(self.rows.between(first, stop), self.weights[first:stop])
 
     def value(self, x: Vector) -> float:
-        return float(self.weights @ self.terms(x[np.newaxis])[0])
+        return float(self.weights @ self.terms(x[:, np.newaxis])[:, 0])
 
     @abstractmethod
     def terms(self, points: Matrix) -> Matrix:
-        """Entry [i, r] is row r's term at points[i]. A zero coordinate must have no effect."""
+        """Entry [r, i] is row r's term at points[:, i]. A zero coordinate must have no effect."""
 
     @abstractmethod
     def gradient(self, x: Vector) -> Vector: ...
+
+
+class _Support:
+    """Points without the coordinates at which all of them are zero, which are usually most."""
+
+    def __init__(self, points: Matrix) -> None:
+        self._is_used = np.asarray(points.any(axis=0))
+        self._place = self._is_used.cumsum() - 1
+        self._points = np.ascontiguousarray(points.T[self._is_used])
+
+    def terms(self, model: type[RowFunction], rows: Rows) -> Matrix:
+        rows = rows.keep(self._is_used[rows.columns])
+        return model(replace(rows, columns=self._place[rows.columns])).terms(self._points)
 
 
 class BatchStream(Stream):
@@ -77,32 +89,31 @@ class BatchStream(Stream):
         return self._prepared.between(first, first + self._per_step)
 
     def values(self, first_step: int, points: Matrix, played: Indices) -> Matrix:
-        # With the points of all steps side by side, and each row's columns shifted to the points
-        # of its step, many steps are one call. Most coordinates are zero and are dropped.
+        # With the points of all steps end to end, and each row's columns shifted to the points of
+        # its step, many steps are one call.
         _, agents, dimension = points.shape
-        side_by_side = points.transpose(1, 0, 2).reshape(agents, -1)
-        is_used = np.asarray(side_by_side.any(axis=0))
+        support = _Support(points.transpose(1, 0, 2).reshape(agents, -1))
         values = np.empty((len(played), agents))
-        count = max(1, 16 * CHUNK_ENTRIES // (self._entries_per_step * agents))
+        count = max(1, self._rows_at_once(agents) // self._per_step)
         for done in range(0, len(played), count):
             shifts = np.repeat(played[done : done + count] * dimension, self._per_step)
             rows = self._rows.take(self._schedule(first_step + done, len(shifts) // self._per_step))
             rows = replace(rows, columns=rows.columns + np.repeat(shifts, rows.lengths))
-            terms = self._model(rows.keep(is_used[rows.columns])).terms(side_by_side)
-            totals = terms.reshape(agents, -1, self._per_step).cumsum(axis=2)[:, :, -1]
-            values[done : done + count] = totals.T / self._per_step
+            terms = support.terms(self._model, rows).reshape(-1, self._per_step, agents)
+            values[done : done + count] = terms.cumsum(axis=1)[:, -1] / self._per_step
         return values
 
     def average(self, horizon: int) -> Function:
         return Sum([self._model(rows, weights) for rows, weights in self._weighted(horizon, 4096)])
 
     def mean_values(self, horizon: int, points: Matrix) -> Vector:
-        is_used = np.asarray(points.any(axis=0))
-        count = 16 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * len(points))
-        means = np.zeros(len(points))
-        for rows, weights in self._weighted(horizon, max(1, count)):
-            means += self._model(rows.keep(is_used[rows.columns])).terms(points) @ weights
+        support, means = _Support(points), np.zeros(len(points))
+        for rows, weights in self._weighted(horizon, self._rows_at_once(len(points))):
+            means += weights @ support.terms(self._model, rows)
         return means
+
+    def _rows_at_once(self, points: int) -> int:
+        return max(1, 16 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * points))
 
     def _weighted(self, horizon: int, rows_at_once: int) -> Iterator[tuple[Rows, Vector]]:
         """Each row that the first `horizon` steps use, with its share of their mean."""

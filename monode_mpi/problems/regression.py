@@ -10,21 +10,19 @@ from monode_mpi.vectors import Matrix, Vector
 
 class LinearModel(RowFunction):
     def terms(self, points: Matrix) -> Matrix:
-        return self._losses(self._predictions(points))
+        return self._losses(self._predictions(points).T).T
 
     def gradient(self, x: Vector) -> Vector:
-        slopes = self.weights * self._slopes(self._predictions(x[np.newaxis])[0])
+        slopes = self.weights * self._slopes(self._predictions(x[:, np.newaxis])[:, 0])
         shares = slopes.repeat(self.rows.lengths) * self.rows.values
         return np.bincount(self.rows.columns, shares, len(x)).astype(np.float64, copy=False)
 
     def _predictions(self, points: Matrix) -> Matrix:
         rows = self.rows
         has_entries = rows.lengths > 0
-        products = points.take(rows.columns, axis=1) * rows.values
-        predictions = np.zeros((len(points), len(rows)))
-        predictions[:, has_entries] = np.add.reduceat(
-            products, rows.starts[:-1][has_entries], axis=1
-        )
+        products = points.take(rows.columns, axis=0) * rows.values[:, np.newaxis]
+        predictions = np.zeros((len(rows), points.shape[1]))
+        predictions[has_entries] = np.add.reduceat(products, rows.starts[:-1][has_entries])
         return predictions
 
     @abstractmethod
