@@ -136,7 +136,7 @@ def monode(mixing, functions, constraint, goal, seed=0, blocks="fixed", cap=math
     return np.array(played)
 
 
-def bandit(mixing, functions, constraint, radius, seed=0, estimator="baseline"):
+def bandit(mixing, functions, constraint, radius, seed=0, estimator="baseline", exploit="full"):
     horizon, agents, d = len(functions), len(functions[0]), constraint.dimension
     length = whole_power(horizon, 7 / 9)
     size = min(whole_power(horizon, 2 / 3), length // 2)
@@ -145,29 +145,31 @@ def bandit(mixing, functions, constraint, radius, seed=0, estimator="baseline"):
     lower = np.full((agents, d), delta)
     oracles = Oracles(constraint, agents, seed)
     oracles.grow(size)
-    played, explored = [], []
+    played, explored = [], [[] for _ in range(16)]
     for block, t in enumerate(range(0, horizon, length)):
 
         def step_in_shrunken_set(k):
             return ((1 - alpha) * oracles.output(k) + delta) - lower
 
         x = frank_wolfe(mixing, block * size, lower, step_in_shrunken_set, size, "maximize")
+        decision = (x[size] - delta) / (1 - alpha) if exploit == "full" else x[size]
         if t + length > horizon:
-            played += [x[size]] * (horizon - t)
+            played += [decision] * (horizon - t)
             break
         h = [None] * size
         for now, s in enumerate(generator(seed, Purpose.PERMUTATION, t).permutation(length), t):
             if s >= size:
-                played.append(x[size])
+                played.append(decision)
                 continue
             draws = (generator(seed, Purpose.EXPLORATION, i, now) for i in range(agents))
             u = np.array([rng.standard_normal(d) for rng in draws])
             u /= np.linalg.norm(u, axis=1, keepdims=True)
             played.append(x[s] + delta * u)
             values = np.array([f.value(p) for f, p in zip(functions[now], played[-1], strict=True)])
-            baseline = np.mean(explored, axis=0) if explored and estimator == "baseline" else 0
+            earlier = explored[16 * s // size]
+            baseline = np.mean(earlier, axis=0) if earlier and estimator == "baseline" else 0
             h[s] = d / delta * (values - baseline)[:, None] * u
-            explored.append(values)
+            earlier.append(values)
         for k, a in enumerate(
             track(mixing, (block + 1) * size, h, lambda k: 2 / (k + 2) ** (2 / 3))
         ):

@@ -12,7 +12,10 @@ from monode_mpi.constraints import Constraint
 from monode_mpi.errors import InputError, require, require_choice, require_whole
 from monode_mpi.oracles import make_oracles
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Vector, checked, read_only_copy
+from monode_mpi.vectors import Vector, checked
+
+# The value at x_s climbs from nothing as s grows, so each band of s has its own baseline.
+BASELINE_BANDS = 16
 
 
 class BanditFrankWolfe(BlockAgent):
@@ -20,12 +23,14 @@ class BanditFrankWolfe(BlockAgent):
 
     K of a block's L steps, at random times, explore: they play x_s + delta u for a random unit
     vector u, and take h_s = (d / delta) (f(x_s + delta u) - baseline) u for the gradient. The
-    others play the block's decision. Every x lies in the shrunken set (1 - alpha) K + delta, so
+    others play the block's decision. Every x_s lies in the shrunken set (1 - alpha) K + delta, so
     that exploring stays feasible; the rounds work in K itself and `_shrink` maps their points.
 
     Args:
-        estimator: "baseline" subtracts the mean of earlier explored values, which keeps h
-            unbiased and cuts its variance; "plain" is the paper's.
+        estimator: "baseline" subtracts the mean of the values explored earlier at a similar s,
+            which keeps h unbiased and cuts its variance; "plain" is the paper's.
+        exploit: "full" plays the block's decision without shrinking it, since only exploring
+            needs the margin; "shrunken" is the paper's.
         block_size: L; by default floor(horizon^(7/9)).
 
     The other arguments are those of `MonodeFrankWolfe`. `observe` takes an object with a method
@@ -41,6 +46,7 @@ class BanditFrankWolfe(BlockAgent):
         horizon: int,
         *,
         estimator: Literal["baseline", "plain"] = "baseline",
+        exploit: Literal["full", "shrunken"] = "full",
         block_size: int | None = None,
         oracle: str = "ftpl",
         perturbation: float = 1.0,
@@ -49,6 +55,7 @@ class BanditFrankWolfe(BlockAgent):
     ) -> None:
         require_whole("the horizon", horizon)
         require_choice("the estimator", estimator, ("baseline", "plain"))
+        require_choice("exploit", exploit, ("full", "shrunken"))
         if block_size is not None:
             require_whole("the bandit's block size", block_size, least=2)
             require(
@@ -62,7 +69,8 @@ class BanditFrankWolfe(BlockAgent):
             )
         super().__init__(
             network, constraint, horizon, "maximize", forgetting, seed,
-            estimator=estimator, block_size=block_size, oracle=oracle, perturbation=perturbation,
+            estimator=estimator, exploit=exploit, block_size=block_size,
+            oracle=oracle, perturbation=perturbation,
         )  # fmt: skip
         self.block_size = block_size or max(2, floor_power(horizon, 7, 9))
         # The proof needs L >= 2K, which the theorem's exponents give only from T = 512 on.
@@ -70,8 +78,9 @@ class BanditFrankWolfe(BlockAgent):
         self.delta = radius / (math.sqrt(self.dimension) + 2) * horizon ** (-1 / 9)
         self.alpha = (math.sqrt(self.dimension) + 1) / radius * self.delta
         self._uses_baseline = estimator == "baseline"
+        self._exploits_shrunken = exploit == "shrunken"
         self._direction = np.zeros(self.dimension)
-        self._explored_total, self._explorations = 0.0, 0
+        self._explored_total, self._explorations = np.zeros((2, BASELINE_BANDS))
         self._initialize(
             make_oracles(oracle, self._set, forgetting, perturbation, seed, network.rank)
         )
@@ -82,7 +91,8 @@ class BanditFrankWolfe(BlockAgent):
     def _choose(self) -> Vector:
         if self._block_is_over():
             self._begin_block(self.block_size, self.exploration_steps)  # lines 4-6 and 15-22
-            self._decision = read_only_copy(self._shrink(self._decision))
+            if self._exploits_shrunken:
+                self._decision = self._shrink(self._decision)
         if (s := self._slot()) is None:
             return self._decision  # line 12
         own = generator(self.seed, Purpose.EXPLORATION, self.network.rank, self.step)
@@ -96,11 +106,12 @@ class BanditFrankWolfe(BlockAgent):
         reward = float(checked(answer, (), "the value"))
         self.value_evaluations += 1
         if (s := self._slot()) is not None:
-            baseline = self._explored_total / max(1, self._explorations) * self._uses_baseline
-            slope = self.dimension / self.delta * (reward - baseline)
+            band = s * BASELINE_BANDS // self.exploration_steps
+            baseline = self._explored_total[band] / max(1, self._explorations[band])
+            slope = self.dimension / self.delta * (reward - baseline * self._uses_baseline)
             self._gradients[s] = -slope * self._direction  # line 17, as a cost
-            self._explored_total += reward
-            self._explorations += 1
+            self._explored_total[band] += reward
+            self._explorations[band] += 1
 
     def _rho(self, k: int, rounds: int) -> float:
         return float(2 / (k + 2) ** (2 / 3))

@@ -98,7 +98,7 @@ def _cheapest(costs: Vector, k: int) -> Vector:
     # Selecting a threshold is faster than selecting indices; only ties need those.
     threshold = np.partition(costs, k - 1)[k - 1]
     is_chosen = costs <= threshold if threshold < 0 else costs < 0
-    if surplus := max(0, np.count_nonzero(is_chosen) - k):
+    if (surplus := int(np.count_nonzero(is_chosen)) - k) > 0:
         is_chosen[np.flatnonzero(costs == threshold)[-surplus:]] = False
     return is_chosen.astype(np.float64)
 

@@ -98,6 +98,7 @@ class Settings:
     max_block_size: int | None = _algorithm(None, int, "a cap on monode's blocks", least=1)
     inner_steps: int | None = _algorithm(None, int, "of dmfw; by default T^(3/2)", least=1)
     estimator: str = _algorithm("baseline", ("baseline", "plain"), "the bandit's gradient estimate")
+    exploit: str = _algorithm("full", ("full", "shrunken"), "the set that the bandit exploits in")
     perturbation: float = _algorithm(1.0, float, "factor on the ftpl oracle's noise")
     forgetting: float = _algorithm(0.0, float, "share of the past dropped at each step", most=1)
 

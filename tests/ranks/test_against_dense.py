@@ -80,15 +80,15 @@ def test_monode_variants(comm, goal, options):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "failure"), [("baseline", 0), ("plain", 0), ("baseline", 0.3)]
+    ("options", "failure"), [({}, 0), ({"estimator": "plain", "exploit": "shrunken"}, 0), ({}, 0.3)]
 )
-def test_bandit(comm, estimator, failure):
+def test_bandit(comm, options, failure):
     constraint, radius = SETS["maximize"], 2 / math.sqrt(DIMENSION)
     compare(
         comm,
-        lambda network: BanditFrankWolfe(network, constraint, 100, estimator=estimator, seed=SEED),
+        lambda network: BanditFrankWolfe(network, constraint, 100, seed=SEED, **options),
         lambda mixing, functions: dense.bandit(
-            mixing, functions, constraint, radius, SEED, estimator
+            mixing, functions, constraint, radius, SEED, **options
         ),
         "maximize",
         100,
