@@ -1,0 +1,166 @@
+"""Runs on every rank, started by `common.contest`. Each contender gives its seconds per step."""
+
+import json
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monode_mpi import Network, abort_on_error
+from monode_mpi.data.splits import rows_per_step, split_rows
+from monode_mpi.data.synthetic import synthetic_ratings
+from monode_mpi.experiment.agents import build_agent
+from monode_mpi.experiment.checkpoints import Checkpoints
+from monode_mpi.experiment.job import set_up
+from monode_mpi.experiment.loop import Run
+from monode_mpi.experiment.outcome import collect_result
+from monode_mpi.experiment.settings import Settings
+from monode_mpi.network.team import Team, world
+from monode_mpi.problems.batches import BatchStream
+from monode_mpi.problems.facility import FacilityLocation
+
+# None is a whole number of blocks, where the learner would save its last exchanges.
+HORIZONS = (7, 30, 120, 1000)
+BUDGET_SECONDS = 0.4
+
+
+class Case:
+    def __init__(self, team: Team, **settings: Any) -> None:
+        self.team = team
+        self.settings = Settings(**{"evaluate": "local", "checkpoint_every": 1e9, **settings})
+        self.run, _ = set_up(self.settings, team, [])
+        self.network, self.dimension = self.run.network, self.run.agent.dimension
+        self.extras: dict[str, list[float]] = defaultdict(list)
+        links = list(self.network.neighbours)
+        self.comm = world().Create_dist_graph_adjacent(links, links, reorder=False)
+        self.buffer = np.ones((len(links) + 1, self.dimension))
+        self.horizon = 2
+        self.floor()  # The first messages on a link are slow.
+        affordable = BUDGET_SECONDS / self.floor()
+        self.horizon = settings.get("horizon") or max(
+            t for t in HORIZONS if t <= max(7, affordable)
+        )
+
+    def timed(self, action: Callable[[], object], times: int) -> float:
+        """The slowest rank's seconds for each time."""
+        self.comm.Barrier()
+        started = time.perf_counter()
+        for _ in range(times):
+            action()
+        return max(self.comm.allgather(time.perf_counter() - started)) / times
+
+    def floor(self) -> float:
+        """Two bare exchanges, each with its weighted sum."""
+        degree, width, mixed = len(self.buffer) - 1, self.dimension, np.empty(self.dimension)
+        outgoing = (self.buffer[0], ([width] * degree, [0] * degree))
+        incoming = (self.buffer[1:], ([width] * degree, [width * slot for slot in range(degree)]))
+
+        def exchange() -> None:
+            self.comm.Neighbor_alltoallv(outgoing, incoming)
+            np.dot(self.network.weights, self.buffer, out=mixed)
+
+        return 2 * self.timed(exchange, 2 * self.horizon)
+
+    def two_rounds(self) -> float:
+        vector = np.ones(self.dimension)
+        return 2 * self.timed(lambda: self.network.mix(vector), 2 * self.horizon)
+
+    def one_round(self) -> float:
+        vectors = np.ones((2, self.dimension))
+        return self.timed(lambda: self.network.mix(vectors), self.horizon)
+
+    def learner(self, precision: str = "float64") -> float:
+        """`learning_seconds`, from the command's own loop."""
+        team, workload = self.team, replace(self.run.workload, horizon=self.horizon)
+        with Network(self.settings.graph, precision=precision) as network:
+            agent = build_agent(self.settings, workload, network)
+            run = Run(self.settings, team, network, workload, agent)
+            run.play(Checkpoints(Path("never-written"), team), lambda: False)
+            result = collect_result(run, {})
+        if result and self.settings.evaluate == "global":
+            summary = result.summary
+            self.extras[f"reward {precision}"].append(np.mean(summary["average_objective"]))
+            self.extras[f"observer {precision}"].append(
+                summary["evaluation_seconds"] / self.horizon
+            )
+        return max(team.share(run.stopwatch.learning)) / self.horizon
+
+    def float32(self) -> float:
+        return self.learner("float32")
+
+    @cached_property
+    def consensus(self) -> Any:
+        from disropt.agents import Agent
+        from disropt.algorithms import Consensus
+
+        links, weights = list(self.network.neighbours), np.zeros(self.team.size)
+        weights[[self.team.rank, *links]] = self.network.weights
+        agent = Agent(links, list(links), in_weights=weights.tolist())
+        return Consensus(agent, np.ones(self.dimension))
+
+    @cached_property
+    def disropt_rounds(self) -> int:
+        """2T, or fewer if those would take very long."""
+        self.consensus.iterate_run()
+        affordable = int(2 * BUDGET_SECONDS / self.timed(self.consensus.iterate_run, 1))
+        return min(2 * self.horizon, max(2, affordable))
+
+    def disropt(self) -> float:
+        return 2 * self.timed(self.consensus.iterate_run, self.disropt_rounds)
+
+    @cached_property
+    def dense_run(self) -> Callable[[], object]:
+        sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+        from monode_mpi.network.topology import named_graph
+
+        import dense
+
+        agents, data = self.team.size, synthetic_ratings(0, self.dimension)
+        streams = [
+            BatchStream(FacilityLocation, data.rows.take(part), rows_per_step(50, agents, i), 0, i)
+            for i, part in enumerate(split_rows(data, "random", agents, 50, 0))
+        ]
+        functions = [[stream.function(step) for stream in streams] for step in range(self.horizon)]
+        mixing = dense.Mixing(dense.metropolis(named_graph(self.settings.graph, agents, 0.2, 0)))
+        return lambda: dense.monode(mixing, functions, self.run.workload.constraint, "maximize")
+
+    def dense(self) -> float:
+        """On one core, while the other ranks sleep."""
+
+        def alone() -> float:
+            action, started = self.dense_run, time.perf_counter()
+            action()
+            return (time.perf_counter() - started) / self.horizon
+
+        return self.team.from_root(alone)
+
+
+def main() -> None:
+    order, team = json.loads(sys.argv[1]), Team(world())
+    for settings in order["cases"]:
+        case, seconds = Case(team, **settings), defaultdict(list)
+        for _ in range(order["repeats"]):
+            for contender in order["contenders"]:
+                seconds[contender].append(getattr(case, contender)())
+        degree = sum(team.share(len(case.network.neighbours))) / team.size
+        facts = {
+            "ranks": team.size,
+            "degree": degree,
+            "dimension": case.dimension,
+            "horizon": case.horizon,
+        }
+        if team.is_root:
+            print(json.dumps({**settings, **facts, **seconds, **case.extras}), flush=True)
+        case.network.close()
+        case.comm.Free()
+
+
+if __name__ == "__main__":
+    with abort_on_error():
+        main()
