@@ -44,6 +44,21 @@ def checked(answer: object, shape: tuple[int, ...], what: str) -> Vector:
     return array.astype(np.float64, copy=False)
 
 
+def checked_sparse(answer: tuple[object, object], dimension: int) -> tuple[Indices, Vector]:
+    """A user's sparse gradient as indices of our own, and finite values."""
+    given = np.asarray(answer[0])
+    if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+        raise InputError("the sparse gradient's indices must be one row of integers")
+    indices = given.astype(np.intp)
+    if indices.view(np.uintp).max(initial=0) >= dimension:  # A negative one turns huge.
+        raise InputError(f"the sparse gradient has an index outside 0 to {dimension - 1}")
+    return indices, checked(answer[1], indices.shape, "the gradient")
+
+
+def dense(indices: Indices, values: Vector, dimension: int) -> Vector:
+    return np.bincount(indices, values, dimension).astype(np.float64, copy=False)
+
+
 def blend(target: Vector, source: Vector, weight: float) -> None:
     """target <- (1 - weight) target + weight source, without a temporary."""
     target -= source

@@ -219,3 +219,24 @@ def test_turns_are_enforced_and_decisions_are_safe_to_keep():
     agent.observe(function)
     with pytest.raises(RuntimeError, match="have been played"):
         agent.decide()
+
+
+@pytest.mark.parametrize("goal", ["maximize", "minimize"])
+def test_sparse_gradients_give_the_same_decisions_and_survive_a_checkpoint(goal, tmp_path):
+    rng = np.random.default_rng(0)
+    pairs = [(rng.integers(8, size=size), rng.normal(size=size)) for size in [0, 3, 2, 20] * 10]
+    sparse = [SimpleNamespace(sparse_gradient=lambda _, pair=pair: pair) for pair in pairs]
+    full = [SimpleNamespace(gradient=lambda _, pair=pair: np.bincount(*pair, 8)) for pair in pairs]
+    first, second, third = (MonodeFrankWolfe(Alone(), SET, 40, goal=goal) for _ in range(3))
+    play(first, sparse[:15])
+    api.save_agent(first, tmp_path / "agent")
+    api.restore_agent(second, tmp_path / "agent")
+    np.testing.assert_allclose(play(second, sparse[15:]), play(third, full)[15:], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "pair", [([8], [1]), ([-1], [1]), ([0.5], [1]), ([1], [1, 2]), ([1], [np.inf])]
+)
+def test_a_bad_sparse_gradient_is_stopped(pair):
+    with pytest.raises(InputError, match=r"step 1: the .*gradient"):
+        play(MonodeFrankWolfe(Alone(), SET, 9), [SimpleNamespace(sparse_gradient=lambda _: pair)])

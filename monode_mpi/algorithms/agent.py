@@ -6,10 +6,20 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.errors import InputError, require, require_choice, require_whole
 from monode_mpi.state import Resumable
-from monode_mpi.vectors import Goal, HasGradient, Matrix, Vector, checked, read_only_copy
+from monode_mpi.vectors import (
+    Goal,
+    HasGradient,
+    Matrix,
+    Vector,
+    checked,
+    checked_sparse,
+    dense,
+    read_only_copy,
+)
 
 
 class Mixer(Protocol):
@@ -121,7 +131,21 @@ class Agent(Resumable, ABC):
             raise InputError(f"{type(function).__name__} has no method gradient(x)")
         self.gradient_evaluations += 1
         gradient = checked(function.gradient(x.copy()), (self.dimension,), "the gradient")
-        return -gradient if self.goal == "maximize" else gradient
+        return self._as_cost(gradient)
+
+    def _gradient_to_keep(self, function: Any, x: Vector) -> Gradient:
+        """The same, but sparse if the function offers that and it takes less room."""
+        if not hasattr(function, "sparse_gradient"):
+            return Gradient(self._cost_gradient(function, x))
+        self.gradient_evaluations += 1
+        indices, values = checked_sparse(function.sparse_gradient(x.copy()), self.dimension)
+        if 2 * len(indices) > self.dimension:
+            return Gradient(self._as_cost(dense(indices, values, self.dimension)))
+        return Gradient(self._as_cost(values), indices)
+
+    def _as_cost(self, gradient: Vector) -> Vector:
+        """A copy, since the function may reuse its array."""
+        return -gradient if self.goal == "maximize" else gradient.copy()
 
     def _located(self, error: InputError) -> InputError:
         return InputError(f"rank {self.network.rank}, step {self.step + 1}: {error}")

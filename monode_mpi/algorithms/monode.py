@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.gradients import ZERO, Gradients
 from monode_mpi.algorithms.schedules import averaging_weight, floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import require, require_choice, require_whole
@@ -42,12 +43,13 @@ class BlockAgent(Agent):
     def _initialize(self, oracles: Oracles) -> None:
         self._oracles = oracles  # line 1
         self._iterates = np.empty((0, self.dimension))  # x_1 .. x_K
-        self._gradients = np.empty((0, self.dimension))  # h_1 .. h_K
+        self._gradients = Gradients()  # h_1 .. h_K
         self._slots = np.empty(0, dtype=np.intp)  # sigma^-1: for each step of the block, its s
         self._block_start = 0
 
     def _begin_block(self, length: int, rounds: int) -> None:
-        last_length, last_rounds = len(self._slots), len(self._gradients)
+        h = self._gradients
+        last_length, last_rounds = len(self._slots), len(h)
         heirs = self._oracles.resize(rounds)  # Unless blocks grow, oracle k is its own heir.
         if rounds != last_rounds:
             self._iterates = np.zeros((rounds, self.dimension))
@@ -58,12 +60,12 @@ class BlockAgent(Agent):
         for k in range(rounds):  # lines 5 and 18
             self._iterates[k] = x
             if k < last_rounds:
-                g += self._gradients[k]  # lines 17 and 20
+                h[k].add_to(g)  # lines 17 and 20
                 self._mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
                 blend(a, g, self._rho(k + 1, last_rounds))  # line 21
                 for heir in heirs[k]:
                     self._oracles.feed(heir, a, last_length)  # line 22
-                g -= self._gradients[k]  # line 20
+                h[k].subtract_from(g)  # line 20
             else:
                 self._mix(x)  # lines 7-8, with no gradient to track
             frank_wolfe_step(x, self._oracles.propose(k), k + 1, rounds, self.goal)  # lines 6, 9
@@ -71,8 +73,7 @@ class BlockAgent(Agent):
         self._decision = x.copy()  # line 11
         shared = generator(self.seed, Purpose.PERMUTATION, self.step)
         self._slots, self._block_start = shared.permutation(length), self.step  # line 12
-        if rounds != last_rounds:
-            self._gradients = np.zeros((rounds, self.dimension))
+        h[:] = [ZERO] * rounds
 
     def _rho(self, k: int, rounds: int) -> float:
         return averaging_weight(k, rounds)
@@ -145,7 +146,7 @@ class MonodeFrankWolfe(BlockAgent):
 
     def _learn(self, function: Any) -> None:
         if (s := self._slot()) is not None:  # lines 13-15
-            self._gradients[s] = self._cost_gradient(function, self._iterates[s])
+            self._gradients[s] = self._gradient_to_keep(function, self._iterates[s])
 
 
 def _longest_block(

@@ -7,7 +7,7 @@ import numpy as np
 
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import RowFunction
-from monode_mpi.vectors import Function, Indices, Mask, Matrix, Vector
+from monode_mpi.vectors import Function, Indices, Mask, Matrix, Vector, dense
 
 # Stands in for 1 - x at x = 1. It is far below rounding error, yet it can be divided out of a
 # product again, which leaves the exact product of the other factors.
@@ -36,12 +36,15 @@ class Tiers(NamedTuple):
         return float(np.vdot(self.stakes, 1 - self._all_missed(1 - x[self.items])))
 
     def gradient(self, x: Vector) -> Vector:
+        return dense(*self.sparse_gradient(x), len(x))
+
+    def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
         misses = 1 - x[self.items] + NEVER
         at_stake = self.stakes * self._all_missed(misses)
         from_here_on = at_stake[:, ::-1].cumsum(axis=1)[:, ::-1]
         gains = from_here_on[self.exists].repeat(self.sizes)
         gains /= misses
-        return np.bincount(self.items, gains, len(x)).astype(np.float64, copy=False)
+        return self.items, gains
 
     def _all_missed(self, misses: Vector) -> Matrix:
         missed = np.zeros(self.exists.shape)

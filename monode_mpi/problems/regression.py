@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from monode_mpi.problems.batches import RowFunction
-from monode_mpi.vectors import Matrix, Vector
+from monode_mpi.vectors import Indices, Matrix, Vector, dense
 
 
 class LinearModel(RowFunction):
@@ -13,9 +13,11 @@ class LinearModel(RowFunction):
         return self._losses(self._predictions(points).T).T
 
     def gradient(self, x: Vector) -> Vector:
+        return dense(*self.sparse_gradient(x), len(x))
+
+    def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
         slopes = self.weights * self._slopes(self._predictions(x[:, np.newaxis])[:, 0])
-        shares = slopes.repeat(self.rows.lengths) * self.rows.values
-        return np.bincount(self.rows.columns, shares, len(x)).astype(np.float64, copy=False)
+        return self.rows.columns, slopes.repeat(self.rows.lengths) * self.rows.values
 
     def _predictions(self, points: Matrix) -> Matrix:
         rows = self.rows
