@@ -80,6 +80,8 @@ def test_small_square_tables(tmp_path, content, degrees):
         ("g", "0 1\n1 2 3\n2 3\n", "line 2: expected 2 fields"),
         ("g", "0 1 0 0\n1 0 x 0\n0 1 0 1\n0 0 1 0\n", "line 2: an entry 'x'"),
         ("g", "0 1 0 0\n1 0 1 0\n", "4 columns but 2 rows"),
+        ("g", "n/a 1 0 0\n1 0 1 0\n0 1 0 1\n0 0 1 0\n", "line 1: an entry is missing"),
+        ("g", "0.5 0.5 0\n0.5 0 0.5\n", "line 1: these look like weights"),
         ("g.graphml", "<graphml><graph>", "not valid GraphML.*line 1"),
         ("g.gml", "graph [ node [", "not valid GML"),
         ("g.npy", "text", "damaged"),

@@ -70,6 +70,7 @@ def test_lines_do_not_depend_on_where_chunks_end(tmp_path_factory, lines, chunk_
     ("content", "phrase"),
     [
         (b"\x89PNG\0\0\1\2\3\4\5\6\7" * 9, "not a text file"),
+        ("Zürich\nGenève\n".encode() + b"Z\xfcrich\n", "line 3: the text is not valid utf-8"),
         (b"\xef\xbb\xbfa\nb\n\xff\n", "line 3: the text is not valid"),
     ],
 )

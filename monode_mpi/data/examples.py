@@ -114,7 +114,8 @@ def _header(table: Table) -> tuple[Record, int]:
         if record.count_numbers() >= max(1, width - 1):
             break
         above.append(record)
-    for record in reversed(above):
+    names_label = [record for record in above if find_column(record, LABEL_NAMES)]
+    for record in (*names_label, *reversed(above)):
         if not record.count_numbers() and not record.is_title():
             return record, record.line
     if find_column(first, LABEL_NAMES):  # pandas numbers the columns that it has no name for.

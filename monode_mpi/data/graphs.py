@@ -103,7 +103,10 @@ def _as_edge_list(table: Table, records: list[Record]) -> Graph:
         if len(cells) <= max(ends):
             raise file.error(line, "expected the two ends of an edge")
         table.require_width(Record(line, cells), records[0].width())
-        graph.add_edge(*(read_id(file, cells[end], line, "a node") for end in ends))
+        nodes = [read_id(file, cells[end], line, "a node") for end in ends]
+        if any(re.fullmatch(r"0[.,]\d+", node) for node in nodes):
+            raise file.error(line, "these look like weights, but the table is not a square matrix")
+        graph.add_edge(*nodes)
     return graph
 
 
@@ -115,7 +118,7 @@ def _as_matrix(table: Table, records: list[Record]) -> Matrix | None:
     elif len(records) == first.width() + 1 >= 4 and _is_header(first):
         records = records[1:]
     side = records[0].width() if records else 0
-    if not records or records[0].count_numbers() < side:
+    if not records or 2 * sum(map(Record.count_numbers, records)) <= side * len(records):
         return None
     if len(records) != side:
         if side > 3 and all(0 <= (as_number(cell) or 0) <= 1 for r in records for cell in r.cells):

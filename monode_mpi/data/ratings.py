@@ -1,19 +1,18 @@
 """Ratings tables, from MovieLens or from a user's own export."""
 
-import warnings
 from array import array
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monode_mpi.data.cells import NumberReader, read_id, read_time
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset, id_order
+from monode_mpi.data.plain_numbers import read_plain_columns
 from monode_mpi.data.rating_columns import Layout, find_layout
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.tables import SPACES, Table
-from monode_mpi.data.text import COMMENT_MARKS, TextFile, is_content
+from monode_mpi.data.tables import Table
+from monode_mpi.data.text import TextFile
 from monode_mpi.vectors import Indices, Vector
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
@@ -120,42 +119,10 @@ def _parse_any(table: Table, layout: Layout) -> Entries:
 
 def _parse_plain(table: Table, layout: Layout) -> Entries | None:
     """At numpy's speed, if ids are plain integers and nothing is amiss; otherwise None."""
-    # numpy takes one-character delimiters, so "::" is read as ":" around an empty column.
-    stride = len(table.delimiter)
-    names = [f"unused{place}" for place in range((layout.width - 1) * stride + 1)]
-    formats = ["U1"] * len(names)
-    for role, column in layout.columns.items():
-        names[column * stride] = role
-        formats[column * stride] = "i8" if role in ("user", "item") else "f8"
-    row_type = np.dtype({"names": names, "formats": formats})
-    delimiter = None if table.delimiter == SPACES else table.delimiter[0]
-
-    parts: dict[str, list[NDArray[Any]]] = {role: [] for role in layout.columns}
-    to_skip = layout.preamble_lines
-    for block in table.file.blocks():
-        if to_skip:
-            *skipped, block = block.split("\n", to_skip)
-            to_skip -= len(skipped)
-        if any(mark in block for mark in COMMENT_MARKS):
-            block = "\n".join(filter(is_content, block.split("\n")))
-        if to_skip or not block or block.isspace():
-            continue
-        if '"' in block or _has_leading_zero(block):
-            return None
-        try:
-            with warnings.catch_warnings(action="error"):
-                rows = np.loadtxt(block.split("\n"), row_type, None, delimiter, ndmin=1)
-        except (ValueError, Warning):
-            return None
-        if stride == 2 and any(rows[name].view(np.uint32).any() for name in names[1::2]):
-            return None
-        for role, columns in parts.items():
-            columns.append(rows[role].copy())
-    if not parts["user"]:
+    found = read_plain_columns(table, layout)
+    if found is None:
         return None
-
-    found = {role: np.concatenate(parts.pop(role)) for role in layout.columns}
-    ratings, times = found["rating"], found.get("time")
+    ratings, times = found.pop("rating").astype(np.float64, copy=False), found.get("time")
     if not (ratings.min() >= 0 and ratings.max() < MAX_RATING):
         return None
     if min(found["user"].min(), found["item"].min()) < 0:
@@ -163,14 +130,6 @@ def _parse_plain(table: Table, layout: Layout) -> Entries | None:
     if times is not None and not np.isfinite(times).all():
         return None
     return Entries(_numbered(found.pop("user")), _numbered(found.pop("item")), ratings, times)
-
-
-def _has_leading_zero(block: str) -> bool:
-    """Whether a cell reads like 007, which as an id must not become 7."""
-    text = np.frombuffer(f"\n{block}\n".encode(), dtype=np.uint8)
-    is_digit = text - ord("0") < 10
-    before = ~is_digit[:-2] & (text[:-2] != ord("."))
-    return bool((before & (text[1:-1] == ord("0")) & is_digit[2:]).any())
 
 
 def _numbered(ids: Indices) -> Numbered:

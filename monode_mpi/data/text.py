@@ -105,6 +105,9 @@ class TextFile:
             return "utf-8"
         if given:
             return given
+        as_utf8 = foreign.decode(errors="replace")
+        if 2 * as_utf8.count("\ufffd") < len(re.findall("[^\0-\x7f]", as_utf8)):
+            return "utf-8"  # Mostly UTF-8, so damaged: reading it will name the line.
         guess = _guess_code_page(foreign)
         self.note(f"not UTF-8, so read as {guess}; if names look wrong, set --encoding")
         return guess

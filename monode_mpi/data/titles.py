@@ -44,6 +44,8 @@ def _tabled_titles(file: TextFile) -> dict[str, str]:
     for record in table.sample:
         ids = find_column(record, (*USUAL_NAMES["item"][:-1], "id"))
         titles = find_column(record, ("title", "name", "movietitle"))
+        if ids and not titles and record.width() > 1:
+            raise file.error(record.line, "no column is named title")
         if ids and titles:
             first, id_at, title_at, preamble = record, ids[0], titles[0], record.line
             break
