@@ -16,7 +16,7 @@ from monode_mpi import __version__
 from monode_mpi.errors import StallError, abridged
 from monode_mpi.experiment.digest import counted
 from monode_mpi.experiment.memory import in_units
-from monode_mpi.network.launcher import detect_launch, find_program, require_matching_launcher
+from monode_mpi.network.launcher import detect_launch, find_program
 from monode_mpi.network.neighbours import Network
 from monode_mpi.network.team import Team, library_version, world
 
@@ -45,7 +45,6 @@ def diagnose(thread_settings: Mapping[str, str]) -> list[Finding]:
     launch = detect_launch()
     # First, because mpirun fails under a process that has initialized MPI.
     launcher = Finding("ok", "launcher", launch.launcher) if launch else _try_launcher()
-    require_matching_launcher(world().size)
     team = Team(world())
     facts = team.gather(_own_facts(thread_settings))
     exchange = _try_exchange(team)

@@ -21,7 +21,6 @@ from monode_mpi.experiment.results import load_summary
 from monode_mpi.experiment.settings import Settings
 from monode_mpi.experiment.workload import build_workload
 from monode_mpi.network import GRAPH_NAMES
-from monode_mpi.network.launcher import require_matching_launcher
 from monode_mpi.network.neighbours import Network
 from monode_mpi.network.team import Team, world
 
@@ -70,7 +69,6 @@ def _start(argv: Sequence[str]) -> tuple[Settings, Team]:
         parsed = parse_settings(argv)  # Before MPI starts, so that --help works without it.
     except InputError as error:
         parsed = error
-    require_matching_launcher(world().size)
     team = Team(world())
 
     def checked_settings() -> Settings:

@@ -12,10 +12,11 @@ THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+OPEN_MPI = "Open MPI's mpirun"
 # Innermost first: an mpirun inside a Slurm job leaves Slurm's variables in place. SLURM_NTASKS
 # is absent on purpose, since one plain process in a batch allocation is a legitimate job.
 LAUNCHERS = (
-    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    (OPEN_MPI, "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("a PMI launcher (MPICH's mpirun, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
@@ -35,15 +36,26 @@ def detect_launch() -> Launch | None:
     return None
 
 
+def require_launchable(library: str) -> None:
+    """`library` is MPI's own description of itself, which for MPICH lists how it was built."""
+    launch = detect_launch()
+    is_plain_mpich = library.startswith("MPICH") and "pmix" not in library.lower()
+    if launch and launch.launcher == OPEN_MPI and is_plain_mpich:
+        raise _mismatch(f"{OPEN_MPI} cannot start MPICH")
+
+
 def require_matching_launcher(world_size: int) -> None:
     """A foreign launcher silently gives each process a world of its own."""
     launch = detect_launch()
     if launch and launch.size > 1 and world_size == 1:
-        raise InputError(
-            f"the launcher and the MPI library do not match: {launch.launcher} started "
-            f"{launch.size} processes, but MPI sees each one alone. Use the mpirun that came with "
-            "the library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
-        )
+        raise _mismatch(f"{launch.launcher} started {launch.size} processes, but each is alone")
+
+
+def _mismatch(symptom: str) -> InputError:
+    return InputError(
+        f"the launcher and the MPI library do not match: {symptom}. Use the mpirun that came with "
+        "the library, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
+    )
 
 
 def default_to_one_thread() -> None:

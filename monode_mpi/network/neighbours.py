@@ -9,7 +9,6 @@ import numpy as np
 
 from monode_mpi.errors import require, require_choice, require_whole
 from monode_mpi.network.exchange import Exchange
-from monode_mpi.network.launcher import require_matching_launcher
 from monode_mpi.network.links import FailingLinks
 from monode_mpi.network.team import Team, world
 from monode_mpi.network.waiting import Watch
@@ -49,8 +48,8 @@ class Network(Resumable):
         precision: str = "float64",
         timeout: float | None = 600.0,
     ) -> None:
-        require_matching_launcher(world().size)
-        comm = world() if comm is None else comm
+        everyone = world()  # Also refuses a launcher that does not match the library.
+        comm = everyone if comm is None else comm
         self.rank, self.size = comm.rank, comm.size
         self._team = Team(comm)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 
 from monode_mpi.errors import ExplainedError, InputError, differences
+from monode_mpi.network.launcher import require_launchable, require_matching_launcher
 from monode_mpi.network.waiting import Watch, sleep_until
 from monode_mpi.vectors import Matrix
 
@@ -21,6 +23,11 @@ FAN_OUT = 32
 
 def world() -> MPI.Intracomm:
     """All ranks of the job. The first call initializes MPI."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        # Under a foreign launcher MPI may crash as it starts, so look at the library first.
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -28,6 +35,10 @@ def world() -> MPI.Intracomm:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}); "
             "load your cluster's MPI module, or run: pip install mpich"
         ) from None
+    if not MPI.Is_initialized():
+        require_launchable(MPI.Get_library_version())
+        MPI.Init_thread()
+    require_matching_launcher(MPI.COMM_WORLD.size)
     return MPI.COMM_WORLD
 
 
