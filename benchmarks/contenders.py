@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -74,6 +76,22 @@ class Case:
     def one_round(self) -> float:
         vectors = np.ones((2, self.dimension))
         return self.timed(lambda: self.network.mix(vectors), self.horizon)
+
+    def not_persistent(self) -> float:
+        """`one_round` as on an MPI-3 library."""
+        self.network.mix(np.ones((2, self.dimension)))
+        with patch.object(self.network._exchanges[2 * self.dimension], "_persistent", None):
+            return self.one_round()
+
+    def dense_gradients(self) -> float:
+        stream = self.run.workload.stream
+        function = stream.function
+
+        def hiding_sparsity(step: int) -> object:
+            return SimpleNamespace(gradient=function(step).gradient)
+
+        with patch.object(stream, "function", hiding_sparsity):
+            return self.learner()
 
     def learner(self, precision: str = "float64") -> float:
         """`learning_seconds`, from the command's own loop."""

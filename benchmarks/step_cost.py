@@ -1,6 +1,7 @@
 """A learning step beside bare MPI, DISROPT and the dense version. Needs the benchmark extra.
 
 python benchmarks/step_cost.py headline
+python benchmarks/step_cost.py tuning
 python benchmarks/step_cost.py grid FILE.json
 """
 
@@ -50,10 +51,26 @@ def headline() -> None:
         print(f"  {name:<23}", spread(ratios(row[above], row[below])))
     change = row["reward float32"][0] / row["reward float64"][0] - 1
     print(f"  float32 changes the reward by {change:.1e}")
-    (row,) = contest(2, [{"horizon": 1000}], ["two_rounds", "one_round", "disropt"], repeats=15)
+    (row,) = contest(2, [{"horizon": 1000}], ["two_rounds", "disropt"], repeats=15)
     print("2 ranks, d = 3,883")
     print("  DISROPT's round / ours ", spread(ratios(row["disropt"], row["two_rounds"])))
-    print("  x and g together / apart", spread(ratios(row["one_round"], row["two_rounds"])))
+
+
+def tuning() -> None:
+    """The time with each measure over the time without it."""
+    pairs = {
+        "x and g in one round": ("one_round", "two_rounds"),
+        "persistent requests": ("one_round", "not_persistent"),
+        "sparse gradients": ("learner", "dense_gradients"),
+        "float32": ("float32", "learner"),
+    }
+    contenders = list(dict.fromkeys(name for pair in pairs.values() for name in pair))
+    cases = [{"graph": "erdos", "dimension": dimension} for dimension in (3883, 60_000)]
+    for ranks in (2, 10):
+        for row in contest(ranks, cases, contenders, repeats=7):
+            print(f"{ranks} ranks, d = {row['dimension']:,}")
+            for name, (tuned, plain) in pairs.items():
+                print(f"  {name:<22}", spread(ratios(row[tuned], row[plain])))
 
 
 def grid(path: Path) -> None:
@@ -78,6 +95,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["headline"]:
             headline()
+        case ["tuning"]:
+            tuning()
         case ["grid", name]:
             grid(Path(name))
         case _:

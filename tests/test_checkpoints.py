@@ -62,7 +62,7 @@ def test_a_signal_stops_the_run_and_resuming_gives_the_same_bytes(tmp_path, flag
 
 
 def test_being_killed_again_and_again_changes_no_byte(tmp_path):
-    outcome = kill_and_resume(tmp_path, ranks=3, kills=4, horizon=300)
+    outcome = kill_and_resume(tmp_path, ranks=3, kills=4, horizon=600)
     assert outcome.kills == 4 and outcome.is_identical
 
 

@@ -16,6 +16,7 @@ BAD_INPUT = {
     "--config bad.toml": "unknown key 'grap'",
     "--data ratings.csv --cardinality 13": "k = 13 is above the number of items, 12",
     "--batch-size 2": "3 agents cannot share a batch of 2",
+    "--data ratings.csv --batch-size 1000000000000": "far more than the data holds",
     "--data nowhere.csv": "nowhere.csv does not exist",
     "--data bad.csv": "bad.csv, line 2",
     "--data {rank}.csv": "1.csv does not exist",
@@ -151,3 +152,10 @@ def test_the_doctor_has_a_remedy_for_each_fault():
         "shared",
     ]
     assert all(fault.remedy for fault in faults)
+
+
+def test_a_rank_that_is_only_slow_is_waited_for(tmp_path):
+    """Waits this long make the ranks send notes, which must do no harm."""
+    flags = ["--timeout", 4, "--straggler", 1, "--straggler-delay", 0.4, "--horizon", 5]
+    job = start_run(3, "--problem", "logistic", *flags, cwd=tmp_path).succeed()
+    assert all(line.startswith(("monode", "[")) for line in job.stderr.splitlines())

@@ -42,7 +42,7 @@ def claim_folder(settings: Settings, description: dict[str, Any]) -> tuple[Path,
         return folder, record == SUMMARY
     if not settings.overwrite:
         require(
-            not (has_checkpoints and record),
+            not (has_checkpoints and record == UNFINISHED),
             f"{folder} holds an unfinished run; continue it with --resume, or use --overwrite",
         )
         require(

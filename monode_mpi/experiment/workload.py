@@ -61,6 +61,8 @@ def _from_rows(settings: Settings, team: Team, notes: list[str]) -> Workload:
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
     team.on_each(lambda: require(batch_size >= team.size, too_small))
     share = load_share(settings, batch_size, team, notes)
+    too_large = f"a batch of {batch_size:,} is far more than the data holds; lower --batch-size"
+    team.on_each(lambda: require(batch_size <= max(share.total_rows, 10_000), too_large))
     rows, ids = share.dataset.rows, share.dataset.ids
     goal: Goal = "maximize" if settings.problem == "facility" else "minimize"
     constraint = team.on_each(lambda: build_set(settings, len(ids), goal))

@@ -51,11 +51,10 @@ def in_windows(by_step: Matrix) -> tuple[Vector, Matrix]:
 
 
 def _over_agents(by_step: Matrix, y_label: str) -> Axes:
+    label = f"agents ({by_step.mean():#.4g})"
     axes = style.new_axes("step", y_label)
     x, y = in_windows(by_step)
-    style.band(
-        axes, x, y.mean(axis=1), y.min(axis=1), y.max(axis=1), color=style.BLUE, label="agents"
-    )
+    style.band(axes, x, y.mean(axis=1), y.min(axis=1), y.max(axis=1), color=style.BLUE, label=label)
     return axes
 
 
@@ -86,10 +85,10 @@ def _learning(page: Page, result: Result) -> None:
                     color=colour,
                     linestyle=dash,
                     linewidth=1.1,
-                    label=label,
+                    label=f"{label} ({summary[key]:#.4g})",
                 )
         style.add_legend(axes)
-        page.figure(name, axes, f"The {scope} {name} of the points played. {spread}")
+        page.figure(name, axes, f"The {scope} {name} played, with means in brackets. {spread}")
     if summary["regret"] is not None:
         axes = _over_agents(steps["regret"], f"cumulative {digest.regret_name(summary)}")
         axes.axhline(0, color=style.BLACK, linewidth=0.8)
@@ -120,6 +119,7 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
         places: Any = nx.circular_layout(graph) if is_round else nx.kamada_kawai_layout(graph)
         axes = style.new_axes("", "")
         axes.set_axis_off()
+        axes.set_aspect("equal" if is_round else "auto")
         nx.draw_networkx(
             graph, places, ax=axes, node_color=style.SKY, edge_color="#999999", width=0.6,
             node_size=min(260, 7000 // len(ranks)), font_size=8 if len(ranks) < 40 else 6,
