@@ -12,7 +12,7 @@ from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.errors import require, require_choice
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.state import Resumable
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Vector, squared_norm
 
 
 class Oracles(Resumable, ABC):
@@ -41,7 +41,7 @@ class Oracles(Resumable, ABC):
         """Charges oracle k with <cost, .> for each of `steps` time steps."""
         kept = self._retention**steps
         total_cost = np.multiply(cost, steps, out=self._scratch)
-        self._energy[k] = kept**2 * self._energy[k] + total_cost @ total_cost
+        self._energy[k] = kept**2 * self._energy[k] + squared_norm(total_cost)
         self._update(k, total_cost, kept)
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Array types, and what a function must offer to be learned from."""
 
+import math
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -57,6 +58,13 @@ def checked_sparse(answer: tuple[object, object], dimension: int) -> tuple[Indic
 
 def dense(indices: Indices, values: Vector, dimension: int) -> Vector:
     return np.bincount(indices, values, dimension).astype(np.float64, copy=False)
+
+
+def squared_norm(gradient: Vector) -> float:
+    square = float(np.vdot(gradient, gradient))
+    if not math.isfinite(square):
+        raise InputError("the gradients are so large that they overflow; rescale the problem")
+    return square
 
 
 def blend(target: Vector, source: Vector, weight: float) -> None:

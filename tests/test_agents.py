@@ -240,3 +240,11 @@ def test_sparse_gradients_give_the_same_decisions_and_survive_a_checkpoint(goal,
 def test_a_bad_sparse_gradient_is_stopped(pair):
     with pytest.raises(InputError, match=r"step 1: the .*gradient"):
         play(MonodeFrankWolfe(Alone(), SET, 9), [SimpleNamespace(sparse_gradient=lambda _: pair)])
+
+
+@pytest.mark.parametrize("make_agent", GRADIENT_AGENTS.values(), ids=GRADIENT_AGENTS)
+def test_gradients_that_overflow_are_refused(make_agent):
+    with pytest.raises(InputError, match="overflow"):
+        play(
+            make_agent(Alone(), SET, 20), [Scaled(f, 1e200) for f in own_functions("maximize", 20)]
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.algorithms.agent import Agent, Mixer
 from monode_mpi.constraints import Constraint
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Goal, Vector
+from monode_mpi.vectors import Goal, Vector, squared_norm
 
 
 class DOBGA(Agent):
@@ -54,7 +54,7 @@ class DOBGA(Agent):
 
     def _learn(self, function: Any) -> None:
         cost = self._cost_gradient(function, self._draw_z() * self._decision)
-        own_energy = float(cost @ cost)
+        own_energy = squared_norm(cost)
         message = np.append(self._decision, self._retention * self._energy + own_energy)
         self._mix(message)
         x, self._energy = message[:-1], float(message[-1])
