@@ -17,7 +17,7 @@ def main() -> int:
         gc.disable()
         from monode_mpi.experiment.job import run_job  # Loads numpy, so it comes last.
 
-        gc.freeze()  # Searching fresh modules for garbage is a tenth of a rank's start-up.
+        gc.freeze()  # Searching fresh modules for garbage only slows every rank's start.
         gc.enable()
         return run_job(sys.argv[1:], stop_requested=lambda: bool(signals))
 

@@ -27,12 +27,17 @@ def synthetic_ratings(seed: int, movies: int = MOVIES) -> Dataset:
     evenly = (np.arange(urn_size) + 0.5) / urn_size
     urns = np.array([np.searchsorted(odds.cumsum() / odds.sum(), evenly) for odds in exposure])
     balls = np.repeat(group * urn_size, draws) + rng.integers(urn_size, size=draws.sum())
-    pairs = np.sort(np.repeat(np.arange(USERS) * movies, draws) + urns.ravel()[balls])
-    user, movie = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], movies)
+    # Each pair of a user and a movie as one number, in the narrowest type, which sorts fastest.
+    firsts = (np.arange(USERS + 1) * movies).astype(np.min_scalar_type(USERS * movies))
+    pairs = np.repeat(firsts[:-1], draws) + urns.astype(firsts.dtype).ravel()[balls]
+    pairs.sort()
+    pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])]
+    lengths = np.diff(np.searchsorted(pairs, firsts))
+    movie = (pairs - np.repeat(firsts[:-1], lengths)).astype(np.intp)
 
-    whim = 0.75 * rng.standard_normal(len(user), dtype=np.float32)
-    stars = np.clip(np.rint(mean_stars.ravel()[group[user] * movies + movie] + whim), 1, 5)
-    rows = Rows.from_lengths(np.bincount(user, minlength=USERS), movie, stars)
+    stars = mean_stars.ravel()[np.repeat(group * movies, lengths) + movie]
+    stars += 0.75 * rng.standard_normal(len(movie), dtype=np.float32)
+    rows = Rows.from_lengths(lengths, movie, np.rint(stars, out=stars).clip(1, 5, out=stars))
     return Dataset(rows, range(1, movies + 1))
 
 

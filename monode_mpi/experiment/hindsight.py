@@ -1,6 +1,7 @@
 """After the last step: the baselines, and what the final decisions are worth."""
 
-from dataclasses import dataclass
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from monode_mpi.vectors import Function, Matrix, Vector
 STOP, GRADIENT, VALUE_AND_GRADIENT = range(3)
 
 
-@dataclass(frozen=True)
-class Hindsight:
+class Hindsight(NamedTuple):
     """Complete on the root. NaN stands for what was not evaluated."""
 
     # F_t at the two baselines, for each step.

@@ -69,7 +69,7 @@ def _start(argv: Sequence[str]) -> tuple[Settings, Team]:
         parsed = parse_settings(argv)  # Before MPI starts, so that --help works without it.
     except InputError as error:
         parsed = error
-    team = Team(world())
+    team = Team(world(threaded=False))
 
     def checked_settings() -> Settings:
         if isinstance(parsed, InputError):

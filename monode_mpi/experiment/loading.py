@@ -1,8 +1,9 @@
 """Gives each agent its own rows: dealt from one data set, or read from its own file."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset, merge_features, merge_items
 from monode_mpi.data.splits import split_rows
@@ -13,8 +14,7 @@ from monode_mpi.network.team import Team
 RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """One agent's part of the data. Only the root is told the titles and where it came from."""
 
     dataset: Dataset

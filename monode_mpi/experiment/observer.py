@@ -11,7 +11,7 @@ from monode_mpi.problems.stream import Stream
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import Vector
 
-PENDING_BYTES = 2**22
+PENDING_BYTES = 2**21
 PENDING_STEPS = 1024
 
 

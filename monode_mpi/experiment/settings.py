@@ -4,7 +4,7 @@ import codecs
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from monode_mpi.errors import InputError, require, require_choice, require_whole, suggestion
 
@@ -23,8 +23,7 @@ OPERATIONAL = (
 )
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     section: str
     kind: type
     help: str
@@ -81,7 +80,7 @@ _network, _algorithm, _problem, _files, _run = map(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     graph: str = _network("complete", str, "complete, line, grid, erdos, ring, star, or a file")
     edge_probability: float = _network(0.2, float, "of the erdos graph", most=1)

@@ -21,8 +21,8 @@ T = TypeVar("T")
 FAN_OUT = 32
 
 
-def world() -> MPI.Intracomm:
-    """All ranks of the job. The first call initializes MPI."""
+def world(threaded: bool = True) -> MPI.Intracomm:
+    """All ranks of the job. The first call initializes MPI, with locks if it is `threaded`."""
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
@@ -37,7 +37,7 @@ def world() -> MPI.Intracomm:
         ) from None
     if not MPI.Is_initialized():
         require_launchable(MPI.Get_library_version())
-        MPI.Init_thread()
+        MPI.Init_thread(MPI.THREAD_MULTIPLE if threaded else MPI.THREAD_FUNNELED)
     require_matching_launcher(MPI.COMM_WORLD.size)
     return MPI.COMM_WORLD
 

@@ -113,7 +113,7 @@ class BatchStream(Stream):
         return means
 
     def _rows_at_once(self, points: int) -> int:
-        return max(1, 16 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * points))
+        return max(1, 8 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * points))
 
     def _weighted(self, horizon: int, rows_at_once: int) -> Iterator[tuple[Rows, Vector]]:
         """Each row that the first `horizon` steps use, with its share of their mean."""

@@ -39,7 +39,8 @@ class Tiers(NamedTuple):
         return dense(*self.sparse_gradient(x), len(x))
 
     def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
-        misses = 1 - x[self.items] + NEVER
+        is_many = len(self.items) > len(x)
+        misses = (1 - x + NEVER)[self.items] if is_many else 1 - x[self.items] + NEVER
         at_stake = self.stakes * self._all_missed(misses)
         from_here_on = at_stake[:, ::-1].cumsum(axis=1)[:, ::-1]
         gains = from_here_on[self.exists].repeat(self.sizes)

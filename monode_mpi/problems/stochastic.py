@@ -1,14 +1,14 @@
 """Unbiased but noisy gradients, wrapped around exact ones."""
 
-from dataclasses import dataclass
+
+from typing import NamedTuple
 
 import numpy as np
 
 from monode_mpi.vectors import HasGradient, Vector, checked
 
 
-@dataclass(frozen=True)
-class SampledGradient:
+class SampledGradient(NamedTuple):
     """Draws a set S from x and gives f(S + j) - f(S - j) for each item j.
 
     For a multilinear extension that is the exact gradient at the corner S.
@@ -21,8 +21,7 @@ class SampledGradient:
         return self.function.gradient((self.rng.random(len(x)) < x).astype(np.float64))
 
 
-@dataclass(frozen=True)
-class NoisyGradient:
+class NoisyGradient(NamedTuple):
     """Adds Gaussian noise to every coordinate."""
 
     function: HasGradient

@@ -17,7 +17,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
 )  # fmt: skip
 DASHES = ("-", "--", "-.", ":")
-LEGEND_WIDTH = 88  # In characters.
+LEGEND_WIDTH = 84  # In characters.
 MARKERS = "osD^v"
 SETTINGS: Any = {
     "text.parse_math": False,  # A title's dollar signs are text.
@@ -59,7 +59,7 @@ def add_legend(axes: Axes) -> None:
         *axes.containers,
     ]
     labels = [str(handle.get_label()) for handle in handles]
-    widths = [len(label) + 8 for label in labels]
+    widths = [len(label) + 9 for label in labels]
     columns = len(labels) if sum(widths) <= LEGEND_WIDTH else max(1, LEGEND_WIDTH // max(widths))
     axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
