@@ -79,7 +79,7 @@ def grid(path: Path) -> None:
     for ranks in (2, 10, 25, 50):
         graphs = ("line", "erdos", "complete") if ranks > 2 else ("line",)
         cases = [{"graph": graph, "dimension": d} for graph in graphs for d in (100, 3883, 60_000)]
-        for row in measure(ranks, cases, ["learner"], repeats=3):
+        for row in measure(ranks, cases, ["learner"], repeats=3 if ranks < 50 else 2):
             rows.append(row)
             cells = (
                 *(row[key] for key in ("ranks", "graph", "dimension", "horizon")),

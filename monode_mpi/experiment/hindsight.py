@@ -1,6 +1,5 @@
 """After the last step: the baselines, and what the final decisions are worth."""
 
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,6 +1,5 @@
 """Unbiased but noisy gradients, wrapped around exact ones."""
 
-
 from typing import NamedTuple
 
 import numpy as np
