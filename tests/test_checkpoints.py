@@ -66,6 +66,7 @@ def test_being_killed_again_and_again_changes_no_byte(tmp_path):
     assert outcome.kills == 4 and outcome.is_identical
 
 
+@pytest.mark.any_mpi
 def test_a_truncated_checkpoint_falls_back_to_the_one_before(tmp_path, flags):
     run(2, tmp_path / "whole", *flags)
     older, newer = stop_midway(tmp_path / "parts", *flags)

@@ -69,6 +69,7 @@ def test_the_results_match_a_recomputation_from_the_raw_ratings(tmp_path, rating
     assert f"python -m monode_mpi.report results/{folder.name}" in job.stdout
 
 
+@pytest.mark.any_mpi
 def test_a_seed_decides_everything_and_the_observer_nothing(tmp_path, ratings_file):
     flags = ["--data", ratings_file, "--cardinality", 3, "--horizon", 20, "--gradient", "sampled"]
     first = run(3, tmp_path / "first", *flags)
@@ -94,6 +95,7 @@ def test_without_a_launcher_or_data_one_agent_runs_on_synthetic_ratings(tmp_path
     assert "synthetic ratings" in job.stderr and job.stdout.count("synthetic movie") == 20
 
 
+@pytest.mark.any_mpi
 def test_only_the_root_imports_the_heavy_libraries(tmp_path):
     script = (
         "import sys; from monode_mpi.run import main; main();"

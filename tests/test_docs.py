@@ -32,6 +32,7 @@ def test_library_examples_learn(name):
 
 
 @pytest.mark.launches
+@pytest.mark.any_mpi
 def test_the_own_set_example_learns_a_rising_curve(tmp_path):
     result = run(4, tmp_path, "--problem", f"{EXAMPLES}/own_set.py:problem")
     assert (result.decisions[:, 1:] >= result.decisions[:, :-1] - 1e-12).all()

@@ -88,6 +88,7 @@ def test_the_slope_and_its_interval():
 
 
 @pytest.mark.launches
+@pytest.mark.any_mpi
 def test_the_quick_sweep_by_index_and_then_whole(tmp_path):
     arguments = [ROOT / "configs" / "quick.toml", "--out", tmp_path]
     sweep(*arguments, "--index", 2).succeed()
