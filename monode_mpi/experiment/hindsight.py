@@ -37,17 +37,15 @@ def look_back(
     stream, horizon = workload.stream, workload.horizon
     team.broadcast_array(recommended)
     finals = np.vstack((team.share_array(decision), recommended))
-    worth = (
-        team.sum_on_root(stream.mean_values(horizon, finals if recommended.any() else finals[:-1]))
-        / team.size
-    )
+    valued = finals if recommended.any() else finals[:-1]
+    worth = team.mean_on_root(stream.mean_values(horizon, valued))
 
     by_step, gap = np.full((horizon, 2), np.nan), np.nan
     average = stream.average(horizon)
     if all(team.share(average is not None)) and average is not None:
         baselines, gap = _baselines(team, workload, average, steps)
         values = stream.values(0, baselines[np.newaxis], np.zeros(horizon, dtype=np.intp))
-        by_step[:, : len(baselines)] = team.sum_on_root(values) / team.size
+        by_step[:, : len(baselines)] = team.mean_on_root(values)
     set_worth = worth[-1] if recommended.any() else np.nan
     return Hindsight(by_step[:, 0], by_step[:, 1], gap, worth[: team.size], set_worth)
 
@@ -65,7 +63,7 @@ def _baselines(
         if kind == STOP:
             return None
         value = average.value(x) if kind == VALUE_AND_GRADIENT else 0.0
-        return team.sum_on_root(np.append(value, average.gradient(x))) / team.size
+        return team.mean_on_root(np.append(value, average.gradient(x)))
 
     def ask(kind: int, x: Vector) -> tuple[float, Vector]:
         question[0], question[1:] = kind, x

@@ -47,8 +47,6 @@ class Observer(Resumable):
         return is_full or not self._stream.is_replayable
 
     def evaluate(self) -> None:
-        if not self._played:
-            return
         team, own, played = self._team, np.array(self._points), np.array(self._played)
         steps = slice(self.evaluated, self.evaluated + len(played))
         if self.is_global:
@@ -57,9 +55,9 @@ class Observer(Resumable):
             self.local_objective[steps] = values[:, team.rank]
             distances = [np.linalg.norm(x[team.rank] - x.mean(axis=0)) for x in points]
             self.disagreement[steps] = np.array(distances)[played]
-            total = team.sum_on_root(values)
+            mean = team.mean_on_root(values)
             if team.is_root:
-                self.objective[steps] = total / team.size
+                self.objective[steps] = mean
         else:
             values = self._stream.values(steps.start, own[:, np.newaxis], played)
             self.local_objective[steps] = values[:, 0]

@@ -27,7 +27,7 @@ class Pulse:
     def beat(self) -> None:
         now = time.monotonic()
         own = np.array([self._stop_requested(), now - self._last_checkpoint, now - self._last_beat])
-        stop, unsaved, elapsed = self._team.sum_everywhere(own) / self._team.size
+        stop, unsaved, elapsed = self._team.mean_everywhere(own)
         self.must_stop = bool(stop)
         self.must_save = bool(stop or unsaved >= self._checkpoint_every)
         wanted = min(PULSE_SECONDS, self._checkpoint_every) / max(elapsed, 1e-9)

@@ -76,7 +76,7 @@ class Team:
             self._wait = self._hurry = sleep_until
 
     def barrier(self) -> None:
-        self.sum_everywhere(np.zeros(1))
+        self.mean_everywhere(np.zeros(1))
 
     # The blocking calls below spin, so a barrier that sleeps comes before each.
 
@@ -127,8 +127,8 @@ class Team:
     # depends on the library, the hosts and the size of the message; this one gives the same bits
     # everywhere. The tree is wide because each level costs a turn of every rank on a crowded core.
 
-    def sum_on_root(self, own: Matrix) -> Matrix:
-        """The sum over ranks; only the root's answer is complete."""
+    def mean_on_root(self, own: Matrix) -> Matrix:
+        """The mean over ranks; only the root's answer is complete."""
         total, incoming = own.copy(), np.empty((len(self._children), *own.shape))
         for request in list(map(self._comm.Irecv, incoming, self._children)):
             self._wait(request)
@@ -136,7 +136,7 @@ class Team:
             total += part
         if not self.is_root:
             self._wait(self._comm.Isend(total, self._parent))
-        return total
+        return total / self.size
 
     def broadcast_array(self, array: Matrix) -> None:
         if not self.is_root:
@@ -144,10 +144,10 @@ class Team:
         for request in [self._comm.Isend(array, child) for child in self._children]:
             self._wait(request)
 
-    def sum_everywhere(self, own: Matrix) -> Matrix:
-        total = self.sum_on_root(own)
-        self.broadcast_array(total)
-        return total
+    def mean_everywhere(self, own: Matrix) -> Matrix:
+        mean = self.mean_on_root(own)
+        self.broadcast_array(mean)
+        return mean
 
     def share_array(self, own: Matrix) -> Matrix:
         """Everyone's array, stacked by rank."""
