@@ -1,5 +1,6 @@
 """Starts real jobs, each with a time limit, and ends only the processes that it started."""
 
+import json
 import os
 import subprocess
 import sys
@@ -88,6 +89,16 @@ class Job:
         for phrase in phrases:
             assert phrase in messages[0]
         return self
+
+
+def answers(ranks, script, *arguments, cwd):
+    """What `script` leaves in `answer` on each rank. Files, since ranks' prints interleave."""
+    saving = (
+        "import json, pathlib; from mpi4py import MPI;"
+        "pathlib.Path(f'answer-{MPI.COMM_WORLD.rank}').write_text(json.dumps(answer))"
+    )
+    Job(ranks, "-c", f"{script}\n{saving}", *arguments, cwd=cwd).succeed()
+    return [json.loads((cwd / f"answer-{rank}").read_text()) for rank in range(ranks)]
 
 
 def start_run(ranks, *flags, **options):

@@ -12,7 +12,7 @@ from monode_mpi import load_result
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.splits import split_rows
 
-from harness import ROOT, Job, run, same_bytes, start_run
+from harness import ROOT, answers, run, same_bytes, start_run
 from helpers import facility, rows_of
 
 pytestmark = pytest.mark.launches
@@ -99,12 +99,10 @@ def test_without_a_launcher_or_data_one_agent_runs_on_synthetic_ratings(tmp_path
 def test_only_the_root_imports_the_heavy_libraries(tmp_path):
     script = (
         "import sys; from monode_mpi.run import main; main();"
-        "print('heavy:', [m for m in ('networkx', 'scipy', 'matplotlib') if m in sys.modules])"
+        "answer = [m for m in ('networkx', 'scipy', 'matplotlib') if m in sys.modules]"
     )
-    job = Job(
-        2, "-c", script, "--graph", "erdos", "--horizon", 2, "--dimension", 30, cwd=tmp_path
-    ).succeed()
-    assert "heavy: []" in job.stdout and "heavy: ['networkx']" in job.stdout
+    flags = ["--graph", "erdos", "--horizon", 2, "--dimension", 30]
+    assert answers(2, script, *flags, cwd=tmp_path) == [["networkx"], []]
 
 
 @pytest.mark.any_mpi
@@ -136,7 +134,7 @@ def test_each_agent_opens_only_its_own_shard(tmp_path, ratings):
         "import sys; opened = set();"
         "sys.addaudithook(lambda event, details: event == 'open' and opened.add(str(details[0])));"
         "from monode_mpi.run import main; main();"
-        "print([name for name in opened if 'shard-' in name])"
+        "answer = [name for name in opened if 'shard-' in name]"
     )
     flags = [
         "--data",
@@ -148,8 +146,7 @@ def test_each_agent_opens_only_its_own_shard(tmp_path, ratings):
         "--out",
         "out",
     ]
-    job = Job(3, "-c", script, *flags, cwd=tmp_path).succeed()
-    assert all(f"['shard-0{rank}.csv']" in job.stdout for rank in range(3))
+    assert answers(3, script, *flags, cwd=tmp_path) == [[f"shard-0{rank}.csv"] for rank in range(3)]
     result = load_result(tmp_path / "out")
     assert result.coordinates == list(map(str, range(12))) and result.summary["horizon"] == 40
 

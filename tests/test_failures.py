@@ -7,7 +7,7 @@ import pytest
 
 from monode_mpi.experiment.diagnosis import RankFacts, judge_ranks
 
-from harness import Job, start_run
+from harness import Job, answers, start_run
 
 pytestmark = pytest.mark.launches
 FAULTY = ["--problem", "faulty:problem", "--horizon", 1000, "--block-size", 4]
@@ -49,10 +49,8 @@ def test_bad_input(tmp_path, ratings_file, flags):
 
 
 def test_every_rank_leaves_with_status_2(tmp_path):
-    script = (
-        "from monode_mpi.run import main\ntry: main()\nexcept SystemExit as e: print(f'<{e.code}>')"
-    )
-    assert Job(3, "-c", script, "--nonsense").succeed().stdout.count("<2>") == 3
+    script = "from monode_mpi.run import main\ntry: main()\nexcept SystemExit as e: answer = e.code"
+    assert answers(3, script, "--nonsense", cwd=tmp_path) == [2, 2, 2]
 
 
 def test_help_is_printed_once():
