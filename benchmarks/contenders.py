@@ -23,7 +23,8 @@ from monode_mpi.experiment.job import set_up
 from monode_mpi.experiment.loop import Run
 from monode_mpi.experiment.outcome import collect_result
 from monode_mpi.experiment.settings import Settings
-from monode_mpi.network.team import Team, world
+from monode_mpi.network.library import world
+from monode_mpi.network.team import Team
 from monode_mpi.problems.batches import BatchStream
 from monode_mpi.problems.facility import FacilityLocation
 

@@ -1,6 +1,5 @@
 """The doctor's checks, each with its remedy."""
 
-import os
 import platform
 import shutil
 import subprocess
@@ -16,9 +15,10 @@ from monode_mpi import __version__
 from monode_mpi.errors import StallError, abridged
 from monode_mpi.experiment.digest import counted
 from monode_mpi.experiment.memory import in_units
-from monode_mpi.network.launcher import detect_launch, find_program
+from monode_mpi.network.launcher import detect_launch, find_program, usable_cores
+from monode_mpi.network.library import library_version, world
 from monode_mpi.network.neighbours import Network
-from monode_mpi.network.team import Team, library_version, world
+from monode_mpi.network.team import Team
 
 SHARED_BYTES_PER_RANK = 2**24
 PATIENCE_SECONDS = 30
@@ -95,10 +95,9 @@ def judge_ranks(facts: list[RankFacts]) -> Iterator[Finding]:
 
 
 def _own_facts(thread_settings: Mapping[str, str]) -> RankFacts:
-    cores = os.sched_getaffinity(0) if sys.platform == "linux" else range(os.cpu_count() or 1)
     return RankFacts(
         platform.node(),
-        frozenset(cores),
+        usable_cores(),
         max((int(text) for text in thread_settings.values() if text.isdecimal()), default=1),
         shutil.disk_usage("/dev/shm").free if sys.platform == "linux" else None,
         f"monode-mpi {__version__}, Python {platform.python_version()}, numpy {np.__version__}",

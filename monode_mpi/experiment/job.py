@@ -21,8 +21,9 @@ from monode_mpi.experiment.results import load_summary
 from monode_mpi.experiment.settings import Settings
 from monode_mpi.experiment.workload import build_workload
 from monode_mpi.network import GRAPH_NAMES
+from monode_mpi.network.library import world
 from monode_mpi.network.neighbours import Network
-from monode_mpi.network.team import Team, world
+from monode_mpi.network.team import Team
 
 if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology

@@ -12,7 +12,7 @@ from monode_mpi.experiment.hindsight import Hindsight, look_back
 from monode_mpi.experiment.loop import Run
 from monode_mpi.experiment.memory import peak_bytes
 from monode_mpi.experiment.results import Result
-from monode_mpi.network.team import library_version
+from monode_mpi.network.library import library_version
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Indices, Matrix
 

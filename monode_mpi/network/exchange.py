@@ -47,12 +47,12 @@ class Exchange:
             weights[1:] *= links_up
             weights[0] = 1 - weights[1:].sum()
             messages = self._messages((links_up * self._width).tolist())
-            self._watch.wait(self._comm.Ineighbor_alltoallv(*messages))
+            self._watch.wait(self._comm.Ineighbor_alltoallv(*messages).Test)
         elif self._persistent is None:
-            self._watch.wait(self._comm.Ineighbor_alltoallv(*self._every_link))
+            self._watch.wait(self._comm.Ineighbor_alltoallv(*self._every_link).Test)
         else:
             self._persistent.Start()
-            self._watch.wait(self._persistent)
+            self._watch.wait(self._persistent.Test)
 
         if not self._rounded:
             np.dot(weights, self._wire, out=message)

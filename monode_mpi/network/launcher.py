@@ -64,6 +64,12 @@ def default_to_one_thread() -> None:
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
+def usable_cores() -> frozenset[int]:
+    if sys.platform == "linux":
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
 def find_program(name: str) -> str | None:
     """Looks beside the interpreter first, where an MPI wheel puts its mpirun."""
     from shutil import which

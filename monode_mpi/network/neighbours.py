@@ -9,8 +9,9 @@ import numpy as np
 
 from monode_mpi.errors import require, require_choice, require_whole
 from monode_mpi.network.exchange import Exchange
+from monode_mpi.network.library import world
 from monode_mpi.network.links import FailingLinks
-from monode_mpi.network.team import Team, world
+from monode_mpi.network.team import Team
 from monode_mpi.network.waiting import Watch
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import Matrix
@@ -72,7 +73,7 @@ class Network(Resumable):
             "row of W": [[neighbour, weight] for neighbour, weight in row.items()],
         }
         self._comm = comm.Create_dist_graph_adjacent(list(row), list(row), reorder=False)
-        self.watch = Watch(self._comm, self.neighbours, timeout)
+        self.watch = Watch(self._comm, self.neighbours, timeout, self._team.ranks_per_core)
         self._precision = precision
         self._item_bytes = np.dtype(precision).itemsize
         self._links = (

@@ -1,17 +1,23 @@
-"""Collectives over all ranks, for set-up, observing and results. Learners never get one."""
+"""Collectives over all ranks, for set-up, observing and results. Learners never get one.
+
+They run over a fixed, wide tree and sleep while they wait. MPI's own collectives spin, take
+several turns of every rank on a crowded core, and add in an order that depends on the library.
+"""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import os
+import pickle
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from monode_mpi.errors import ExplainedError, InputError, differences
-from monode_mpi.network.launcher import require_launchable, require_matching_launcher
-from monode_mpi.network.waiting import Watch, sleep_until
+from monode_mpi.network.launcher import usable_cores
+from monode_mpi.network.waiting import Test, Watch, sleep_until
 from monode_mpi.vectors import Matrix
 
 if TYPE_CHECKING:
@@ -19,33 +25,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 FAN_OUT = 32
-
-
-def world(threaded: bool = True) -> MPI.Intracomm:
-    """All ranks of the job. The first call initializes MPI, with locks if it is `threaded`."""
-    import mpi4py
-
-    if "mpi4py.MPI" not in sys.modules:
-        # Under a foreign launcher MPI may crash as it starts, so look at the library first.
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"no MPI library could be loaded ({str(error).splitlines()[0]}); "
-            "load your cluster's MPI module, or run: pip install mpich"
-        ) from None
-    if not MPI.Is_initialized():
-        require_launchable(MPI.Get_library_version())
-        MPI.Init_thread(MPI.THREAD_MULTIPLE if threaded else MPI.THREAD_FUNNELED)
-    require_matching_launcher(MPI.COMM_WORLD.size)
-    return MPI.COMM_WORLD
-
-
-def library_version() -> str:
-    from mpi4py import MPI
-
-    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+# About what one turn of a waiting rank costs its core.
+TURN_SECONDS = 1e-4
 
 
 class Team:
@@ -60,8 +41,13 @@ class Team:
         self._children = range(
             FAN_OUT * self.rank + 1, min(FAN_OUT * (self.rank + 1) + 1, self.size)
         )
-        self._wait: Callable[[MPI.Request], None] = sleep_until
-        self._hurry = self._wait
+        self._sleep_until: Callable[[Test, float], None] = sleep_until
+        self._shortest_nap = 0.0
+        host = os.uname().nodename
+        places = self.gather((host, usable_cores()))
+        self.ranks_per_core: float = self._pass_down(_ranks_per_core(places))[host]
+        if not self.is_root:  # Everyone waits for the root, so it stays alert.
+            self._shortest_nap = 2 * TURN_SECONDS * max(0, self.ranks_per_core - 1)
 
     def close(self) -> None:
         self._comm.Free()
@@ -69,52 +55,53 @@ class Team:
     @contextmanager
     def watched_by(self, watch: Watch) -> Iterator[None]:
         """Within this block, waits have a time limit."""
-        self._wait, self._hurry = watch.doze, watch.wait
+        self._sleep_until = watch.doze
         try:
             yield
         finally:
-            self._wait = self._hurry = sleep_until
+            self._sleep_until = sleep_until
 
     def barrier(self) -> None:
         self.mean_everywhere(np.zeros(1))
 
-    # The blocking calls below spin, so a barrier that sleeps comes before each.
-
     def gather(self, own: T) -> list[T]:
         """Everyone's object on the root, and an empty list elsewhere."""
-        self.barrier()
-        return self._comm.gather(own) or []
+        by_rank = {self.rank: own}
+        for child in self._children:
+            by_rank |= self._receive(child)
+        if not self.is_root:
+            self._finish([self._send(by_rank, self._parent)])
+            return []
+        return [by_rank[rank] for rank in range(self.size)]
 
     def share(self, own: T) -> list[T]:
-        self.barrier()
-        return self._comm.allgather(own)
+        return self._pass_down(self.gather(own))
 
     def on_each(self, task: Callable[[], T]) -> T:
         """Runs `task` on every rank. If it fails anywhere, all raise the lowest rank's error."""
-        result, failure = None, None
-        try:
-            result = task()
-        except ExplainedError as error:
-            failure = error
-        for reported in self.share(failure):
-            if reported is not None:
-                reported.on_every_rank = True
-                raise reported
+        result, failure = _attempt(task)
+        self._raise_everywhere(next(filter(None, self.gather(failure)), None))
         return cast(T, result)
 
     def on_root(self, task: Callable[[], T]) -> T | None:
-        return self.on_each(task if self.is_root else lambda: None)
+        result, failure = _attempt(task) if self.is_root else (None, None)
+        self._raise_everywhere(failure)
+        return result
 
     def from_root(self, task: Callable[[], T]) -> T:
         """Runs `task` on the root and gives every rank its result."""
-        return cast(T, self._comm.bcast(self.on_root(task)))
+        return cast(T, self._pass_down(self.on_root(task)))
 
     def deal(self, task: Callable[[], Sequence[T]]) -> T:
         """Runs `task` on the root and gives each rank its own entry of the result."""
-        return cast(T, self._comm.scatter(self.on_root(task)))
+        hands = self.on_root(task)
+        if hands is None:
+            return cast(T, self._receive(0))
+        self._finish([self._send(hands[rank], rank) for rank in range(1, self.size)])
+        return hands[0]
 
     def require_agreement(self, description: Mapping[str, object]) -> None:
-        first = self._comm.bcast(description if self.is_root else None)
+        first = self._pass_down(description)
 
         def compare() -> None:
             wording = f"{{}} is {{}} on rank 0 but {{}} on rank {self.rank}"
@@ -123,26 +110,20 @@ class Team:
 
         self.on_each(compare)
 
-    # The array collectives run over a fixed tree. MPI's own reduction adds in an order that
-    # depends on the library, the hosts and the size of the message; this one gives the same bits
-    # everywhere. The tree is wide because each level costs a turn of every rank on a crowded core.
-
     def mean_on_root(self, own: Matrix) -> Matrix:
         """The mean over ranks; only the root's answer is complete."""
         total, incoming = own.copy(), np.empty((len(self._children), *own.shape))
-        for request in list(map(self._comm.Irecv, incoming, self._children)):
-            self._wait(request)
+        self._finish(map(self._comm.Irecv, incoming, self._children))
         for part in incoming:
             total += part
         if not self.is_root:
-            self._wait(self._comm.Isend(total, self._parent))
+            self._finish([self._comm.Isend(total, self._parent)])
         return total / self.size
 
     def broadcast_array(self, array: Matrix) -> None:
         if not self.is_root:
-            self._wait(self._comm.Irecv(array, self._parent))
-        for request in [self._comm.Isend(array, child) for child in self._children]:
-            self._wait(request)
+            self._finish([self._comm.Irecv(array, self._parent)])
+        self._finish(self._comm.Isend(array, child) for child in self._children)
 
     def mean_everywhere(self, own: Matrix) -> Matrix:
         mean = self.mean_on_root(own)
@@ -150,7 +131,55 @@ class Team:
         return mean
 
     def share_array(self, own: Matrix) -> Matrix:
-        """Everyone's array, stacked by rank."""
-        stacked = np.empty((self.size, *own.shape))
-        self._hurry(self._comm.Iallgather(own, stacked))
-        return stacked
+        """Everyone's array, stacked by rank. Zeros, which fill most decisions, are not sent."""
+        is_sent = own != 0
+        stacked = np.zeros((self.size, own.size))
+        for row, (marks, values) in zip(
+            stacked, self.share((np.packbits(is_sent), own[is_sent])), strict=True
+        ):
+            row[np.unpackbits(marks).view(bool).nonzero()] = values
+        return stacked.reshape(self.size, *own.shape)
+
+    def _raise_everywhere(self, failure_on_root: ExplainedError | None) -> None:
+        if failure := self._pass_down(failure_on_root):
+            failure.on_every_rank = True
+            raise failure
+
+    def _pass_down(self, on_root: T) -> T:
+        value: T = on_root if self.is_root else self._receive(self._parent)
+        if self._children:
+            data = pickle.dumps(value)
+            self._finish(self._comm.Isend(data, child) for child in self._children)
+        return value
+
+    def _send(self, value: object, rank: int) -> MPI.Request:
+        return self._comm.Isend(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), rank)
+
+    def _receive(self, rank: int) -> Any:
+        from mpi4py import MPI
+
+        status = MPI.Status()
+        self._sleep_until(lambda: self._comm.Iprobe(rank, status=status), self._shortest_nap)
+        data = bytearray(status.count)
+        self._finish([self._comm.Irecv(data, rank)])
+        return pickle.loads(data)
+
+    def _finish(self, requests: Iterable[MPI.Request]) -> None:
+        for request in list(requests):
+            if not request.Test():
+                self._sleep_until(request.Test, self._shortest_nap)
+
+
+def _attempt(task: Callable[[], T]) -> tuple[T | None, ExplainedError | None]:
+    try:
+        return task(), None
+    except ExplainedError as error:
+        return None, error
+
+
+def _ranks_per_core(places: Sequence[tuple[str, frozenset[int]]]) -> dict[str, float]:
+    """By host. A rank may be bound to one core, so the cores of a host's ranks count together."""
+    cores: dict[str, set[int]] = defaultdict(set)
+    for host, usable in places:
+        cores[host] |= usable
+    return {host: ranks / len(cores[host]) for host, ranks in Counter(h for h, _ in places).items()}

@@ -5,33 +5,45 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 from monode_mpi.errors import StallError, abridged
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+# Says whether the wait is over. Asking also moves MPI's transfers on, but only by one message.
+Test: TypeAlias = Callable[[], bool]
+
+# From this many ranks on a core, sleeping through part of a round is faster than polling.
+CROWDED = 5
+NAP_SHARE_OF_ROUND = 0.2
 SPIN_SECONDS = 0.25
-LONGEST_NAP_SECONDS = 0.002
+LONGEST_NAP_SECONDS = 0.02
 # Time for a stalled rank's own neighbours, who know who it is, to speak first.
 GRACE_SECONDS = 5.0
 STILL_WAITING_TAG = 1
 
 
-def sleep_until(request: MPI.Request) -> None:
+def sleep_until(is_done: Test, shortest_nap: float) -> None:
     """For waits that may rightly be long, such as for one rank to read a file."""
-    for _ in _naps(request, time.perf_counter()):
+    for _ in _naps(is_done, time.perf_counter(), shortest_nap):
         pass
 
 
-def _naps(request: MPI.Request, started: float) -> Iterator[float]:
-    """Sleeps, ever longer, until the request is done. Yields the seconds waited so far."""
-    while not any(request.Test() for _ in range(8)):
+def _naps(is_done: Test, started: float, shortest: float) -> Iterator[float]:
+    """Sleeps, ever longer, until the wait is over. Yields the seconds waited so far."""
+    while not _poll(is_done, 8):
         waited = time.perf_counter() - started
-        time.sleep(min(waited / 2, LONGEST_NAP_SECONDS))
+        time.sleep(min(max(waited / 3, shortest), LONGEST_NAP_SECONDS))
         yield waited
+
+
+def _poll(is_done: Test, times: int) -> bool:
+    while times and not is_done():
+        times -= 1
+    return times > 0
 
 
 class Watch:
@@ -41,34 +53,46 @@ class Watch:
     waited long sends its neighbours an empty note now and then: the silent ones are stuck.
     """
 
-    def __init__(self, comm: MPI.Comm, neighbours: Sequence[int], limit: float | None) -> None:
+    def __init__(
+        self, comm: MPI.Comm, neighbours: Sequence[int], limit: float | None, ranks_per_core: float
+    ) -> None:
         self._comm = comm
         self._neighbours = neighbours
         self._limit = limit or math.inf
+        self._is_crowded = ranks_per_core >= CROWDED
+        # Each neighbour's vectors come with an offer, and ours are acknowledged.
+        self._messages = 2 * len(neighbours) + 4
+        self._last_round = time.perf_counter()
         self.step = 0
         self.seconds = 0.0
 
-    def wait(self, request: MPI.Request) -> None:
+    def wait(self, is_done: Test) -> None:
         """For a round with the neighbours, which should end at any moment."""
-        started, test = time.perf_counter(), request.Test
-        # One test moves a transfer on by only one stage, so each turn on the core makes several.
-        while not (test() or test() or test() or test() or test() or test()):
+        started = time.perf_counter()
+        nap = min(NAP_SHARE_OF_ROUND * (started - self._last_round), LONGEST_NAP_SECONDS / 4)
+        self._last_round = started
+        while not _poll(is_done, self._messages):
             if time.perf_counter() - started > SPIN_SECONDS:
-                self._doze(request, started)
+                self._doze(is_done, started, 0.0)
                 break
-            os.sched_yield()  # The awaited rank may need this very core.
+            # The awaited rank may need this very core. Yielding is quick, but a fair scheduler
+            # gives a rank that only yields as much time as one that works.
+            if self._is_crowded:
+                time.sleep(nap)
+            else:
+                os.sched_yield()
         self.seconds += time.perf_counter() - started
 
-    def doze(self, request: MPI.Request) -> None:
+    def doze(self, is_done: Test, shortest_nap: float) -> None:
         """For ranks that have computing to finish, and could use the core."""
         started = time.perf_counter()
-        self._doze(request, started)
+        self._doze(is_done, started, shortest_nap)
         self.seconds += time.perf_counter() - started
 
-    def _doze(self, request: MPI.Request, started: float) -> None:
+    def _doze(self, is_done: Test, started: float, shortest_nap: float) -> None:
         last_heard = dict.fromkeys(self._neighbours, 0.0)
         next_note = self._limit / 8
-        for waited in _naps(request, started):
+        for waited in _naps(is_done, started, shortest_nap):
             if waited < next_note:
                 continue
             next_note = waited + min(self._limit / 8, 1.0)
