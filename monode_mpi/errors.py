@@ -30,6 +30,11 @@ class StorageError(ExplainedError):
     """A checkpoint or a result could not be written."""
 
 
+def fault_at(rank: int, step: int, cause: object) -> InputError:
+    """Steps count from 1 here, as users see them, and 0 is the set-up."""
+    return InputError(f"rank {rank}, {f'step {step}' if step else 'before step 1'}: {cause}")
+
+
 def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)

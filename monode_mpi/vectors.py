@@ -45,6 +45,12 @@ def checked(answer: object, shape: tuple[int, ...], what: str) -> Vector:
     return array.astype(np.float64, copy=False)
 
 
+def checked_gradient(function: HasGradient, x: Vector) -> Vector:
+    if not hasattr(function, "gradient"):
+        raise InputError(f"{type(function).__name__} has no method gradient(x)")
+    return checked(function.gradient(x), x.shape, "the gradient")
+
+
 def checked_sparse(answer: tuple[object, object], dimension: int) -> tuple[Indices, Vector]:
     """A user's sparse gradient as indices of our own, and finite values."""
     given = np.asarray(answer[0])

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from monode_mpi import Cardinality, L1Ball
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.experiment.offline import certified_minimum, continuous_greedy, most_popular
+from monode_mpi.experiment.offline import certified_minimum, continuous_greedy
 from monode_mpi.problems.batches import BatchStream
 from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.points import Points
 from monode_mpi.problems.quadratic import QuadraticStream
 from monode_mpi.problems.regression import LeastSquares, Logistic
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
@@ -102,10 +103,12 @@ def test_batched_values_equal_single_ones_however_they_are_cut(model, seed, agen
     stream, rng = small_stream(model, seed, per_step)
     points = rng.random((3, agents, 30)) * (rng.random((3, agents, 30)) < 0.5)
     played = rng.integers(3, size=14)
-    values = stream.values(0, points, played)
+    packed = Points.packed(points)
+    assert np.array_equal(packed.unpacked(), points)
+    values = stream.values(0, packed, played)
     singly = [[stream.function(t).value(x) for x in points[p]] for t, p in enumerate(played)]
     np.testing.assert_allclose(values, singly, rtol=1e-12)
-    pieces = (stream.values(0, points, played[:cut]), stream.values(cut, points, played[cut:]))
+    pieces = (stream.values(0, packed, played[:cut]), stream.values(cut, packed, played[cut:]))
     assert np.array_equal(np.vstack(pieces), values)
 
 
@@ -115,7 +118,7 @@ def test_the_average_is_the_mean_of_the_stream(model):
     x, functions = rng.random(30), [stream.function(t) for t in range(14)]
     mean = np.mean([f.value(x) for f in functions])
     assert stream.average(14).value(x) == pytest.approx(mean)
-    assert stream.mean_values(14, x[None]) == pytest.approx([mean])
+    assert stream.mean_values(14, Points.packed(x[None, None])) == pytest.approx([mean])
     np.testing.assert_allclose(
         stream.average(14).gradient(x), np.mean([f.gradient(x) for f in functions], axis=0)
     )
@@ -133,10 +136,10 @@ def test_offline_baselines_against_brute_force():
     best = max(ratings[:, pair].max(axis=1).mean() for pair in product(range(7), repeat=2))
     assert (
         0.9 * best
-        <= function.value(continuous_greedy(function.gradient, constraint, 50))
+        <= function.value(continuous_greedy(function.gradient, constraint, 50).point)
         <= best + 1e-12
     )
-    popular = most_popular(function.gradient, constraint)
+    popular = continuous_greedy(function.gradient, constraint, 2).most_popular
     assert set(np.flatnonzero(popular)) == set(ratings.sum(axis=0).argsort()[-2:])
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints.base import CheckedSet, Constraint
-from monode_mpi.errors import InputError, require, require_choice, require_whole
+from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import (
     Goal,
     HasGradient,
     Matrix,
     Vector,
-    checked,
+    checked_gradient,
     checked_sparse,
     dense,
     read_only_copy,
@@ -74,7 +74,7 @@ class Agent(Resumable, ABC):
             self._start = np.zeros(self.dimension) if goal == "maximize" else self._set.some_point()
             fingerprint = self._set.fingerprint()
         except InputError as error:
-            raise InputError(f"rank {network.rank}, before step 1: {error}") from None
+            raise fault_at(network.rank, 0, error) from None
         self._decision = self._played = self._start
         self._awaiting_function = False
         settings |= {"algorithm": type(self).__name__, "set": fingerprint, "goal": goal}
@@ -96,7 +96,7 @@ class Agent(Resumable, ABC):
             try:
                 self._played = self._choose()
             except InputError as error:
-                raise self._located(error) from None
+                raise fault_at(self.network.rank, self.step + 1, error) from None
             self._awaiting_function = True
         self._played.flags.writeable = False
         return self._played
@@ -108,7 +108,7 @@ class Agent(Resumable, ABC):
         try:
             self._learn(function)
         except InputError as error:
-            raise self._located(error) from None
+            raise fault_at(self.network.rank, self.step + 1, error) from None
         self._awaiting_function = False
         self.step += 1
 
@@ -127,11 +127,8 @@ class Agent(Resumable, ABC):
 
     def _cost_gradient(self, function: HasGradient, x: Vector) -> Vector:
         """The gradient at x of the loss, or of the negated reward: all that follows minimizes."""
-        if not hasattr(function, "gradient"):
-            raise InputError(f"{type(function).__name__} has no method gradient(x)")
         self.gradient_evaluations += 1
-        gradient = checked(function.gradient(x.copy()), (self.dimension,), "the gradient")
-        return self._as_cost(gradient)
+        return self._as_cost(checked_gradient(function, x.copy()))
 
     def _gradient_to_keep(self, function: Any, x: Vector) -> Gradient:
         """The same, but sparse if the function offers that and it takes less room."""
@@ -146,6 +143,3 @@ class Agent(Resumable, ABC):
     def _as_cost(self, gradient: Vector) -> Vector:
         """A copy, since the function may reuse its array."""
         return -gradient if self.goal == "maximize" else gradient.copy()
-
-    def _located(self, error: InputError) -> InputError:
-        return InputError(f"rank {self.network.rank}, step {self.step + 1}: {error}")

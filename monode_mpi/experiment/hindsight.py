@@ -1,14 +1,17 @@
 """After the last step: the baselines, and what the final decisions are worth."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.experiment import offline
+from monode_mpi.experiment.observer import shared_points
 from monode_mpi.experiment.workload import Workload
 from monode_mpi.network.team import Team
-from monode_mpi.vectors import Function, Matrix, Vector
+from monode_mpi.problems.points import Points
+from monode_mpi.vectors import Function, Vector
 
 STOP, GRADIENT, VALUE_AND_GRADIENT = range(3)
 
@@ -35,25 +38,26 @@ def look_back(
 ) -> Hindsight:
     """`recommended` is the indicator of the root's recommended set."""
     stream, horizon = workload.stream, workload.horizon
-    team.broadcast_array(recommended)
-    finals = np.vstack((team.share_array(decision), recommended))
-    valued = finals if recommended.any() else finals[:-1]
-    worth = team.mean_on_root(stream.mean_values(horizon, valued))
-
-    by_step, gap = np.full((horizon, 2), np.nan), np.nan
+    finals = shared_points(team, decision[np.newaxis])
+    final = team.mean_on_root(stream.mean_values(horizon, finals))
     average = stream.average(horizon)
-    if all(team.share(average is not None)) and average is not None:
-        baselines, gap = _baselines(team, workload, average, steps)
-        values = stream.values(0, baselines[np.newaxis], np.zeros(horizon, dtype=np.intp))
-        by_step[:, : len(baselines)] = team.mean_on_root(values)
-    set_worth = worth[-1] if recommended.any() else np.nan
-    return Hindsight(by_step[:, 0], by_step[:, 1], gap, worth[: team.size], set_worth)
+    if not all(team.share(average is not None)) or average is None:
+        return Hindsight.unknown(horizon, team.size)._replace(final=final)
+
+    baselines, gap = _baselines(team, workload, average, steps)
+    if recommended.any():
+        baselines.append(recommended)
+    candidates = team.from_root(lambda: baselines)
+    points, everywhere = Points.packed(np.array([candidates])), np.zeros(horizon, dtype=np.intp)
+    by_step = np.full((3, horizon), np.nan)
+    by_step[: len(candidates)] = team.mean_on_root(stream.values(0, points, everywhere)).T
+    return Hindsight(by_step[0], by_step[1], gap, final, float(by_step[2].mean()))
 
 
 def _baselines(
     team: Team, workload: Workload, average: Function, steps: int | None
-) -> tuple[Matrix, float]:
-    """The root searches, and all ranks answer its questions from their own data."""
+) -> tuple[list[Vector], float]:
+    """The root searches and gets the result. All ranks answer its questions from their data."""
     constraint = CheckedSet(workload.constraint)
     question = np.zeros(constraint.dimension + 1)
 
@@ -70,25 +74,17 @@ def _baselines(
         reply = answer()
         return (np.nan, x) if reply is None else (float(reply[0]), reply[1:])
 
-    def gradient(x: Vector) -> Vector:
-        return ask(GRADIENT, x)[1]
-
-    points, gap = np.zeros((2 if workload.goal == "maximize" else 1, constraint.dimension)), np.nan
-    if team.is_root:
-        if workload.goal == "maximize":
-            points[0] = offline.continuous_greedy(
-                gradient, constraint, steps or offline.GREEDY_STEPS
-            )
-            points[1] = offline.most_popular(gradient, constraint)
-        else:
-            points[0], gap = offline.certified_minimum(
-                lambda x: ask(VALUE_AND_GRADIENT, x),
-                constraint,
-                steps or workload.stream.offline_steps,
-            )
-        ask(STOP, points[0])
-    else:
+    if not team.is_root:
         while answer() is not None:
             pass
-    team.broadcast_array(points)
+        return [], np.nan
+    if workload.goal == "maximize":
+        steps = steps or offline.GREEDY_STEPS
+        points = list(offline.continuous_greedy(lambda x: ask(GRADIENT, x)[1], constraint, steps))
+        gap = np.nan
+    else:
+        steps = steps or workload.stream.offline_steps
+        best, gap = offline.certified_minimum(partial(ask, VALUE_AND_GRADIENT), constraint, steps)
+        points = [best]
+    ask(STOP, points[0])
     return points, gap

@@ -7,12 +7,20 @@ the values are summed. Nothing flows back to the learner.
 import numpy as np
 
 from monode_mpi.network.team import Team
+from monode_mpi.problems.points import Points
 from monode_mpi.problems.stream import Stream
 from monode_mpi.state import Resumable
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Matrix, Vector
 
-PENDING_BYTES = 2**21
+PENDING_BYTES = 2**23
 PENDING_STEPS = 1024
+
+
+def shared_points(team: Team, own: Matrix) -> Points:
+    """Group g holds row g of every rank. Coordinates that are zero on all ranks do not travel."""
+    marks = np.bitwise_or.reduce(team.share(np.packbits(own != 0)))
+    is_used = np.unpackbits(marks, count=own.size).view(bool).reshape(own.shape)
+    return Points(is_used, team.share_array(own[is_used]))
 
 
 class Observer(Resumable):
@@ -50,16 +58,18 @@ class Observer(Resumable):
         team, own, played = self._team, np.array(self._points), np.array(self._played)
         steps = slice(self.evaluated, self.evaluated + len(played))
         if self.is_global:
-            points = team.share_array(own).transpose(1, 0, 2)
+            points = shared_points(team, own)
             values = self._stream.values(steps.start, points, played)
             self.local_objective[steps] = values[:, team.rank]
-            distances = [np.linalg.norm(x[team.rank] - x.mean(axis=0)) for x in points]
+            distances = [
+                np.linalg.norm(x[:, team.rank] - x.mean(axis=1)) for x in points.by_group()
+            ]
             self.disagreement[steps] = np.array(distances)[played]
             mean = team.mean_on_root(values)
             if team.is_root:
                 self.objective[steps] = mean
         else:
-            values = self._stream.values(steps.start, own[:, np.newaxis], played)
+            values = self._stream.values(steps.start, Points.packed(own[:, np.newaxis]), played)
             self.local_objective[steps] = values[:, 0]
         self.evaluated = steps.stop
         self._points, self._place, self._played = [], {}, []

@@ -17,23 +17,25 @@ Gradient: TypeAlias = Callable[[Vector], Vector]
 ValueAndGradient: TypeAlias = Callable[[Vector], tuple[float, Vector]]
 
 
+class Greedy(NamedTuple):
+    point: Vector
+    # The items that are best each on its own. For ratings: those with the highest rating sum.
+    most_popular: Vector
+
+
 class Minimum(NamedTuple):
     point: Vector
     # The true minimum is at most this far below the value at `point`.
     gap: float
 
 
-def continuous_greedy(gradient: Gradient, constraint: CheckedSet, steps: int) -> Vector:
+def continuous_greedy(gradient: Gradient, constraint: CheckedSet, steps: int) -> Greedy:
     """Frank-Wolfe for monotone DR-submodular rewards."""
-    x = np.zeros(constraint.dimension)
-    for _ in range(steps):
+    first_vertex = constraint.minimize_linear(-gradient(np.zeros(constraint.dimension))).copy()
+    x = first_vertex / steps
+    for _ in range(steps - 1):
         x = x + constraint.minimize_linear(-gradient(x)) / steps
-    return x
-
-
-def most_popular(gradient: Gradient, constraint: CheckedSet) -> Vector:
-    """The items that are best each on its own. For ratings: those with the highest rating sum."""
-    return constraint.minimize_linear(-gradient(np.zeros(constraint.dimension))).copy()
+    return Greedy(x, first_vertex)
 
 
 def certified_minimum(evaluate: ValueAndGradient, constraint: CheckedSet, steps: int) -> Minimum:

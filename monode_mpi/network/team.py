@@ -131,14 +131,11 @@ class Team:
         return mean
 
     def share_array(self, own: Matrix) -> Matrix:
-        """Everyone's array, stacked by rank. Zeros, which fill most decisions, are not sent."""
-        is_sent = own != 0
-        stacked = np.zeros((self.size, own.size))
-        for row, (marks, values) in zip(
-            stacked, self.share((np.packbits(is_sent), own[is_sent])), strict=True
-        ):
-            row[np.unpackbits(marks).view(bool).nonzero()] = values
-        return stacked.reshape(self.size, *own.shape)
+        """Everyone's array, stacked by rank along a new last axis."""
+        parts = self.gather(own)
+        stacked = np.stack(parts, axis=-1) if parts else np.empty((*own.shape, self.size))
+        self.broadcast_array(stacked)
+        return stacked
 
     def _raise_everywhere(self, failure_on_root: ExplainedError | None) -> None:
         if failure := self._pass_down(failure_on_root):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from monode_mpi.data.rows import Rows
+from monode_mpi.problems.points import Points
 from monode_mpi.problems.stream import Stream, Sum
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Function, Indices, Matrix, Vector
@@ -43,16 +44,16 @@ class RowFunction(ABC):
 
 
 class _Support:
-    """Points without the coordinates at which all of them are zero, which are usually most."""
+    """Values rows at points, of which each group lies on the columns after the group before."""
 
-    def __init__(self, points: Matrix) -> None:
-        self._is_used = np.asarray(points.any(axis=0))
+    def __init__(self, points: Points) -> None:
+        self._is_used = points.is_used.ravel()
         self._place = self._is_used.cumsum() - 1
-        self._points = np.ascontiguousarray(points.T[self._is_used])
+        self._entries = points.entries
 
     def terms(self, model: type[RowFunction], rows: Rows) -> Matrix:
         rows = rows.keep(self._is_used[rows.columns])
-        return model(replace(rows, columns=self._place[rows.columns])).terms(self._points)
+        return model(replace(rows, columns=self._place[rows.columns])).terms(self._entries)
 
 
 class BatchStream(Stream):
@@ -88,11 +89,10 @@ class BatchStream(Stream):
         first = (step - self._prepared_steps.start) * self._per_step
         return self._prepared.between(first, first + self._per_step)
 
-    def values(self, first_step: int, points: Matrix, played: Indices) -> Matrix:
+    def values(self, first_step: int, points: Points, played: Indices) -> Matrix:
         # With the points of all steps end to end, and each row's columns shifted to the points of
         # its step, many steps are one call.
-        _, agents, dimension = points.shape
-        support = _Support(points.transpose(1, 0, 2).reshape(agents, -1))
+        support, agents, dimension = _Support(points), points.members, points.is_used.shape[1]
         values = np.empty((len(played), agents))
         count = max(1, self._rows_at_once(agents) // self._per_step)
         for done in range(0, len(played), count):
@@ -106,14 +106,14 @@ class BatchStream(Stream):
     def average(self, horizon: int) -> Function:
         return Sum([self._model(rows, weights) for rows, weights in self._weighted(horizon, 4096)])
 
-    def mean_values(self, horizon: int, points: Matrix) -> Vector:
-        support, means = _Support(points), np.zeros(len(points))
-        for rows, weights in self._weighted(horizon, self._rows_at_once(len(points))):
+    def mean_values(self, horizon: int, points: Points) -> Vector:
+        support, means = _Support(points), np.zeros(points.members)
+        for rows, weights in self._weighted(horizon, self._rows_at_once(points.members)):
             means += weights @ support.terms(self._model, rows)
         return means
 
     def _rows_at_once(self, points: int) -> int:
-        return max(1, 8 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * points))
+        return max(1, 4 * CHUNK_ENTRIES * self._per_step // (self._entries_per_step * points))
 
     def _weighted(self, horizon: int, rows_at_once: int) -> Iterator[tuple[Rows, Vector]]:
         """Each row that the first `horizon` steps use, with its share of their mean."""

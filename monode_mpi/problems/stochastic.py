@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.vectors import HasGradient, Vector, checked
+from monode_mpi.vectors import HasGradient, Vector, checked_gradient
 
 
 class SampledGradient(NamedTuple):
@@ -29,5 +29,5 @@ class NoisyGradient(NamedTuple):
 
     def gradient(self, x: Vector) -> Vector:
         # Checked first, or the noise would broadcast a wrong shape into a right one.
-        exact = checked(self.function.gradient(x), x.shape, "the gradient")
+        exact = checked_gradient(self.function, x)
         return exact + self.rng.normal(scale=self.deviation, size=len(x))

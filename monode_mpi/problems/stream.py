@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monode_mpi.errors import InputError
+from monode_mpi.errors import InputError, fault_at
+from monode_mpi.problems.points import Points
 from monode_mpi.vectors import Function, Indices, Matrix, Vector, checked
 
 
@@ -27,31 +28,31 @@ class Stream(ABC):
     def average(self, horizon: int) -> Function | None:
         """The mean of the first `horizon` functions; None if they lack a value or gradient."""
 
-    def values(self, first_step: int, points: Matrix, played: Indices) -> Matrix:
-        """Entry [t, i] is f_{first_step + t}(points[played[t], i]), or NaN if f offers no value.
+    def values(self, first_step: int, points: Points, played: Indices) -> Matrix:
+        """Entry [t, i] is f_{first_step + t} at member i of group played[t]; NaN without a value.
 
         The bits of an entry must not depend on which other steps are asked for with it, or a
         resumed run would differ from an uninterrupted one.
         """
-        values = np.full((len(played), points.shape[1]), np.nan)
+        values, groups = np.full((len(played), points.members), np.nan), points.unpacked()
         for t, which in enumerate(played):
             function = self.function(first_step + t)
             if not hasattr(function, "value"):
                 continue
             try:
-                values[t] = [checked(function.value(x), (), "the value") for x in points[which]]
+                values[t] = [checked(function.value(x), (), "the value") for x in groups[which]]
             except InputError as error:
                 raise self._fault(first_step + t, str(error)) from None
         return values
 
-    def mean_values(self, horizon: int, points: Matrix) -> Vector:
-        """The mean of the first `horizon` functions at each point."""
+    def mean_values(self, horizon: int, points: Points) -> Vector:
+        """The mean of the first `horizon` functions at each point of a single group."""
         everywhere = np.zeros(horizon, dtype=np.intp)
-        means: Vector = self.values(0, points[np.newaxis], everywhere).mean(axis=0)
+        means: Vector = self.values(0, points, everywhere).mean(axis=0)
         return means
 
     def _fault(self, step: int, cause: str) -> InputError:
-        return InputError(f"rank {self._rank}, step {step + 1}: {cause}")
+        return fault_at(self._rank, step + 1, cause)
 
 
 class Sum:
