@@ -40,8 +40,8 @@ class Oracles(Resumable, ABC):
     def feed(self, k: int, cost: Vector, steps: int) -> None:
         """Charges oracle k with <cost, .> for each of `steps` time steps."""
         kept = self._retention**steps
-        total_cost = np.multiply(cost, steps, out=self._scratch)
-        self._energy[k] = kept**2 * self._energy[k] + squared_norm(total_cost)
+        total_cost = np.multiply(cost, float(steps), out=self._scratch)
+        self._energy[k] = kept**2 * self._energy.item(k) + squared_norm(total_cost)
         self._update(k, total_cost, kept)
 
     @abstractmethod
@@ -71,9 +71,8 @@ class PerturbedLeaders(Oracles):
         while len(self._noise) <= k:
             self._noise.append(self._noise_source.standard_normal(dimension, dtype=np.float32))
         # Before the first cost, any scale gives the same random vertex.
-        scale = (
-            self._perturbation * math.sqrt(self._energy[k] / dimension) if self._energy[k] else 1
-        )
+        energy = self._energy.item(k)
+        scale = self._perturbation * math.sqrt(energy / dimension) if energy else 1.0
         direction = self._scratch
         direction[:] = self._noise[k]
         direction *= scale
@@ -81,9 +80,10 @@ class PerturbedLeaders(Oracles):
         return self._set.minimize_linear(direction)
 
     def _update(self, k: int, cost: Vector, kept: float) -> None:
+        total = self._memory[k]
         if kept < 1:
-            self._memory[k] *= kept
-        self._memory[k] += cost
+            total *= kept
+        total += cost
 
 
 class GradientDescents(Oracles):

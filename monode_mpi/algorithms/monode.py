@@ -85,7 +85,7 @@ class BlockAgent(Agent):
         """The iterate that this step's function serves; None if it is not learned from."""
         if self.horizon is not None and self._block_start + len(self._slots) > self.horizon:
             return None  # A short last block is only played.
-        slot = int(self._slots[self.step - self._block_start])  # line 14
+        slot = self._slots.item(self.step - self._block_start)  # line 14
         return slot if slot < len(self._iterates) else None
 
 

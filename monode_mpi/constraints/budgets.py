@@ -96,11 +96,14 @@ def _whole(values: Vector) -> bool:
 def _cheapest(costs: Vector, k: int) -> Vector:
     """The indicator of the k lowest costs, leaving out any that is not negative."""
     # Selecting a threshold is faster than selecting indices; only ties need those.
-    threshold = np.partition(costs, k - 1)[k - 1]
+    vertex = costs.astype(np.float64)
+    vertex.partition(k - 1)
+    threshold = vertex.item(k - 1)
     is_chosen = costs <= threshold if threshold < 0 else costs < 0
     if (surplus := int(np.count_nonzero(is_chosen)) - k) > 0:
         is_chosen[np.flatnonzero(costs == threshold)[-surplus:]] = False
-    return is_chosen.astype(np.float64)
+    vertex[:] = is_chosen
+    return vertex
 
 
 def _project_under_budget(point: Vector, weights: Vector, budget: float) -> Vector:

@@ -21,11 +21,14 @@ class Exchange:
         self, comm: MPI.Distgraphcomm, weights: Vector, width: int, precision: str, watch: Watch
     ) -> None:
         self._comm = comm
-        self._weights = weights
         self._width = width
         self._watch = watch
         self._wire = np.zeros((len(weights), width), dtype=precision)
+        self._outgoing = self._wire[0]
         self._rounded = precision != "float64"
+        # A row of W sums to 1. The flows between rounded messages take a row of W - I.
+        self._row_sum = 0.0 if self._rounded else 1.0
+        self._weights = np.append(weights[0] + (self._row_sum - 1), weights[1:])
         if self._rounded:
             self._widened = np.zeros(self._wire.shape)
             self._flow = np.zeros(width)
@@ -40,32 +43,31 @@ class Exchange:
 
     def mix(self, message: Vector, links_up: Mask | None) -> None:
         """message <- sum_j W_ij message_j, over this rank and the neighbours whose link is up."""
-        self._wire[0] = message
+        self._outgoing[:] = message
         weights = self._weights
         if links_up is not None:
             weights = weights.copy()
             weights[1:] *= links_up
-            weights[0] = 1 - weights[1:].sum()
+            weights[0] = self._row_sum - weights[1:].sum()
             messages = self._messages((links_up * self._width).tolist())
-            self._watch.wait(self._comm.Ineighbor_alltoallv(*messages).Test)
+            request = self._comm.Ineighbor_alltoallv(*messages)
         elif self._persistent is None:
-            self._watch.wait(self._comm.Ineighbor_alltoallv(*self._every_link).Test)
+            request = self._comm.Ineighbor_alltoallv(*self._every_link)
         else:
-            self._persistent.Start()
-            self._watch.wait(self._persistent.Test)
+            request = self._persistent
+            request.Start()
+        self._watch.wait(request.Test)
 
-        if not self._rounded:
-            np.dot(weights, self._wire, out=message)
-            return
-        # Add sum_j W_ij (sent_j - sent_i) to the unrounded message. What flows out of one rank
-        # flows into another, so rounding never moves the mean over ranks.
-        self._widened[:] = self._wire
-        np.dot(weights, self._widened, out=self._flow)
-        self._flow -= self._widened[0]
-        message += self._flow
+        if self._rounded:
+            # Add sum_j W_ij (sent_j - sent_i) to the unrounded message. What flows out of one
+            # rank flows into another, so rounding never moves the mean over ranks.
+            self._widened[:] = self._wire
+            message += weights.dot(self._widened, out=self._flow)
+        else:
+            weights.dot(self._wire, out=message)
 
     def _messages(self, counts: list[int]) -> tuple[Any, Any]:
         # With every send displacement zero, all neighbours read the same buffer.
-        outgoing = (self._wire[0], (counts, [0] * len(counts)))
+        outgoing = (self._outgoing, (counts, [0] * len(counts)))
         incoming = (self._wire[1:], (counts, [slot * self._width for slot in range(len(counts))]))
         return outgoing, incoming
