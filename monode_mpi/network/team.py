@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 FAN_OUT = 32
-# About what one turn of a waiting rank costs its core.
-TURN_SECONDS = 1e-4
+# For each other rank on the core: a few times what waking up costs.
+NAP_SECONDS = 4e-4
 
 
 class Team:
@@ -47,7 +47,7 @@ class Team:
         places = self.gather((host, usable_cores()))
         self.ranks_per_core: float = self._pass_down(_ranks_per_core(places))[host]
         if not self.is_root:  # Everyone waits for the root, so it stays alert.
-            self._shortest_nap = 2 * TURN_SECONDS * max(0, self.ranks_per_core - 1)
+            self._shortest_nap = NAP_SECONDS * max(0, self.ranks_per_core - 1)
 
     def close(self) -> None:
         self._comm.Free()

@@ -19,6 +19,8 @@ Test: TypeAlias = Callable[[], bool]
 # From this many ranks on a core, sleeping through part of a round is faster than polling.
 CROWDED = 5
 NAP_SHARE_OF_ROUND = 0.2
+# Enough to see a whole transfer through on one waking.
+POLLS = 16
 SPIN_SECONDS = 0.25
 LONGEST_NAP_SECONDS = 0.02
 # Time for a stalled rank's own neighbours, who know who it is, to speak first.
@@ -34,9 +36,9 @@ def sleep_until(is_done: Test, shortest_nap: float) -> None:
 
 def _naps(is_done: Test, started: float, shortest: float) -> Iterator[float]:
     """Sleeps, ever longer, until the wait is over. Yields the seconds waited so far."""
-    while not _poll(is_done, 8):
+    while not _poll(is_done, POLLS):
         waited = time.perf_counter() - started
-        time.sleep(min(max(waited / 3, shortest), LONGEST_NAP_SECONDS))
+        time.sleep(min(max(waited / 10, shortest), LONGEST_NAP_SECONDS))
         yield waited
 
 
