@@ -5,7 +5,6 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,8 +20,9 @@ from monode_mpi.experiment.agents import build_agent
 from monode_mpi.experiment.checkpoints import Checkpoints
 from monode_mpi.experiment.job import set_up
 from monode_mpi.experiment.loop import Run
-from monode_mpi.experiment.outcome import collect_result
+from monode_mpi.experiment.outcome import collect_outcome
 from monode_mpi.experiment.settings import Settings
+from monode_mpi.experiment.tabulation import tabulate
 from monode_mpi.network.library import world
 from monode_mpi.network.team import Team
 from monode_mpi.problems.batches import BatchStream
@@ -96,14 +96,14 @@ class Case:
 
     def learner(self, precision: str = "float64") -> float:
         """`learning_seconds`, from the command's own loop."""
-        team, workload = self.team, replace(self.run.workload, horizon=self.horizon)
+        team, workload = self.team, self.run.workload._replace(horizon=self.horizon)
         with Network(self.settings.graph, precision=precision) as network:
             agent = build_agent(self.settings, workload, network)
             run = Run(self.settings, team, network, workload, agent)
             run.play(Checkpoints(Path("never-written"), team), lambda: False)
-            result = collect_result(run, {})
-        if result and self.settings.evaluate == "global":
-            summary = result.summary
+            outcome = collect_outcome(run)
+        if team.is_root and self.settings.evaluate == "global":
+            summary = tabulate(run, outcome, {}).summary
             self.extras[f"reward {precision}"].append(np.mean(summary["average_objective"]))
             self.extras[f"observer {precision}"].append(
                 summary["evaluation_seconds"] / self.horizon

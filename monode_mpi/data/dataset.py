@@ -15,8 +15,10 @@ from monode_mpi.vectors import Vector
 MAX_DIMENSION = 10_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
+    """Ratings by user, or labelled examples."""
+
     rows: Rows
     # The id of each column. A range holds LIBSVM's feature indices.
     ids: Sequence[str] | range

@@ -10,7 +10,7 @@ import numpy as np
 from monode_mpi.vectors import Indices, Mask, Vector
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Rows:
     """Row r has the entries starts[r]:starts[r + 1]. A row is a user or a labelled example."""
 

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,7 +20,13 @@ class Parser(argparse.ArgumentParser):
     """Raises instead of printing, and speaks once however many ranks there are."""
 
     def __init__(self, command: str, description: str | None) -> None:
-        super().__init__(f"python -m monode_mpi.{command}", None, description, allow_abbrev=False)
+        super().__init__(
+            prog=f"python -m monode_mpi.{command}",
+            description=description,
+            allow_abbrev=False,
+            # Under a launcher there is no terminal to measure, and trying costs every rank imports.
+            formatter_class=partial(argparse.HelpFormatter, width=80),
+        )
 
     def error(self, message: str) -> NoReturn:
         raise InputError(message)

@@ -11,13 +11,10 @@ from monode_mpi.errors import EXIT_STOPPED, InputError, require, suggestion
 from monode_mpi.experiment.agents import build_agent, cautions, resolved
 from monode_mpi.experiment.arguments import blaming, parse_settings
 from monode_mpi.experiment.checkpoints import Checkpoints
-from monode_mpi.experiment.digest import closing_text, headline
-from monode_mpi.experiment.folder import claim_folder, finish_folder
 from monode_mpi.experiment.loop import Run
 from monode_mpi.experiment.memory import estimate_bytes, require_memory
-from monode_mpi.experiment.outcome import collect_result
+from monode_mpi.experiment.outcome import collect_outcome
 from monode_mpi.experiment.progress import say
-from monode_mpi.experiment.results import load_summary
 from monode_mpi.experiment.settings import Settings
 from monode_mpi.experiment.workload import build_workload
 from monode_mpi.network import GRAPH_NAMES
@@ -34,6 +31,11 @@ def run_job(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
     settings, team = _start(argv)
     notes: list[str] = []
     run, description = set_up(settings, team, notes)
+    if team.is_root:  # No other rank uses these, and all start sooner without them.
+        from monode_mpi.experiment.digest import headline
+        from monode_mpi.experiment.folder import claim_folder, finish_folder
+        from monode_mpi.experiment.tabulation import tabulate
+
     folder, is_finished = team.from_root(lambda: claim_folder(run.settings, description))
     description["config"]["out"] = str(folder)
     if is_finished:
@@ -56,8 +58,8 @@ def run_job(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
         if team.is_root:
             say(f"stopped after step {run.agent.step:,}; rerun with --resume and --out {folder}")
         return EXIT_STOPPED
-    result = collect_result(run, description | {"notes": notes})
-    team.on_each(lambda: finish_folder(folder, result) if result else None)
+    outcome, description["notes"] = collect_outcome(run), notes
+    team.on_root(lambda: finish_folder(folder, tabulate(run, outcome, description)))
     checkpoints.clear()
     if team.is_root:
         _close(folder)
@@ -140,6 +142,9 @@ def _plain(settings: Settings) -> dict[str, Any]:
 
 
 def _close(folder: Path, remark: str | None = None) -> None:
+    from monode_mpi.experiment.digest import closing_text
+    from monode_mpi.experiment.results import load_summary
+
     if remark:
         say(remark)
     print(closing_text(load_summary(folder), folder), flush=True)

@@ -1,26 +1,34 @@
-"""Collects what every rank measured into the result of the run."""
+"""Collects on the root what every rank measured."""
 
-import math
-import platform
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi import __version__
-from monode_mpi.constraints.rounding import round_to_items
 from monode_mpi.experiment.hindsight import Hindsight, look_back
 from monode_mpi.experiment.loop import Run
 from monode_mpi.experiment.memory import peak_bytes
-from monode_mpi.experiment.results import Result
-from monode_mpi.network.library import library_version
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Matrix
-
-APPROXIMATION = 1 - 1 / math.e
+from monode_mpi.vectors import Indices, Vector
 
 
-def collect_result(run: Run, description: dict[str, Any]) -> Result | None:
-    """Collective; only the root gets the result."""
+class Account(NamedTuple):
+    """One agent's side of the run."""
+
+    decision: Vector
+    local_objective: Vector
+    disagreement: Vector
+    tally: dict[str, float]
+
+
+class Outcome(NamedTuple):
+    """Complete only on the root."""
+
+    accounts: list[Account]
+    hindsight: Hindsight
+    recommended_items: Indices
+
+
+def collect_outcome(run: Run) -> Outcome:
     team, workload, observer = run.team, run.workload, run.observer
     decision, items = run.agent.decision, _recommended_items(run)
     hindsight = Hindsight.unknown(workload.horizon, team.size)
@@ -28,51 +36,15 @@ def collect_result(run: Run, description: dict[str, Any]) -> Result | None:
         with team.watched_by(run.network.watch), run.stopwatch.timing_evaluation():
             chosen = np.bincount(items, minlength=len(decision)).astype(np.float64)
             hindsight = look_back(team, workload, decision, chosen, run.settings.offline_steps)
-    gathered = team.gather((decision, observer.local_objective, observer.disagreement, _tally(run)))
-    if not team.is_root:
-        return None
-
-    decisions, local_objective, disagreement, tallies = zip(*gathered, strict=True)
-    steps = {
-        "objective": observer.objective,
-        "local_objective": np.transpose(local_objective),
-        "disagreement": np.transpose(disagreement),
-        **_against_baselines(observer.objective, hindsight, workload.goal),
-    }
-    by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
-    coordinates = [str(name) for name in workload.ids]
-    recommendations = [
-        {"id": coordinates[j], "title": workload.titles.get(coordinates[j]), "weight": decision[j]}
-        for j in items
-    ]
-    summary = {
-        **description,
-        "learning_seconds": max(by_agent.pop("learning_seconds")),
-        "evaluation_seconds": max(by_agent.pop("evaluation_seconds")),
-        "offline_objective": _known(hindsight.offline.mean()),
-        "offline_gap": _known(hindsight.offline_gap),
-        "popularity_objective": _known(hindsight.popularity.mean()),
-        "average_objective": _known(observer.objective.mean(axis=0)),
-        "average_local_objective": _known(steps["local_objective"].mean(axis=0)),
-        "final_objective": _known(hindsight.final),
-        "regret": _known(steps["regret"][-1]),
-        **by_agent,
-        "recommendations": recommendations or None,
-        "recommendations_objective": _known(hindsight.recommended),
-        "versions": {
-            "monode_mpi": __version__,
-            "python": platform.python_version(),
-            **{name: __import__(name).__version__ for name in ("numpy", "mpi4py", "networkx")},
-            "mpi": library_version(),
-        },
-    }
-    # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
-    return Result(summary, np.array(decisions) + 0.0, coordinates, steps)
+    own = Account(decision, observer.local_objective, observer.disagreement, _tally(run))
+    return Outcome(team.gather(own), hindsight, items)
 
 
 def _recommended_items(run: Run) -> Indices:
     items = None
     if run.team.is_root and run.settings.problem == "facility":
+        from monode_mpi.constraints.rounding import round_to_items
+
         rng = generator(run.settings.seed, Purpose.ROUNDING)
         items = round_to_items(run.agent.decision, run.workload.constraint, rng)
     return np.empty(0, dtype=np.intp) if items is None else items
@@ -92,22 +64,3 @@ def _tally(run: Run) -> dict[str, float]:
         "waiting_seconds": stopwatch.waiting,
         "peak_memory_bytes": peak_bytes(),
     }
-
-
-def _against_baselines(objective: Matrix, hindsight: Hindsight, goal: str) -> dict[str, Matrix]:
-    offline = np.broadcast_to(hindsight.offline[:, np.newaxis], objective.shape)
-    earned, attainable = objective.cumsum(axis=0), offline.cumsum(axis=0)
-    unknown = np.full(objective.shape, np.nan)
-    return {
-        "regret": APPROXIMATION * attainable - earned
-        if goal == "maximize"
-        else earned - attainable,
-        "ratio": np.divide(earned, attainable, out=unknown, where=attainable != 0),
-        "offline_objective": offline,
-        "popularity_objective": np.broadcast_to(hindsight.popularity[:, np.newaxis], offline.shape),
-    }
-
-
-def _known(values: Any) -> Any:
-    """Plain numbers for JSON, or None for what was not evaluated."""
-    return np.asarray(values).tolist() if np.isfinite(values).all() else None

@@ -82,6 +82,8 @@ _network, _algorithm, _problem, _files, _run = map(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settings:
+    """None stands for a default that depends on the data, or for "not set"."""
+
     graph: str = _network("complete", str, "complete, line, grid, erdos, ring, star, or a file")
     edge_probability: float = _network(0.2, float, "of the erdos graph", most=1)
     link_failure: float = _network(0.0, float, "chance that a link is down in a round", most=1)

@@ -1,8 +1,7 @@
 """What one agent faces in a run: its stream of functions and the set of decisions."""
 
-from collections.abc import Sequence, Sized
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence, Sized
+from typing import Any, NamedTuple
 
 from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.data.splits import rows_per_step
@@ -26,8 +25,7 @@ MODELS: dict[str, type[RowFunction]] = {
 QUADRATIC_HORIZON = 200
 
 
-@dataclass(frozen=True)
-class Workload:
+class Workload(NamedTuple):
     stream: Stream
     constraint: Constraint
     goal: Goal
@@ -35,7 +33,7 @@ class Workload:
     # The rest is complete only on the root.
     ids: Sequence[str] | range
     data: dict[str, Any]
-    titles: dict[str, str] = field(default_factory=dict)
+    titles: Mapping[str, str] = {}
     batch_size: int | None = None
 
 

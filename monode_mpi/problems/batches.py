@@ -55,7 +55,7 @@ class _Support:
         rows = rows.keep(self._is_used[rows.columns])
         rows = replace(rows, columns=self._place[rows.columns])
         work = (len(rows.columns) + len(rows)) * self._entries.shape[1]
-        count = max(1, len(rows) * 4 * CHUNK_ENTRIES // work)
+        count = max(1, len(rows) * 2 * CHUNK_ENTRIES // work)
         chunks = (rows.between(first, first + count) for first in range(0, len(rows), count))
         return np.concatenate([model(chunk).terms(self._entries) for chunk in chunks])
 
@@ -117,7 +117,7 @@ class BatchStream(Stream):
         return means
 
     def _rows_at_once(self, points: int) -> int:
-        return max(1, 4 * CHUNK_ENTRIES // (self._entries_per_step // self._per_step + points))
+        return max(1, CHUNK_ENTRIES // (self._entries_per_step // self._per_step + points))
 
     def _weighted(self, horizon: int, rows_at_once: int) -> Iterator[tuple[Rows, Vector]]:
         """Each row that the first `horizon` steps use, with its share of their mean."""
