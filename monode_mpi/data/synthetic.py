@@ -25,7 +25,8 @@ def synthetic_ratings(seed: int, movies: int = MOVIES) -> Dataset:
     # A large urn per group makes drawing a movie one look-up.
     urn_size = max(2**16, 4 * movies)
     evenly = (np.arange(urn_size) + 0.5) / urn_size
-    urns = np.array([np.searchsorted(odds.cumsum() / odds.sum(), evenly) for odds in exposure])
+    filled = (np.searchsorted(evenly, odds.cumsum() / odds.sum(), "right") for odds in exposure)
+    urns = np.array([np.arange(movies).repeat(np.diff(ends, prepend=0)) for ends in filled])
     balls = np.repeat(group * urn_size, draws) + rng.integers(urn_size, size=draws.sum())
     # Each pair of a user and a movie as one number, in the narrowest type, which sorts fastest.
     firsts = (np.arange(USERS + 1) * movies).astype(np.min_scalar_type(USERS * movies))

@@ -36,16 +36,18 @@ class Tiers(NamedTuple):
         return float(np.vdot(self.stakes, 1 - self._all_missed(1 - x[self.items])))
 
     def gradient(self, x: Vector) -> Vector:
-        return dense(*self.sparse_gradient(x), len(x))
+        misses = 1 - x + NEVER
+        return dense(self.items, self._at_stake(misses[self.items]), len(x)) / misses
 
     def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
-        is_many = len(self.items) > len(x)
-        misses = (1 - x + NEVER)[self.items] if is_many else 1 - x[self.items] + NEVER
-        at_stake = self.stakes * self._all_missed(misses)
-        from_here_on = at_stake[:, ::-1].cumsum(axis=1)[:, ::-1]
-        gains = from_here_on[self.exists].repeat(self.sizes)
-        gains /= misses
-        return self.items, gains
+        misses = 1 - x[self.items] + NEVER
+        return self.items, self._at_stake(misses) / misses
+
+    def _at_stake(self, misses: Vector) -> Vector:
+        """For each rated item, the sum of (r_l - r_{l+1}) M_l from its tier on."""
+        by_tier = self.stakes * self._all_missed(misses)
+        from_here_on = by_tier[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return from_here_on[self.exists].repeat(self.sizes)
 
     def _all_missed(self, misses: Vector) -> Matrix:
         missed = np.zeros(self.exists.shape)
