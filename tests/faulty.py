@@ -33,5 +33,6 @@ FAULTS = {
     "raise": lambda: 1 / 0,
     "sleep": lambda: time.sleep(3600),
     "nan": lambda: Distance([np.nan] * 3),
+    "value only": lambda: SimpleNamespace(value=sum),
     "shape": lambda: SimpleNamespace(gradient=lambda x: x[:2]),
 }

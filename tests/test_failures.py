@@ -84,6 +84,12 @@ def test_a_bad_function_stops_the_job_with_rank_and_step(tmp_path, options, phra
     start_run(3, *FAULTY, "--options", options, cwd=tmp_path).fail_with(2, phrase)
 
 
+@pytest.mark.any_mpi
+def test_noise_on_a_function_without_a_gradient(tmp_path):
+    flags = ["--gradient-noise", 1, "--options", '{fault = "value only", step = 2}']
+    start_run(None, *FAULTY, *flags, cwd=tmp_path).fail_with(2, "step 2", "no method gradient")
+
+
 @pytest.mark.parametrize("fault", ["raise", "sleep"])
 def test_an_exception_or_a_killed_rank_ends_ten_ranks(tmp_path, fault):
     job = start_run(

@@ -1,0 +1,68 @@
+import time
+
+import numpy as np
+import pytest
+
+from monode_mpi import InputError, Network
+from monode_mpi.errors import require
+from monode_mpi.experiment.observer import shared_points
+from monode_mpi.network import waiting
+from monode_mpi.network.team import Team
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture(params=[32, 2], ids=["flat", "deep"])
+def team(comm, request, monkeypatch):
+    monkeypatch.setattr("monode_mpi.network.team.FAN_OUT", request.param)
+    team = Team(comm)
+    yield team
+    team.close()
+
+
+def test_objects_travel_as_in_mpis_own_collectives(comm, team):
+    # Long enough, on most ranks, that MPI does not send it eagerly.
+    own = {"rank": comm.rank, "padding": "x" * 20_000 * comm.rank}
+    everyones = comm.allgather(own)
+    assert team.gather(own) == (everyones if comm.rank == 0 else [])
+    assert team.share(own) == everyones
+    assert team.deal(lambda: everyones[::-1]) == everyones[-1 - comm.rank]
+    assert team.from_root(lambda: own) == everyones[0]
+
+
+def test_arrays_travel_as_in_mpis_own_collectives(comm, team):
+    rng = np.random.default_rng(comm.rank)
+    own = rng.standard_normal((3, 1001)) * (rng.random((3, 1001)) < 0.1)
+    own[1] = 0
+    everyones = np.array(comm.allgather(own))
+    np.testing.assert_allclose(team.mean_everywhere(own), everyones.mean(axis=0), atol=1e-15)
+    points = shared_points(team, own)
+    assert np.array_equal(points.unpacked(), everyones.transpose(1, 0, 2))
+    assert len(points.entries) == np.count_nonzero(everyones.any(axis=0))
+    assert not shared_points(team, np.zeros((1, 5))).unpacked().any()
+
+
+def test_all_ranks_raise_the_lowest_failing_ranks_error(comm, team):
+    first = comm.size // 2
+    with pytest.raises(InputError, match=f"^from {first}$"):
+        team.on_each(lambda: require(comm.rank < first, f"from {comm.rank}"))
+    with pytest.raises(InputError, match=r"^from 0$"):
+        team.deal(lambda: require(False, f"from {comm.rank}"))
+
+
+@pytest.mark.parametrize(
+    ("cores_of", "cores"), [(lambda _: {0, 1}, lambda _: 2), (lambda rank: {rank}, lambda n: n)]
+)
+def test_ranks_bound_to_cores_of_their_own_are_not_crowded(comm, monkeypatch, cores_of, cores):
+    monkeypatch.setattr("monode_mpi.network.team.usable_cores", lambda: cores_of(comm.rank))
+    assert Team(comm).ranks_per_core == comm.size / cores(comm.size)
+
+
+@pytest.mark.parametrize("threshold", [0, np.inf], ids=["sleeping", "yielding"])
+def test_either_way_of_waiting_gets_a_late_neighbours_vector(comm, monkeypatch, threshold):
+    monkeypatch.setattr(waiting, "CROWDED", threshold)
+    with Network("complete", comm) as network:
+        vector = np.full(3000, float(comm.rank))
+        time.sleep(0.02 * (comm.rank == 0))
+        network.mix(vector)
+    np.testing.assert_allclose(vector, (comm.size - 1) / 2)
