@@ -25,12 +25,13 @@ from monode_mpi.experiment.settings import Settings
 from monode_mpi.experiment.tabulation import tabulate
 from monode_mpi.network.library import world
 from monode_mpi.network.team import Team
+from monode_mpi.oracles import PerturbedLeaders
 from monode_mpi.problems.batches import BatchStream
 from monode_mpi.problems.facility import FacilityLocation
 
 # None is a whole number of blocks, where the learner would save its last exchanges.
 HORIZONS = (7, 30, 120, 1000)
-BUDGET_SECONDS = 0.4
+BUDGET_SECONDS = 2.0
 
 
 class Case:
@@ -45,7 +46,8 @@ class Case:
         self.buffer = np.ones((len(links) + 1, self.dimension))
         self.horizon = 2
         self.floor()  # The first messages on a link are slow.
-        affordable = BUDGET_SECONDS / self.floor()
+        # Computing takes its time too, however cheap the exchange is.
+        affordable = BUDGET_SECONDS / (self.floor() + 2.5e-4 * team.size)
         self.horizon = settings.get("horizon") or max(
             t for t in HORIZONS if t <= max(7, affordable)
         )
@@ -94,6 +96,21 @@ class Case:
         with patch.object(stream, "function", hiding_sparsity):
             return self.learner()
 
+    def never_sleeping(self) -> float:
+        with patch("monode_mpi.network.waiting.CROWDED", np.inf):
+            return self.learner()
+
+    def redrawn_noise(self) -> float:
+        """The learner if each oracle drew new noise for every proposal, and so stored none."""
+        propose = PerturbedLeaders.propose
+
+        def redrawing(oracles: PerturbedLeaders, k: int) -> object:
+            oracles._noise = [None] * k
+            return propose(oracles, k)
+
+        with patch.object(PerturbedLeaders, "propose", redrawing):
+            return self.learner()
+
     def learner(self, precision: str = "float64") -> float:
         """`learning_seconds`, from the command's own loop."""
         team, workload = self.team, self.run.workload._replace(horizon=self.horizon)
@@ -127,7 +144,7 @@ class Case:
     def disropt_rounds(self) -> int:
         """2T, or fewer if those would take very long."""
         self.consensus.iterate_run()
-        affordable = int(2 * BUDGET_SECONDS / self.timed(self.consensus.iterate_run, 1))
+        affordable = int(BUDGET_SECONDS / self.timed(self.consensus.iterate_run, 1))
         return min(2 * self.horizon, max(2, affordable))
 
     def disropt(self) -> float:
@@ -170,6 +187,7 @@ def main() -> None:
         degree = sum(team.share(len(case.network.neighbours))) / team.size
         facts = {
             "ranks": team.size,
+            "ranks_per_core": team.ranks_per_core,
             "degree": degree,
             "dimension": case.dimension,
             "horizon": case.horizon,

@@ -7,7 +7,6 @@ step = ranks per core * (overhead + work * d + degree * (latency + 16 d / bandwi
 
 import json
 import math
-import os
 import sys
 from pathlib import Path
 from statistics import median
@@ -31,9 +30,8 @@ def fit(design: Matrix, seconds: Vector) -> Vector:
 
 def main() -> None:
     rows = json.loads(Path(sys.argv[1]).read_text())
-    cores = os.cpu_count() or 1
     design = np.array(
-        [terms(max(1, r["ranks"] / cores), r["degree"], r["dimension"]) for r in rows]
+        [terms(max(1, r["ranks_per_core"]), r["degree"], r["dimension"]) for r in rows]
     )
     seconds = np.array([median(row["learner"]) for row in rows])
     overhead, work, latency, per_byte = model = fit(design, seconds)

@@ -62,12 +62,14 @@ def tuning() -> None:
         "x and g in one round": ("one_round", "two_rounds"),
         "persistent requests": ("one_round", "not_persistent"),
         "sparse gradients": ("learner", "dense_gradients"),
+        "stored noise": ("learner", "redrawn_noise"),
+        "sleeping when crowded": ("learner", "never_sleeping"),
         "float32": ("float32", "learner"),
     }
     contenders = list(dict.fromkeys(name for pair in pairs.values() for name in pair))
     cases = [{"graph": "erdos", "dimension": dimension} for dimension in (3883, 60_000)]
-    for ranks in (2, 10):
-        for row in contest(ranks, cases, contenders, repeats=7):
+    for ranks in (2, 25):
+        for row in contest(ranks, cases, contenders, repeats=5):
             print(f"{ranks} ranks, d = {row['dimension']:,}")
             for name, (tuned, plain) in pairs.items():
                 print(f"  {name:<22}", spread(ratios(row[tuned], row[plain])))
@@ -79,7 +81,7 @@ def grid(path: Path) -> None:
     for ranks in (2, 10, 25, 50):
         graphs = ("line", "erdos", "complete") if ranks > 2 else ("line",)
         cases = [{"graph": graph, "dimension": d} for graph in graphs for d in (100, 3883, 60_000)]
-        for row in measure(ranks, cases, ["learner"], repeats=3 if ranks < 50 else 2):
+        for row in measure(ranks, cases, ["learner"], repeats=3):
             rows.append(row)
             cells = (
                 *(row[key] for key in ("ranks", "graph", "dimension", "horizon")),
