@@ -64,7 +64,7 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def write_archive(path: Path, header: Mapping[str, object], state: State) -> None:
-    text = json.dumps({"format_version": CHECKPOINT_FORMAT, **header})
+    text = json.dumps({"format_version": CHECKPOINT_FORMAT, "arrays": len(state), **header})
     arrays: dict[str, Any] = {"header": np.array(text), **state}
     with atomic_file(path) as file:
         np.savez(file, **arrays)
@@ -72,18 +72,27 @@ def write_archive(path: Path, header: Mapping[str, object], state: State) -> Non
 
 def read_archive(path: Path) -> tuple[dict[str, Any], State]:
     """The header and arrays of a checkpoint. The zip's checksums expose any damage."""
-    from zipfile import BadZipFile
+    import zlib
+    from zipfile import BadZipFile, ZipFile
 
+    damaged = DamagedArchiveError(f"{path} is damaged or is not a checkpoint")
+    unreadable = (OSError, EOFError, RuntimeError, BadZipFile, zlib.error)
     try:
+        # numpy alone may stop reading a damaged array before the end, where its sum is checked.
+        with ZipFile(path) as members:
+            if members.testzip():
+                raise damaged
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             state = dict(archive)
         header = json.loads(state.pop("header").item())
         version = int(header["format_version"])
     except FileNotFoundError:
         raise DamagedArchiveError(f"{path} does not exist") from None
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, BadZipFile):
-        raise DamagedArchiveError(f"{path} is damaged or is not a checkpoint") from None
+    except (*unreadable, ValueError, KeyError, TypeError):
+        raise damaged from None
     _require_known_format(path, version, CHECKPOINT_FORMAT)
+    if header.get("arrays") != len(state):  # No checksum covers the zip's list of members.
+        raise damaged
     return header, state
 
 
