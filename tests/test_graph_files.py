@@ -100,3 +100,25 @@ def test_a_huge_declared_shape_is_refused_before_it_is_allocated(tmp_path):
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(InputError, match="at most"):
         rows_from(tmp_path / "w.npy")
+
+
+@pytest.mark.parametrize(
+    ("name", "intact", "damaged"),
+    [
+        ("w.npy", b"}  ", b"{  "),
+        ("w.npy", b"NUMPY\x01", b"NUMPY\x00"),
+        ("packed.mat", b"x\x9c", b"p\x9c"),
+        # The row indices of the sparse matrix's first two entries.
+        ("sparse.mat", np.int32([1, 0]).tobytes() + b"\2", np.int32([2**30, 0]).tobytes() + b"\2"),
+    ],
+    ids=["header", "version", "compression", "index"],
+)
+def test_damaged_binary_matrices(tmp_path, name, intact, damaged):
+    matrix = nx.to_numpy_array(nx.path_graph(4))
+    np.save(tmp_path / "w.npy", matrix)
+    scipy.io.savemat(tmp_path / "packed.mat", {"W": matrix}, do_compression=True)
+    scipy.io.savemat(tmp_path / "sparse.mat", {"W": scipy.sparse.csc_array(matrix)})
+    path = tmp_path / name
+    path.write_bytes(path.read_bytes().replace(intact, damaged, 1))
+    with pytest.raises(InputError, match="damaged"):
+        rows_from(path)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, TypeAlias
 from xml.etree.ElementTree import ParseError
 
@@ -12,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from monode_mpi.data.cells import NumberReader, as_number, read_id
-from monode_mpi.data.files import Source, chunks, locate, plain_name
+from monode_mpi.data.files import READ_ERRORS, Source, chunks, locate, plain_name
 from monode_mpi.data.tables import Record, Table, name_key
 from monode_mpi.data.text import BLANKS, TextFile
 from monode_mpi.errors import InputError, abridged, require
@@ -25,6 +26,7 @@ END_NAMES = (
     *(("source", "target"), ("src", "dst"), ("from", "to"), ("u", "v")),
     *(("node1", "node2"), ("fromnodeid", "tonodeid"), ("i", "j")),
 )
+PARSE_ERRORS = (TokenError, ValueError, IndexError, TypeError, ArithmeticError)
 IGNORED_WEIGHTS = "edge attributes are ignored; to choose weights, give the matrix W"
 
 
@@ -152,7 +154,7 @@ def _read_binary_matrix(source: Source) -> Matrix:
     try:
         if plain_name(source).endswith(".npy"):
             version = np.lib.format.read_magic(content)
-            read_header = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
+            read_header = getattr(np.lib.format, f"read_array_header_{1 + (version[0] > 1)}_0")
             _require_square(source, read_header(content)[0])
             content.seek(0)
             return np.asarray(np.load(content, allow_pickle=False))
@@ -164,13 +166,15 @@ def _read_binary_matrix(source: Source) -> Matrix:
             f"{source} must hold one square matrix, or one named W; it holds {abridged(shapes)}",
         )
         _require_square(source, shapes[square[0]])
-        matrix: Any = loadmat(content, variable_names=square)[square[0]]
+        matrix: Any = loadmat(content, variable_names=square, spmatrix=False)[square[0]]
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()  # A damaged index would crash toarray.
         return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
     except InputError:
         raise
     except NotImplementedError:
         raise InputError(f"{source} is a version 7.3 MAT-file; save it with -v7") from None
-    except (MatReadError, OSError, ValueError, EOFError, IndexError, TypeError) as error:
+    except (*READ_ERRORS, *PARSE_ERRORS, MatReadError) as error:
         raise InputError(f"{source} is damaged or holds no matrix ({error})") from None
 
 
