@@ -85,7 +85,7 @@ def _label(row: Row, axes: Sequence[str]) -> str:
 def _look(index: int, label: str, markers: bool) -> dict[str, Any]:
     return {
         "label": label,
-        "color": style.COLOURS[index % (len(style.COLOURS) - 1)],  # Black is for baselines.
+        "color": style.SERIES_COLOURS[index % len(style.SERIES_COLOURS)],
         "linestyle": style.DASHES[index % len(style.DASHES)],
         **(
             {"marker": style.MARKERS[index % len(style.MARKERS)], "markersize": 4}

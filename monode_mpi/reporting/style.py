@@ -13,9 +13,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from monode_mpi.vectors import Vector
 
 # Okabe and Ito's palette for colour-blind readers. Dashes and markers differ too.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
-)  # fmt: skip
+BLUE, VERMILION, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#000000"
+SERIES_COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, SKY)  # Black is for baselines.
 DASHES = ("-", "--", "-.", ":")
 LEGEND_WIDTH = 84  # In characters.
 MARKERS = "osD^v"
