@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from monode_mpi import InputError, load_result
+from monode_mpi.reporting import style
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.statistics import growth_slope
 from monode_mpi.sweeping.plan import read_plan
@@ -162,3 +163,12 @@ def test_empty_damaged_and_newer_folders(finished_run, tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="format version 99"):
         load_result(tmp_path)
+
+
+@pytest.mark.parametrize("values", [(6, 11), (41, 43), (0.4, 0.9), (300, 30_000)])
+def test_a_log_axis_has_enough_ticks_to_be_read(values):
+    axes = style.new_axes("horizon", "regret")
+    axes.plot([1, 2], values)
+    style.log_scale(axes, "y")
+    low, high = axes.get_ylim()
+    assert 2 <= sum(low <= tick <= high for tick in axes.get_yticks()) <= 12

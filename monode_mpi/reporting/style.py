@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 
 from monode_mpi.vectors import Vector
 
@@ -67,6 +67,9 @@ def log_scale(axes: Axes, which: str) -> None:
     """With plain numbers for ticks, since mathematical text is off."""
     axes.set(**{f"{name}scale": "log" for name in which})
     for axis in (getattr(axes, f"{name}axis") for name in which):
-        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        low, high = axis.get_view_interval()
+        locator = LogLocator(subs=(1, 3))
+        in_view = sum(low <= tick <= high for tick in locator.tick_values(low, high))
+        axis.set_major_locator(locator if in_view > 1 else AutoLocator())  # One tick is no scale.
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
         axis.set_minor_formatter(NullFormatter())
