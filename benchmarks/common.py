@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import monode_mpi
-from monode_mpi.experiment.results import Result, load_result
-from monode_mpi.network.launcher import find_program
+from monode_mpi.mpi.launcher import find_program
+from monode_mpi.result import Result, load_result
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("MONODE_TEST_DATA", HERE.parent.parent / "shared" / "data"))
@@ -23,9 +23,10 @@ DATA = Path(os.environ.get("MONODE_TEST_DATA", HERE.parent.parent / "shared" / "
 def launch(
     ranks: int, *arguments: object, env: Mapping[str, str] | None = None
 ) -> tuple[float, str]:
-    """The wall time and the output of one job."""
+    """The wall time and the output of one job. With 0 ranks, it has no launcher."""
     compileall.compile_dir(Path(monode_mpi.__file__).parent, quiet=1)  # As an install does.
-    command = [find_program("mpirun") or "mpirun", "-n", ranks, sys.executable, *arguments]
+    launcher = [find_program("mpirun") or "mpirun", "-n", ranks] if ranks else []
+    command = [*launcher, sys.executable, *arguments]
     environment = {**os.environ, "OMP_NUM_THREADS": "1", **(env or {})}
     started = time.perf_counter()
     job = subprocess.run(list(map(str, command)), env=environment, capture_output=True, text=True)

@@ -1,10 +1,12 @@
 """Runs on every rank, started by `common.contest`. Each contender gives its seconds per step."""
 
 import json
+import math
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,20 +16,19 @@ from unittest.mock import patch
 import numpy as np
 
 from monode_mpi import Network, abort_on_error
+from monode_mpi.algorithms.oracles import PerturbedLeaders
+from monode_mpi.assembly.parts import assemble, build_agent
 from monode_mpi.data.splits import rows_per_step, split_rows
 from monode_mpi.data.synthetic import synthetic_ratings
-from monode_mpi.experiment.agents import build_agent
-from monode_mpi.experiment.checkpoints import Checkpoints
-from monode_mpi.experiment.job import set_up
-from monode_mpi.experiment.loop import Run
-from monode_mpi.experiment.outcome import collect_outcome
-from monode_mpi.experiment.settings import Settings
-from monode_mpi.experiment.tabulation import tabulate
-from monode_mpi.network.library import world
-from monode_mpi.network.team import Team
-from monode_mpi.oracles import PerturbedLeaders
-from monode_mpi.problems.batches import BatchStream
+from monode_mpi.mpi.library import world
+from monode_mpi.mpi.team import Team, join_team
+from monode_mpi.problems.batches import RowStream
 from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.schedule import Schedule
+from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.loop import Run
+from monode_mpi.runtime.progress import Progress
+from monode_mpi.settings.fields import Settings
 
 # None is a whole number of blocks, where the learner would save its last exchanges.
 HORIZONS = (7, 30, 120, 1000)
@@ -38,8 +39,8 @@ class Case:
     def __init__(self, team: Team, **settings: Any) -> None:
         self.team = team
         self.settings = Settings(**{"evaluate": "local", "checkpoint_every": 1e9, **settings})
-        self.run, _ = set_up(self.settings, team, [])
-        self.network, self.dimension = self.run.network, self.run.agent.dimension
+        self.parts = assemble(self.settings, team)
+        self.network, self.dimension = self.parts.network, self.parts.agent.dimension
         self.extras: dict[str, list[float]] = defaultdict(list)
         links = list(self.network.neighbours)
         self.comm = world().Create_dist_graph_adjacent(links, links, reorder=False)
@@ -82,12 +83,11 @@ class Case:
 
     def not_persistent(self) -> float:
         """`one_round` as on an MPI-3 library."""
-        self.network.mix(np.ones((2, self.dimension)))
-        with patch.object(self.network._exchanges[2 * self.dimension], "_persistent", None):
+        with patch.object(self.network.links, "_persistent_request", lambda _: None):
             return self.one_round()
 
     def dense_gradients(self) -> float:
-        stream = self.run.workload.stream
+        stream = self.parts.workload.stream
         function = stream.function
 
         def hiding_sparsity(step: int) -> object:
@@ -97,7 +97,7 @@ class Case:
             return self.learner()
 
     def never_sleeping(self) -> float:
-        with patch("monode_mpi.network.waiting.CROWDED", np.inf):
+        with patch("monode_mpi.mpi.waiting.CROWDED", np.inf):
             return self.learner()
 
     def redrawn_noise(self) -> float:
@@ -111,24 +111,21 @@ class Case:
         with patch.object(PerturbedLeaders, "propose", redrawing):
             return self.learner()
 
-    def learner(self, precision: str = "float64") -> float:
+    def learner(self, name: str = "float64", **changes: Any) -> float:
         """`learning_seconds`, from the command's own loop."""
-        team, workload = self.team, self.run.workload._replace(horizon=self.horizon)
-        with Network(self.settings.graph, precision=precision) as network:
-            agent = build_agent(self.settings, workload, network)
-            run = Run(self.settings, team, network, workload, agent)
-            run.play(Checkpoints(Path("never-written"), team), lambda: False)
-            outcome = collect_outcome(run)
-        if team.is_root and self.settings.evaluate == "global":
-            summary = tabulate(run, outcome, {}).summary
-            self.extras[f"reward {precision}"].append(np.mean(summary["average_objective"]))
-            self.extras[f"observer {precision}"].append(
-                summary["evaluation_seconds"] / self.horizon
-            )
+        team, settings = self.team, replace(self.settings, **{"algorithm": "monode", **changes})
+        workload = replace(self.parts.workload, horizon=self.horizon)
+        with Network(settings.graph, precision=settings.precision) as network:
+            agent = build_agent(settings, workload, network)
+            parts = self.parts._replace(network=network, workload=workload, agent=agent)
+            run = Run(parts, Checkpoints(Path("never-written"), team), math.inf, lambda: False)
+            run.play(Progress(self.horizon, is_silent=True))
+        self.extras[f"reward {name}"].append(run.observer.mean_so_far() if team.is_root else 0)
+        self.extras[f"observer {name}"].append(run.stopwatch.evaluation / self.horizon)
         return max(team.share(run.stopwatch.learning)) / self.horizon
 
     def float32(self) -> float:
-        return self.learner("float32")
+        return self.learner("float32", precision="float32")
 
     @cached_property
     def consensus(self) -> Any:
@@ -159,12 +156,19 @@ class Case:
 
         agents, data = self.team.size, synthetic_ratings(0, self.dimension)
         streams = [
-            BatchStream(FacilityLocation, data.rows.take(part), rows_per_step(50, agents, i), 0, i)
+            RowStream(
+                FacilityLocation(),
+                data.rows.take(part),
+                Schedule(len(part), rows_per_step(50, agents, i), 0, i),
+                data.rows.between(0, 0),
+            )
             for i, part in enumerate(split_rows(data, "random", agents, 50, 0))
         ]
         functions = [[stream.function(step) for stream in streams] for step in range(self.horizon)]
         mixing = dense.Mixing(dense.metropolis(named_graph(self.settings.graph, agents, 0.2, 0)))
-        return lambda: dense.monode(mixing, functions, self.run.workload.constraint, "maximize")
+        return lambda: dense.monode(
+            mixing, functions, self.parts.workload.problem.constraint, "maximize"
+        )
 
     def dense(self) -> float:
         """On one core, while the other ranks sleep."""
@@ -178,7 +182,7 @@ class Case:
 
 
 def main() -> None:
-    order, team = json.loads(sys.argv[1]), Team(world())
+    order, team = json.loads(sys.argv[1]), join_team()
     for settings in order["cases"]:
         case, seconds = Case(team, **settings), defaultdict(list)
         for _ in range(order["repeats"]):
@@ -187,7 +191,7 @@ def main() -> None:
         degree = sum(team.share(len(case.network.neighbours))) / team.size
         facts = {
             "ranks": team.size,
-            "ranks_per_core": team.ranks_per_core,
+            "ranks_per_core": team.transport.ranks_per_core,
             "degree": degree,
             "dimension": case.dimension,
             "horizon": case.horizon,

@@ -8,10 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from monode_mpi.algorithms.agent import Agent as Agent
     from monode_mpi.algorithms.bandit import BanditFrankWolfe as BanditFrankWolfe
     from monode_mpi.algorithms.dmfw import DMFW as DMFW
     from monode_mpi.algorithms.dobga import DOBGA as DOBGA
+    from monode_mpi.algorithms.dual_averaging import DualAveraging as DualAveraging
     from monode_mpi.algorithms.monode import MonodeFrankWolfe as MonodeFrankWolfe
+    from monode_mpi.algorithms.set_bandit import SetBandit as SetBandit
     from monode_mpi.archive import restore_agent as restore_agent
     from monode_mpi.archive import save_agent as save_agent
     from monode_mpi.constraints import Box as Box
@@ -23,22 +26,30 @@ if TYPE_CHECKING:
     from monode_mpi.constraints import PartitionMatroid as PartitionMatroid
     from monode_mpi.constraints import Polytope as Polytope
     from monode_mpi.constraints import Simplex as Simplex
+    from monode_mpi.constraints.rounding import round_to_set as round_to_set
     from monode_mpi.errors import InputError as InputError
     from monode_mpi.errors import StallError as StallError
-    from monode_mpi.experiment.results import load_result as load_result
-    from monode_mpi.network.guard import abort_on_error as abort_on_error
+    from monode_mpi.mpi.guard import abort_on_error as abort_on_error
+    from monode_mpi.mpi.simulated import simulate as simulate
     from monode_mpi.network.neighbours import Network as Network
-    from monode_mpi.problems.own import Problem as Problem
+    from monode_mpi.problems.problem import Problem as Problem
+    from monode_mpi.result import Result as Result
+    from monode_mpi.result import load_result as load_result
+    from monode_mpi.solving import load_problem as load_problem
+    from monode_mpi.solving import solve as solve
 
 __version__ = "0.1.0"
 
 _MODULE_OF = {
     "Network": "network.neighbours",
-    "abort_on_error": "network.guard",
+    "abort_on_error": "mpi.guard",
     "MonodeFrankWolfe": "algorithms.monode",
     "BanditFrankWolfe": "algorithms.bandit",
     "DMFW": "algorithms.dmfw",
     "DOBGA": "algorithms.dobga",
+    "DualAveraging": "algorithms.dual_averaging",
+    "SetBandit": "algorithms.set_bandit",
+    "Agent": "algorithms.agent",
     "Box": "constraints",
     "Cardinality": "constraints",
     "Knapsack": "constraints",
@@ -48,10 +59,15 @@ _MODULE_OF = {
     "PartitionMatroid": "constraints",
     "Polytope": "constraints",
     "Simplex": "constraints",
-    "Problem": "problems.own",
+    "Problem": "problems.problem",
     "save_agent": "archive",
     "restore_agent": "archive",
-    "load_result": "experiment.results",
+    "load_result": "result",
+    "Result": "result",
+    "solve": "solving",
+    "load_problem": "solving",
+    "simulate": "mpi.simulated",
+    "round_to_set": "constraints.rounding",
     "InputError": "errors",
     "StallError": "errors",
 }
@@ -59,6 +75,8 @@ __all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> object:
+    if name == "testing":
+        return import_module(f"{__name__}.testing")
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -13,6 +15,7 @@ import numpy as np
 
 from monode_mpi.errors import InputError, StorageError, differences, require
 from monode_mpi.state import State
+from monode_mpi.words import printable
 
 if TYPE_CHECKING:
     from monode_mpi.algorithms.agent import Agent
@@ -27,7 +30,8 @@ class DamagedArchiveError(InputError):
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once all of it is on disk."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    # Not the process id, which jobs on two hosts may share.
+    partial = path.with_name(f".{path.name}.{os.urandom(6).hex()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
@@ -50,6 +54,18 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: object) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    import csv
+
+    rows, text = list(rows), io.StringIO()
+    fullest = max(rows, key=len)
+    names = list(fullest)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, names))
+    writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
+    write_text(path, text.getvalue())
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
@@ -114,6 +130,14 @@ def restore_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
         problem = str(error)
     agent.network.require_agreement({"the saved step": step}, problem)
     agent.restore(state)
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
+    if not isinstance(value, str) or re.fullmatch(r"[+-]?\d+(\.\d+)?", value):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _identity(agent: Agent) -> dict[str, object]:

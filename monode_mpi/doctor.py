@@ -2,20 +2,21 @@
 
 import os
 import sys
+from collections.abc import Sequence
 
-from monode_mpi.network.guard import abort_on_error
-from monode_mpi.network.launcher import THREAD_VARIABLES, default_to_one_thread
+from monode_mpi.mpi.guard import abort_on_error
+from monode_mpi.mpi.launcher import THREAD_VARIABLES, default_to_one_thread
 
 
-def main() -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     thread_settings = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
     default_to_one_thread()
     with abort_on_error():
-        from monode_mpi.experiment.arguments import Parser
-        from monode_mpi.experiment.diagnosis import diagnose
+        from monode_mpi.diagnosis import diagnose
+        from monode_mpi.settings.flags import Parser
 
         Parser("doctor", "Checks the MPI set-up. Run it alone, or as you would start a job.").parse(
-            sys.argv[1:]
+            sys.argv[1:] if argv is None else argv
         )
         findings = diagnose(thread_settings)
         for finding in findings:

@@ -1,6 +1,7 @@
 """Failures that are explained by one message, without a traceback."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral
 
 EXIT_FAILURE = 1
@@ -30,6 +31,20 @@ class StorageError(ExplainedError):
     """A checkpoint or a result could not be written."""
 
 
+class StoppedError(ExplainedError):
+    """The run was asked to stop, and has written its checkpoint."""
+
+    exit_status = EXIT_STOPPED
+
+
+@contextmanager
+def blaming(culprit: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}") from None
+
+
 def fault_at(rank: int, step: int, cause: object) -> InputError:
     """Steps count from 1 here, as users see them, and 0 is the set-up."""
     return InputError(f"rank {rank}, {f'step {step}' if step else 'before step 1'}: {cause}")
@@ -40,16 +55,17 @@ def require(condition: object, message: str) -> None:
         raise InputError(message)
 
 
-def require_whole(name: str, value: object, least: int = 1) -> None:
+def require_whole(name: str, value: object, least: float = 1) -> None:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not (whole and int(value) >= least):  # type: ignore[call-overload]
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        bound = f" of at least {least}" * (least >= 0)
+        raise InputError(f"{name} must be a whole number{bound}, not {value!r}")
 
 
-def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -67,14 +83,3 @@ def differences(first: Mapping[str, object], second: Mapping[str, object], wordi
         for key in {**first, **second}
         if first.get(key) != second.get(key)
     )
-
-
-def abridged(names: Iterable[object], most: int = 8) -> str:
-    words = [str(name) for name in names]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with nothing that a terminal would act on."""
-    return "".join(character if character.isprintable() else " " for character in text)

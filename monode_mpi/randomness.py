@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     QUADRATIC = 14
     OWN_PROBLEM = 15
     PROBE = 16
+    HOLDOUT = 17
 
 
 def generator(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

@@ -3,23 +3,25 @@
 import gc
 import signal
 import sys
+from collections.abc import Sequence
 
-from monode_mpi.network.guard import abort_on_error
-from monode_mpi.network.launcher import default_to_one_thread
+from monode_mpi.mpi.guard import abort_on_error
+from monode_mpi.mpi.launcher import default_to_one_thread
 
 
-def main() -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     signals: list[int] = []
-    signal.signal(signal.SIGUSR1, lambda number, _: signals.append(number))
+    if hasattr(signal, "SIGUSR1"):  # Windows lacks it.
+        signal.signal(signal.SIGUSR1, lambda number, _: signals.append(number))
     default_to_one_thread()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     with abort_on_error():
         gc.disable()
-        from monode_mpi.experiment.job import run_job  # Loads numpy, so it comes last.
+        from monode_mpi.runtime.command import run_command  # Loads numpy, so it comes last.
 
         gc.freeze()  # Searching fresh modules for garbage only slows every rank's start.
         gc.enable()
-        return run_job(sys.argv[1:], stop_requested=lambda: bool(signals))
+        return run_command(sys.argv[1:] if argv is None else argv, lambda: bool(signals))
 
 
 if __name__ == "__main__":

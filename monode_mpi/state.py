@@ -12,10 +12,15 @@ State: TypeAlias = dict[str, NDArray[Any]]
 class Resumable:
     """Saves the attributes named in `saved`: numbers, arrays and other resumable objects.
 
-    The names are part of the checkpoint format, so renaming one needs a migration.
+    A subclass lists only what it adds. The names are part of the checkpoint format, so renaming
+    one needs a migration.
     """
 
     saved: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        lineage = (vars(base).get("saved", ()) for base in reversed(cls.__mro__))
+        cls.saved = tuple(dict.fromkeys(name for names in lineage for name in names))
 
     def state(self, prefix: str = "") -> State:
         """The live arrays, not copies: write them out before the next step."""

@@ -1,7 +1,7 @@
 """Array types, and what a function must offer to be learned from."""
 
 import math
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,18 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 # Convex losses are minimized; monotone DR-submodular rewards are maximized.
 Goal: TypeAlias = Literal["maximize", "minimize"]
+
+
+class Sparse(NamedTuple):
+    """A vector as the ascending indices, and the values, of the entries that may not be zero."""
+
+    indices: Indices
+    values: Vector
+
+    @classmethod
+    def of(cls, x: Vector) -> Self:
+        (indices,) = (x != 0).nonzero()
+        return cls(indices, x[indices])
 
 
 class HasGradient(Protocol):
@@ -80,7 +92,14 @@ def blend(target: Vector, source: Vector, weight: float) -> None:
     target += source
 
 
-def read_only_copy(vector: Vector) -> Vector:
-    copy = vector.copy()
-    copy.flags.writeable = False
-    return copy
+def read_only(vector: Vector) -> Vector:
+    vector.flags.writeable = False
+    return vector
+
+
+def distinct(indices: Indices) -> Indices:
+    """What numpy.unique gives, several times sooner."""
+    ordered = np.sort(indices)
+    is_first = np.ones(len(ordered), dtype=bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_first]

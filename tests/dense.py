@@ -210,3 +210,68 @@ def dobga(mixing, functions, constraint, goal, diameter, seed=0):
         step = diameter / np.sqrt(2 * np.maximum(squares, own) + 1e-300)
         x = project(constraint, mixing(t) @ x + step[:, None] * ascent)
     return np.array(played)
+
+
+def view_of(weights, nominal, shares):
+    """Each agent's neighbourhood, with the agent itself counting as one average neighbour."""
+    links = weights - np.diag(weights.diagonal())
+    degrees = np.count_nonzero(nominal - np.diag(nominal.diagonal()), axis=1)
+    links *= (degrees / (degrees + 1) / np.maximum(1 - nominal.diagonal(), 1e-9))[:, None]
+    return (links + np.diag(1 - links.sum(axis=1))) @ shares
+
+
+def dual_averaging(
+    mixing, functions, constraint, goal, diameter, seed=0, boosted=False, forgetting=0
+):
+    agents, d = len(functions[0]), constraint.dimension
+    centre = project(constraint, np.full((agents, d), float(goal == "maximize")))
+    x, shares, gains, played = centre, np.zeros((agents, d + 1)), np.zeros(agents), []
+    adapts, keep = goal == "maximize" and not boosted, 1 - forgetting
+    for t, revealed in enumerate(functions):
+        played.append(x)
+        p = np.array([generator(seed, Purpose.BOOSTING, i, t).random() for i in range(agents)])
+        scale = 1 + np.log(p * (1 - 1 / math.e) + 1 / math.e) if boosted else np.ones(agents)
+        g = gradients(revealed, scale[:, None] * x) * (1 if goal == "maximize" else -1)
+        shares = shares * ([keep] * d + [keep if adapts else keep**2])
+        shares += np.c_[g, gains if adapts else (g**2).sum(axis=1)]
+        view, shares = view_of(mixing(t), mixing.weights, shares), mixing(t) @ shares
+        z, total = view[:, :-1], np.maximum(view[:, -1], 0)
+        factor = math.sqrt(2) if boosted else 4
+        damping = total / (4 * diameter**2) if adapts else factor * np.sqrt(total) / diameter
+        damping = np.maximum(damping, 1e-7 * np.abs(z).max(axis=1) / diameter) + 1e-300
+        moved = project(constraint, centre + z / damping[:, None])
+        penalty = ((moved - centre) ** 2 - (x - centre) ** 2).sum(axis=1) / 2
+        x, gains = moved, np.maximum(0, (z * (moved - x)).sum(axis=1) - damping * penalty)
+    return np.array(played)
+
+
+def capped_softmax(scores, k):
+    low, high = -scores.max() - 50, -scores.min() + 50
+    for _ in range(80):
+        middle = (low + high) / 2
+        x = np.exp(np.minimum(scores + middle, 0))
+        low, high = (middle, high) if x.sum() < k else (low, middle)
+    return x
+
+
+def set_bandit(mixing, functions, d, k, seed=0):
+    n = len(functions[0])
+    x, shares, baseline, played = np.full((n, d), k / d), np.zeros((n, d + 1)), np.zeros(n), []
+    for t, revealed in enumerate(functions, start=1):
+        sets = np.zeros((n, d))
+        for i in range(n):
+            rng = generator(seed, Purpose.EXPLORATION, i, t - 1)
+            order, offset = rng.permutation(d), rng.random()
+            sets[i, order] = np.diff(np.ceil(np.append(0, x[i, order].cumsum()) - offset))
+        played.append(sets)
+        rewards = np.array([f.value(s) for f, s in zip(revealed, sets, strict=True)])
+        surprise, rate = (
+            (rewards - baseline) * (t > 1),
+            math.sqrt(k * math.log(d / k) / (d * n * t)),
+        )
+        baseline += (rewards - baseline) / t**0.6
+        shares += np.c_[surprise[:, None] * sets / (x + max(n, 10) * rate), surprise**2]
+        view, shares = view_of(mixing(t - 1), mixing.weights, shares), mixing(t - 1) @ shares
+        scores = 3 * n * rate * view[:, :-1] / np.sqrt(view[:, -1:] / t + 1e-300)
+        x = np.array([capped_softmax(row, k) for row in scores])
+    return np.array(played)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -36,3 +37,22 @@ FAULTS = {
     "value only": lambda: SimpleNamespace(value=sum),
     "shape": lambda: SimpleNamespace(gradient=lambda x: x[:2]),
 }
+
+
+def slow_baseline(context):
+    """Learning is quick. The first search for the baseline then takes minutes."""
+    is_first_try, calls = not Path("struck").exists(), count()
+
+    class Slow(Distance):
+        def gradient(self, x):
+            if is_first_try and next(calls) > 9:
+                Path("struck").touch()
+                time.sleep(0.05)
+            return super().gradient(x)
+
+    functions = [Slow(context.rng.normal(size=3)) for _ in range(9)]
+    return Problem(
+        functions,
+        SimpleNamespace(dimension=3, minimize_linear=L2Ball(3, 9).minimize_linear),
+        "minimize",
+    )

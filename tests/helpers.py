@@ -5,13 +5,15 @@ import numpy as np
 from monode_mpi import InputError
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.points import Points
 from monode_mpi.state import Resumable
+from monode_mpi.vectors import Sparse
 
 
 class Alone(Resumable):
     """A network of one agent that needs no MPI. mpirun fails under a process that has used MPI."""
 
-    rank = 0
+    rank, size, stretch = 0, 1, 1.0
 
     def __init__(self):
         self.settings = {}
@@ -42,7 +44,15 @@ def random_ratings(rng, users, items):
 
 
 def facility(ratings):
-    return FacilityLocation(FacilityLocation.arranged(rows_of(ratings)))
+    return mean_of(FacilityLocation(), rows_of(ratings))
+
+
+def mean_of(model, rows):
+    return model.function(model.arranged(rows), np.full(len(rows), 1 / len(rows)))
+
+
+def points_of(matrix):
+    return Points.of([Sparse.of(x) for x in matrix], matrix.shape[1])
 
 
 class Distance:

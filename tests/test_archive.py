@@ -1,6 +1,6 @@
 import numpy as np
 
-from monode_mpi.archive import DamagedArchiveError, read_archive, write_archive
+from monode_mpi.archive import DamagedArchiveError, atomic_file, read_archive, write_archive
 
 
 def test_a_checkpoint_with_a_flipped_bit_is_refused_or_whole(tmp_path):
@@ -20,3 +20,10 @@ def test_a_checkpoint_with_a_flipped_bit_is_refused_or_whole(tmp_path):
             assert header["step"] == 1
             np.testing.assert_equal(restored, state)
     assert refused > 500
+
+
+def test_two_writers_with_one_process_id_do_not_collide(tmp_path):
+    with atomic_file(tmp_path / "table") as first, atomic_file(tmp_path / "table") as second:
+        first.write(b"first")
+        second.write(b"second")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"first"]

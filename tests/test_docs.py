@@ -7,8 +7,9 @@ import sys
 import pytest
 
 import monode_mpi
-from monode_mpi.experiment.settings import RULES, spelled
+from monode_mpi.settings.fields import RULES
 from monode_mpi.sweeping.plan import read_plan
+from monode_mpi.words import spelled
 
 from harness import ROOT, Job, run
 

@@ -8,17 +8,19 @@ import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints.base import CheckedSet, Constraint
-from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
+from monode_mpi.errors import InputError, fault_at, require_choice, require_whole
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import (
     Goal,
     HasGradient,
     Matrix,
+    Sparse,
     Vector,
+    checked,
     checked_gradient,
     checked_sparse,
     dense,
-    read_only_copy,
+    read_only,
 )
 
 
@@ -26,9 +28,14 @@ class Mixer(Protocol):
     """All that an agent can do with the network."""
 
     rank: int
+    size: int
+    # The number of the step under way, for a stalled round to name.
+    step: int
+    # Stretches the move of one round so that this agent counts as much as one neighbour.
+    stretch: float
     settings: dict[str, object]
 
-    def mix(self, vectors: Matrix, step: int = 0) -> None:
+    def mix(self, vectors: Matrix) -> None:
         """In place, v <- sum_j W_ij v_j for one vector or each row of a matrix, in one round."""
 
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
@@ -36,7 +43,19 @@ class Mixer(Protocol):
 
 
 class Agent(Resumable, ABC):
-    """Call `decide`, then `observe` with the function that is revealed, on every rank alike."""
+    """One learner. Call `decide`, then `observe` with the function revealed, on every rank alike.
+
+    To write an algorithm, subclass this, define `choose` and `learn`, and list in `saved` the
+    attributes that change. Keyword arguments of its constructor become flags of the command.
+
+    Args:
+        network: This rank's `Network`.
+        constraint: The set of decisions.
+        horizon: The number of steps, if it is known.
+        goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
+        seed: The same on every rank.
+        **settings: Further plain values on which all ranks, and a saved agent, must agree.
+    """
 
     saved: ClassVar[tuple[str, ...]] = (
         "network",
@@ -47,93 +66,121 @@ class Agent(Resumable, ABC):
         "_played",
         "_awaiting_function",
     )
+    goals: ClassVar[tuple[Goal, ...]] = ("maximize", "minimize")
+    takes_gradients: ClassVar[bool] = True
 
     def __init__(
         self,
         network: Mixer,
         constraint: Constraint,
-        horizon: int | None,
-        goal: Goal,
-        forgetting: float,
-        seed: int,
+        horizon: int | None = None,
+        *,
+        goal: Goal = "maximize",
+        seed: int = 0,
         **settings: object,
     ) -> None:
         if horizon is not None:
             require_whole("the horizon", horizon)
-        require_choice("the goal", goal, ("maximize", "minimize"))
-        require(0 <= forgetting < 1, f"forgetting must lie in [0, 1), not {forgetting}")
+        require_choice("the goal", goal, self.goals)
         require_whole("the seed", seed, least=0)
         self.network = network
         self.horizon = horizon
         self.goal = goal
         self.seed = seed
         self.step = self.gradient_evaluations = self.value_evaluations = 0
-        self._set = CheckedSet(constraint)
-        self.dimension = self._set.dimension
+        self.constraint = CheckedSet(constraint)
+        self.dimension = self.constraint.dimension
         try:
-            self._start = np.zeros(self.dimension) if goal == "maximize" else self._set.some_point()
-            fingerprint = self._set.fingerprint()
+            is_reward = goal == "maximize"
+            self._start = np.zeros(self.dimension) if is_reward else self.constraint.some_point()
+            fingerprint = self.constraint.fingerprint()
         except InputError as error:
             raise fault_at(network.rank, 0, error) from None
         self._decision = self._played = self._start
         self._awaiting_function = False
+        self._sparse_of, self._sparse = self._start, Sparse.of(self._start)
         settings |= {"algorithm": type(self).__name__, "set": fingerprint, "goal": goal}
-        settings |= {"dimension": self.dimension, "horizon": horizon}
-        settings |= {"forgetting": forgetting, "seed": seed}
-        self.settings = {key: np.asarray(value).item() for key, value in settings.items()}
+        settings |= {"dimension": self.dimension, "horizon": horizon, "seed": seed}
+        self.settings = {key: np.asarray(value).tolist() for key, value in settings.items()}
         network.require_agreement(self.settings)
 
     @property
     def decision(self) -> Vector:
-        """The latest decision, which is never an exploration point."""
-        return read_only_copy(self._decision)
+        """The agent's answer so far. Unless the algorithm explores, it is the last point played."""
+        return read_only(self._played.copy())
 
     def decide(self) -> Vector:
         """The point to play at this step. It is read-only, and later steps leave it alone."""
         if not self._awaiting_function:
             if self.step == self.horizon:
                 raise RuntimeError(f"all {self.horizon} steps of the horizon have been played")
+            self.network.step = self.step + 1
             try:
-                self._played = self._choose()
+                x = self.choose()
+                if not isinstance(x, np.ndarray) or x.flags.writeable or x.base is not None:
+                    x = checked(x, (self.dimension,), "the decision").copy()
             except InputError as error:
                 raise fault_at(self.network.rank, self.step + 1, error) from None
-            self._awaiting_function = True
-        self._played.flags.writeable = False
-        return self._played
+            self._played, self._awaiting_function = x, True
+        return read_only(self._played)
+
+    def decide_sparse(self) -> Sparse:
+        """The same point as `decide`, as the indices and values of its entries that are not 0."""
+        x = self.decide()
+        if x is not self._sparse_of:
+            self._sparse_of, self._sparse = x, Sparse.of(x)
+        return self._sparse
 
     def observe(self, function: Any) -> None:
         """Learns from this step's function, and keeps no reference to it."""
         if not self._awaiting_function:
             raise RuntimeError("call decide() before each observe()")
         try:
-            self._learn(function)
+            self.learn(function)
         except InputError as error:
             raise fault_at(self.network.rank, self.step + 1, error) from None
         self._awaiting_function = False
         self.step += 1
 
     @abstractmethod
-    def stored_vectors(self) -> float:
-        """At most how many vectors of doubles this agent will hold."""
+    def choose(self) -> Vector:
+        """This step's point. It is copied, unless it is a read-only array."""
 
     @abstractmethod
-    def _choose(self) -> Vector: ...
+    def learn(self, function: Any) -> None:
+        """Updates the agent from this step's function. All ranks must mix equally often."""
 
-    @abstractmethod
-    def _learn(self, function: Any) -> None: ...
-
-    def _mix(self, vectors: Matrix) -> None:
-        self.network.mix(vectors, self.step + 1)
-
-    def _cost_gradient(self, function: HasGradient, x: Vector) -> Vector:
-        """The gradient at x of the loss, or of the negated reward: all that follows minimizes."""
+    def cost_gradient(self, function: HasGradient, x: Vector) -> Vector:
+        """The gradient at x of the loss, or of the negated reward; checked and counted."""
         self.gradient_evaluations += 1
         return self._as_cost(checked_gradient(function, x.copy()))
 
+    def value(self, function: Any, x: Vector) -> float:
+        """The value at x, checked and counted. `function` may simply be that number."""
+        self.value_evaluations += 1
+        answer = function.value(x) if hasattr(function, "value") else function
+        return float(checked(answer, (), "the value"))
+
+    def stored_vectors(self) -> float:
+        """At most how many vectors this agent will hold, for the command's check of memory."""
+        return 4
+
+    def cautions(self) -> list[str]:
+        """What a user should know before waiting for a run of this agent."""
+        return []
+
+    def resolved_options(self) -> dict[str, object]:
+        """The values taken for options whose default depends on the run."""
+        return {}
+
+    def remedy(self, ended_well: bool) -> str | None:
+        """What to try after a run well below the baseline, on average or also at its end."""
+        return "try --algorithm dual-averaging"
+
     def _gradient_to_keep(self, function: Any, x: Vector) -> Gradient:
-        """The same, but sparse if the function offers that and it takes less room."""
+        """`cost_gradient`, but sparse if the function offers that and it takes less room."""
         if not hasattr(function, "sparse_gradient"):
-            return Gradient(self._cost_gradient(function, x))
+            return Gradient(self.cost_gradient(function, x))
         self.gradient_evaluations += 1
         indices, values = checked_sparse(function.sparse_gradient(x.copy()), self.dimension)
         if 2 * len(indices) > self.dimension:

@@ -8,15 +8,16 @@ import numpy as np
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.monode import BlockAgent
+from monode_mpi.algorithms.oracles import make_oracles
 from monode_mpi.algorithms.schedules import floor_power
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import InputError, require, require_choice, require_whole
-from monode_mpi.oracles import make_oracles
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Vector, checked
+from monode_mpi.vectors import Vector, read_only
 
 # The value at x_s climbs from nothing as s grows, so each band of s has its own baseline.
 BASELINE_BANDS = 16
+MANY_COORDINATES = 200
 
 
 class BanditFrankWolfe(BlockAgent):
@@ -38,7 +39,9 @@ class BanditFrankWolfe(BlockAgent):
     `value(x)`, or simply the reward that the decision earned.
     """
 
-    saved = (*BlockAgent.saved, "_direction", "_explored_total", "_explorations")
+    saved = ("_direction", "_explored_total", "_explorations")
+    goals = ("maximize",)
+    takes_gradients = False
 
     def __init__(
         self,
@@ -49,7 +52,7 @@ class BanditFrankWolfe(BlockAgent):
         estimator: Literal["baseline", "plain"] = "baseline",
         exploit: Literal["full", "shrunken"] = "full",
         block_size: int | None = None,
-        oracle: str = "ftpl",
+        oracle: Literal["ftpl", "ogd"] = "ftpl",
         perturbation: float = 1.0,
         forgetting: float = 0.0,
         seed: int = 0,
@@ -69,7 +72,7 @@ class BanditFrankWolfe(BlockAgent):
                 f"coordinate, and this {type(constraint).__name__} is not one (no inner_radius)"
             )
         super().__init__(
-            network, constraint, horizon, "maximize", forgetting, seed,
+            network, constraint, horizon, seed=seed, forgetting=forgetting,
             estimator=estimator, exploit=exploit, block_size=block_size,
             oracle=oracle, perturbation=perturbation,
         )  # fmt: skip
@@ -83,29 +86,24 @@ class BanditFrankWolfe(BlockAgent):
         self._direction = np.zeros(self.dimension)
         self._explored_total, self._explorations = np.zeros((2, BASELINE_BANDS))
         self._initialize(
-            make_oracles(oracle, self._set, forgetting, perturbation, seed, network.rank)
+            make_oracles(oracle, self.constraint, forgetting, perturbation, seed, network.rank)
         )
 
-    def stored_vectors(self) -> float:
-        return 3.5 * self.exploration_steps
-
-    def _choose(self) -> Vector:
+    def choose(self) -> Vector:
         if self._block_is_over():
             self._begin_block(self.block_size, self.exploration_steps)  # lines 4-6 and 15-22
             if self._exploits_shrunken:
                 self._decision = self._shrink(self._decision)
         if (s := self._slot()) is None:
-            return self._decision  # line 12
+            return read_only(self._decision)  # line 12
         own = generator(self.seed, Purpose.EXPLORATION, self.network.rank, self.step)
         self._direction = own.standard_normal(self.dimension)
         self._direction /= np.linalg.norm(self._direction)
         probe: Vector = self._shrink(self._iterates[s]) + self.delta * self._direction  # line 10
         return probe
 
-    def _learn(self, function: Any) -> None:
-        answer = function.value(self._played) if hasattr(function, "value") else function
-        reward = float(checked(answer, (), "the value"))
-        self.value_evaluations += 1
+    def learn(self, function: Any) -> None:
+        reward = self.value(function, self._played)
         if (s := self._slot()) is not None:
             band = s * BASELINE_BANDS // self.exploration_steps
             baseline = self._explored_total[band] / max(1, self._explorations[band])
@@ -113,6 +111,23 @@ class BanditFrankWolfe(BlockAgent):
             self._gradients[s] = Gradient(-slope * self._direction)  # line 17, as a cost
             self._explored_total[band] += reward
             self._explorations[band] += 1
+
+    def stored_vectors(self) -> float:
+        return 3.5 * self.exploration_steps
+
+    def resolved_options(self) -> dict[str, object]:
+        return {"block_size": self.block_size}
+
+    def cautions(self) -> list[str]:
+        wide = (
+            f"expect little learning: the bandit's variance grows quickly with the dimension, "
+            f"which is {self.dimension:,}; it suits tens of items"
+        )
+        return super().cautions() + [wide] * (self.dimension > MANY_COORDINATES)
+
+    def remedy(self, ended_well: bool) -> str | None:
+        is_matroid = hasattr(self.constraint.given, "parts")
+        return "try --algorithm set-bandit" if is_matroid else "try a longer --horizon"
 
     def _rho(self, k: int, rounds: int) -> float:
         return float(2 / (k + 2) ** (2 / 3))

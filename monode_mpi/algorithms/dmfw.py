@@ -1,16 +1,18 @@
 """Decentralized Meta-Frank-Wolfe (Zhu, Wu, Zhang, Zheng and Li, 2021): Table 1's rival."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.oracles import make_oracles
 from monode_mpi.algorithms.schedules import floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import require, require_whole
-from monode_mpi.oracles import make_oracles
 from monode_mpi.vectors import Goal, Vector, blend
+
+MANY_ROUNDS = 100_000
 
 
 class DMFW(Agent):
@@ -23,12 +25,12 @@ class DMFW(Agent):
     with eta = min(1, 2 / K^(2/3)) and gamma = 1 / sqrt(K).
 
     Args:
-        inner_steps: K; by default floor(horizon^(3/2)).
+        inner_steps: Gradients that DMFW takes at each step; by default floor(horizon^(3/2)).
 
     The other arguments are those of `MonodeFrankWolfe`.
     """
 
-    saved = (*Agent.saved, "_oracles", "_iterates")
+    saved = ("_oracles", "_iterates")
 
     def __init__(
         self,
@@ -38,13 +40,13 @@ class DMFW(Agent):
         *,
         goal: Goal = "maximize",
         inner_steps: int | None = None,
-        oracle: str = "ftpl",
+        oracle: Literal["ftpl", "ogd"] = "ftpl",
         perturbation: float = 1.0,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
         super().__init__(
-            network, constraint, horizon, goal, forgetting, seed,
+            network, constraint, horizon, goal=goal, seed=seed, forgetting=forgetting,
             inner_steps=inner_steps, oracle=oracle, perturbation=perturbation,
         )  # fmt: skip
         if inner_steps is None:
@@ -53,31 +55,41 @@ class DMFW(Agent):
         require_whole("inner_steps", inner_steps)
         self.inner_steps = inner_steps
         self._oracles = make_oracles(
-            oracle, self._set, forgetting, perturbation, seed, network.rank
+            oracle, self.constraint, forgetting, perturbation, seed, network.rank
         )
         self._iterates = np.empty((0, self.dimension))
 
-    def stored_vectors(self) -> float:
-        return 2.5 * self.inner_steps
-
-    def _choose(self) -> Vector:
+    def choose(self) -> Vector:
         if self.step == 0:  # Not sooner, so that a caller can ask for the memory needed first.
             self._oracles.resize(self.inner_steps)
             self._iterates = np.empty((self.inner_steps, self.dimension))
         x = self._start.copy()
         for k in range(self.inner_steps):
             self._iterates[k] = x
-            self._mix(x)
+            self.network.mix(x)
             frank_wolfe_step(x, self._oracles.propose(k), k + 1, self.inner_steps, self.goal)
-        self._decision = x
         return x
 
-    def _learn(self, function: Any) -> None:
+    def learn(self, function: Any) -> None:
         eta = min(1.0, 2 / self.inner_steps ** (2 / 3))
         gamma = 1 / math.sqrt(self.inner_steps)
         g, d = np.zeros((2, self.dimension))
         for k, x in enumerate(self._iterates):
-            blend(g, self._cost_gradient(function, x), eta)
-            self._mix(d)
+            blend(g, self.cost_gradient(function, x), eta)
+            self.network.mix(d)
             blend(d, g, gamma)
             self._oracles.feed(k, d, steps=1)
+
+    def stored_vectors(self) -> float:
+        return 2.5 * self.inner_steps
+
+    def resolved_options(self) -> dict[str, object]:
+        return {"inner_steps": self.inner_steps}
+
+    def cautions(self) -> list[str]:
+        gradients = self.inner_steps * (self.horizon or 0)
+        slow = (
+            f"this will take very long: dmfw needs {gradients:,} gradients and "
+            f"{2 * gradients:,} rounds; lower --inner-steps from {self.inner_steps:,}"
+        )
+        return self._oracles.cautions + [slow] * (2 * gradients > MANY_ROUNDS)

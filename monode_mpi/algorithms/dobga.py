@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.schedules import boosting_scale, retention
 from monode_mpi.constraints import Constraint
-from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Goal, Vector, squared_norm
 
 
@@ -26,7 +26,7 @@ class DOBGA(Agent):
     The arguments are those of `MonodeFrankWolfe`. The set needs a projection.
     """
 
-    saved = (*Agent.saved, "_next", "_energy")
+    saved = ("_next", "_energy")
 
     def __init__(
         self,
@@ -38,32 +38,24 @@ class DOBGA(Agent):
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
-        super().__init__(network, constraint, horizon, goal, forgetting, seed)
-        self._set.require_projection("DOBGA")
-        self._diameter = self._set.diameter()
-        self._retention = (1 - forgetting) ** 2
-        self._next = self._set.some_point()
+        super().__init__(network, constraint, horizon, goal=goal, seed=seed, forgetting=forgetting)
+        self.constraint.require_projection("DOBGA")
+        self._diameter = self.constraint.diameter()
+        self._retention = retention(forgetting) ** 2
+        self._next = self.constraint.some_point()
         self._energy = 0.0
 
-    def stored_vectors(self) -> float:
-        return 4
+    def choose(self) -> Vector:
+        return self._next
 
-    def _choose(self) -> Vector:
-        self._decision = self._next
-        return self._decision
-
-    def _learn(self, function: Any) -> None:
-        cost = self._cost_gradient(function, self._draw_z() * self._decision)
+    def learn(self, function: Any) -> None:
+        is_reward = self.goal == "maximize"
+        z = boosting_scale(self.seed, self.network.rank, self.step) if is_reward else 1.0
+        cost = self.cost_gradient(function, z * self._played)
         own_energy = squared_norm(cost)
-        message = np.append(self._decision, self._retention * self._energy + own_energy)
-        self._mix(message)
+        message = np.append(self._played, self._retention * self._energy + own_energy)
+        self.network.mix(message)
         x, self._energy = message[:-1], float(message[-1])
         if own_energy:
             x -= self._diameter / math.sqrt(2 * max(self._energy, own_energy)) * cost
-        self._next = self._set.project(x).copy()
-
-    def _draw_z(self) -> float:
-        if self.goal == "minimize":
-            return 1.0
-        uniform = generator(self.seed, Purpose.BOOSTING, self.network.rank, self.step).random()
-        return math.log1p((math.e - 1) * uniform)
+        self._next = self.constraint.project(x).copy()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monode_mpi.state import Resumable, State
-from monode_mpi.vectors import Indices, Vector
+from monode_mpi.vectors import Indices, Vector, squared_norm
 
 
 class Gradient(NamedTuple):
@@ -21,6 +21,12 @@ class Gradient(NamedTuple):
 
     def subtract_from(self, target: Vector) -> None:
         self._apply(np.subtract, target)
+
+    def squared_norm(self) -> float:
+        if self.indices is None:
+            return squared_norm(self.values)
+        _, places = np.unique(self.indices, return_inverse=True)
+        return squared_norm(np.bincount(places, self.values).astype(np.float64))
 
     def _apply(self, operation: np.ufunc, target: Vector) -> None:
         if self.indices is None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from monode_mpi.algorithms.agent import Agent, Mixer
 from monode_mpi.algorithms.gradients import ZERO, Gradients
+from monode_mpi.algorithms.oracles import Oracles, make_oracles
 from monode_mpi.algorithms.schedules import averaging_weight, floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import require, require_choice, require_whole
-from monode_mpi.oracles import Oracles, make_oracles
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Goal, Vector, blend
+from monode_mpi.vectors import Goal, Vector, blend, read_only
 
 
 class BlockAgent(Agent):
@@ -32,13 +32,19 @@ class BlockAgent(Agent):
     """
 
     saved: ClassVar[tuple[str, ...]] = (
-        *Agent.saved,
         "_oracles",
         "_iterates",
         "_gradients",
         "_slots",
         "_block_start",
     )
+
+    @property
+    def decision(self) -> Vector:
+        return read_only(self._decision.copy())
+
+    def cautions(self) -> list[str]:
+        return self._oracles.cautions
 
     def _initialize(self, oracles: Oracles) -> None:
         self._oracles = oracles  # line 1
@@ -61,13 +67,13 @@ class BlockAgent(Agent):
             self._iterates[k] = x
             if k < last_rounds:
                 h[k].add_to(g)  # lines 17 and 20
-                self._mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
+                self.network.mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
                 blend(a, g, self._rho(k + 1, last_rounds))  # line 21
                 for heir in heirs[k]:
                     self._oracles.feed(heir, a, last_length)  # line 22
                 h[k].subtract_from(g)  # line 20
             else:
-                self._mix(x)  # lines 7-8, with no gradient to track
+                self.network.mix(x)  # lines 7-8, with no gradient to track
             frank_wolfe_step(x, self._oracles.propose(k), k + 1, rounds, self.goal)  # lines 6, 9
 
         self._decision = x.copy()  # line 11
@@ -98,11 +104,11 @@ class MonodeFrankWolfe(BlockAgent):
         horizon: The number of steps. Optional with growing blocks or a given `block_size`.
         goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
         blocks: "fixed", as in the paper, or "growing": after t steps, t^(3/5) steps long.
-        block_size: K for fixed blocks; by default floor(horizon^(3/5)).
-        max_block_size: A cap on K, and so on memory.
-        oracle: "ftpl", or "ogd" for a set with a projection.
+        block_size: Steps in a fixed block; by default floor(horizon^(3/5)).
+        max_block_size: A cap on the length of a block, and so on memory.
+        oracle: The inner learner: "ftpl", or "ogd" for a set with a projection.
         perturbation: A factor on the ftpl oracle's noise.
-        forgetting: The share of the past that the oracles drop at each step.
+        forgetting: The share of the past that is dropped at each step.
         seed: The same on every rank.
     """
 
@@ -116,37 +122,40 @@ class MonodeFrankWolfe(BlockAgent):
         blocks: Literal["fixed", "growing"] = "fixed",
         block_size: int | None = None,
         max_block_size: int | None = None,
-        oracle: str = "ftpl",
+        oracle: Literal["ftpl", "ogd"] = "ftpl",
         perturbation: float = 1.0,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
         super().__init__(
-            network, constraint, horizon, goal, forgetting, seed,
+            network, constraint, horizon, goal=goal, seed=seed, forgetting=forgetting,
             blocks=blocks, block_size=block_size, max_block_size=max_block_size,
             oracle=oracle, perturbation=perturbation,
         )  # fmt: skip
         self._growing = blocks == "growing"
         self.block_size = _longest_block(horizon, blocks, block_size, max_block_size)
         self._initialize(
-            make_oracles(oracle, self._set, forgetting, perturbation, seed, network.rank)
+            make_oracles(oracle, self.constraint, forgetting, perturbation, seed, network.rank)
         )
 
-    def stored_vectors(self) -> float:
-        # Growing holds an old array beside its successor for a moment.
-        return (4.5 if self._growing else 3.5) * (self.block_size or np.inf)
-
-    def _choose(self) -> Vector:
+    def choose(self) -> Vector:
         if self._block_is_over():  # line 2
             length = self.block_size or self.step + 1
             if self._growing:
                 length = min(length, max(1, floor_power(self.step, 3, 5)))
             self._begin_block(length, rounds=length)
-        return self._decision  # line 11
+        return read_only(self._decision)  # line 11
 
-    def _learn(self, function: Any) -> None:
+    def learn(self, function: Any) -> None:
         if (s := self._slot()) is not None:  # lines 13-15
             self._gradients[s] = self._gradient_to_keep(function, self._iterates[s])
+
+    def stored_vectors(self) -> float:
+        # Growing holds an old array beside its successor for a moment.
+        return (4.5 if self._growing else 3.5) * (self.block_size or np.inf)
+
+    def resolved_options(self) -> dict[str, object]:
+        return {} if self._growing else {"block_size": self.block_size}
 
 
 def _longest_block(

@@ -1,5 +1,9 @@
 """Block lengths and step sizes. As in the paper, k counts from 1."""
 
+import math
+
+from monode_mpi.errors import require
+from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Goal, Vector, blend
 
 
@@ -25,3 +29,14 @@ def frank_wolfe_step(x: Vector, vertex: Vector, k: int, rounds: int, goal: Goal)
         x += vertex * (1 / rounds)
     else:
         blend(x, vertex, 1 / k)
+
+
+def retention(forgetting: float) -> float:
+    """The share of the past that is kept at each step."""
+    require(0 <= forgetting < 1, f"forgetting must lie in [0, 1), not {forgetting}")
+    return 1 - forgetting
+
+
+def boosting_scale(seed: int, rank: int, step: int) -> float:
+    """A draw from [0, 1] with P(Z <= z) = (e^(z-1) - 1/e) / (1 - 1/e)."""
+    return math.log1p((math.e - 1) * generator(seed, Purpose.BOOSTING, rank, step).random())

@@ -16,4 +16,14 @@ __all__ = [
     "PartitionMatroid",
     "Polytope",
     "Simplex",
+    "is_in_unit_cube",
 ]
+
+
+def is_in_unit_cube(constraint: object) -> bool:
+    """Where rewards are defined. A user's own set is taken on trust."""
+    if isinstance(constraint, Box | Polytope):
+        return bool(constraint.lower.min() >= 0 and constraint.upper.max() <= 1)
+    if isinstance(constraint, Simplex):
+        return constraint.radius <= 1
+    return not isinstance(constraint, L1Ball | L2Ball | NuclearBall)

@@ -6,7 +6,7 @@ import numpy as np
 
 from monode_mpi.errors import InputError, require, require_whole
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Vector, checked
+from monode_mpi.vectors import Goal, Vector, checked
 
 
 class Constraint(Protocol):
@@ -36,23 +36,23 @@ class CheckedSet:
         require_whole("the set's dimension", constraint.dimension)
         self.dimension = int(constraint.dimension)
         self.has_projection = hasattr(constraint, "project")
-        self._constraint: Any = constraint
+        self.given: Any = constraint
         self._is_built_in = type(constraint).__module__.startswith("monode_mpi.")
 
     def minimize_linear(self, direction: Vector) -> Vector:
-        vertex: Vector = self._constraint.minimize_linear(direction)
+        vertex: Vector = self.given.minimize_linear(direction)
         if self._is_built_in:
             return vertex
         return checked(vertex, (self.dimension,), "the point from minimize_linear")
 
     def project(self, point: Vector) -> Vector:
-        return checked(self._constraint.project(point), (self.dimension,), "the projection")
+        return checked(self.given.project(point), (self.dimension,), "the projection")
 
     def require_projection(self, user: str) -> None:
         require(
             self.has_projection,
             f"{user} needs a projection, and {self.name} has none; "
-            "use a Frank-Wolfe algorithm with the ftpl oracle, which needs only a linear minimizer",
+            "dual averaging and the ftpl oracle need only a linear minimizer",
         )
 
     def some_point(self) -> Vector:
@@ -60,6 +60,14 @@ class CheckedSet:
         if self.has_projection:
             return self.project(np.zeros(self.dimension)).copy()
         return self.minimize_linear(np.ones(self.dimension)).copy()
+
+    def centre(self, goal: Goal) -> Vector:
+        """A point that favours no coordinate. For rewards, it spends the whole budget."""
+        if self.has_projection:
+            return self.project(np.full(self.dimension, float(goal == "maximize"))).copy()
+        probes = generator(0, Purpose.PROBE).standard_normal((4, self.dimension))
+        directions = -np.abs(probes) if goal == "maximize" else (*probes, *-probes)
+        return np.asarray(np.mean([self.minimize_linear(c).copy() for c in directions], axis=0))
 
     def diameter(self) -> float:
         """Estimated from below, by the distance between opposite vertices."""

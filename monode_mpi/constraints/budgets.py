@@ -1,13 +1,14 @@
 """Down-closed parts of the unit cube that are cut out by budgets."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import numbers, positive
 from monode_mpi.errors import require, require_whole
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Indices, Mask, Vector
 
 
 class Cardinality:
@@ -22,6 +23,11 @@ class Cardinality:
         self.dimension = dimension
         self.k = k
         self.inner_radius = min(1.0, k / math.sqrt(dimension))
+
+    @property
+    def parts(self) -> list[tuple[Indices, int]]:
+        """The items that share a budget, with that budget."""
+        return [(np.arange(self.dimension), self.k)]
 
     def minimize_linear(self, direction: Vector) -> Vector:
         return _cheapest(direction, self.k)
@@ -87,6 +93,52 @@ class Knapsack:
 
     def project(self, point: Vector) -> Vector:
         return _project_under_budget(point, self.weights, self.budget)
+
+
+class Budgets(NamedTuple):
+    """Any of the three sets above, as whole items that each cost something within their group."""
+
+    groups: Indices
+    costs: Vector
+    limits: Vector
+
+    def affordable(self, chosen: Vector) -> Mask:
+        """The items that could still join those marked with 1."""
+        left = self.limits - np.bincount(self.groups, self.costs * chosen, len(self.limits))
+        return np.asarray((chosen == 0) & (self.costs <= (left + 1e-12 * self.limits)[self.groups]))
+
+
+def budgets_of(constraint: object) -> Budgets | None:
+    """None for a set that is not about choosing items."""
+    if isinstance(constraint, Knapsack):
+        groups = np.zeros(constraint.dimension, dtype=np.intp)
+        return Budgets(groups, constraint.weights, np.array([constraint.budget]))
+    if not isinstance(constraint, Cardinality | PartitionMatroid):
+        return None
+    groups = np.empty(constraint.dimension, dtype=np.intp)
+    for group, (members, _) in enumerate(constraint.parts):
+        groups[members] = group
+    return Budgets(groups, np.ones(len(groups)), np.array([float(k) for _, k in constraint.parts]))
+
+
+def nearest_k_items(point: Vector, k: int) -> tuple[Indices, Vector]:
+    """The projection onto the cardinality set, as the entries that may not be zero.
+
+    It is clip(point - price, 0, 1), and the price lies within 1 of the k-th largest entry. So the
+    work is small when few entries are near the top.
+    """
+    least_price = max(0.0, np.partition(point, -k).item(-k) - 1) if len(point) > k else 0.0
+    (used,) = (point > least_price).nonzero()
+    excess = np.minimum(point[used] - least_price, 2)
+    if len(used) > k:
+        # As the price falls, an item starts to grow at `excess` and is full at `excess - 1`.
+        turns = np.concatenate((excess, excess - 1))
+        order = (-turns).argsort()
+        prices, growing = turns[order], np.where(order < len(used), 1.0, -1.0).cumsum()
+        spent = (growing[:-1] * (prices[:-1] - prices[1:])).cumsum()
+        last = spent.searchsorted(k)
+        excess -= max(0.0, prices.item(last + 1) + (spent.item(last) - k) / growing.item(last))
+    return used, np.minimum(np.maximum(excess, 0), 1)
 
 
 def _whole(values: Vector) -> bool:

@@ -1,47 +1,65 @@
 """From a fractional decision to a set of items."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import Constraint
-from monode_mpi.constraints.budgets import Cardinality, PartitionMatroid
-from monode_mpi.vectors import Indices, Vector
+from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.errors import InputError
+from monode_mpi.vectors import Indices, Vector, checked
 
 
-def round_to_items(x: Vector, constraint: Constraint, rng: np.random.Generator) -> Indices | None:
-    """A feasible set of items, likeliest first; None if the constraint is not a matroid's.
+def round_to_set(
+    x: ArrayLike, constraint: Constraint, rng: np.random.Generator | None = None
+) -> Indices:
+    """The indices of a feasible set of items for the decision `x`, likeliest first.
 
-    For a monotone submodular function its expected value is at least the multilinear value of x.
+    Args:
+        x: A decision, which gives each item a weight from 0 to 1.
+        constraint: A `Cardinality`, `PartitionMatroid` or `Knapsack`.
+        rng: With one, each item is drawn with its weight as its chance. Under a cardinality or
+            partition budget that loses no value on average. Without, the largest weights win.
     """
-    if isinstance(constraint, Cardinality):
-        parts = [(np.arange(len(x)), constraint.k)]
-    elif isinstance(constraint, PartitionMatroid):
-        parts = constraint.parts
-    else:
-        return None
+    budgets = budgets_of(constraint)
+    if budgets is None:
+        raise InputError(
+            "only a cardinality, partition or knapsack budget has sets of items to round to, "
+            f"and this is a {type(constraint).__name__}"
+        )
+    weights = checked(x, (constraint.dimension,), "the decision")
     chosen = []
-    for members, capacity in parts:
+    for group, limit in enumerate(budgets.limits):
+        members = np.flatnonzero(budgets.groups == group)
+        costs, drawn = budgets.costs[members], weights[members]
+        if rng is not None:
+            drawn = pipage(drawn * (costs <= limit), rng, costs)
         # Room that x left unused goes to the next likeliest items, which cannot lower the value.
-        by_preference = np.lexsort((-x[members], -pipage(x[members], rng)))
-        chosen.append(members[by_preference[:capacity]])
-    items = np.concatenate(chosen)
-    return items[np.argsort(-x[items], kind="stable")]
+        left, cheapest = limit * (1 + 1e-12), costs.min()
+        for place in np.lexsort((-weights[members], -drawn)):
+            if left < cheapest:
+                break
+            if costs[place] <= left:
+                left -= costs[place]
+                chosen.append(members[place])
+    items = np.array(chosen, dtype=np.intp)
+    return items[np.argsort(-weights[items], kind="stable")]
 
 
-def pipage(x: Vector, rng: np.random.Generator) -> Vector:
-    """A random 0/1 vector with mean x, whose sum is that of x rounded up or down."""
-    x = np.clip(x, 0, 1)
-    held = None
-    for item in np.flatnonzero((x > 0) & (x < 1)):
+def pipage(x: Vector, rng: np.random.Generator, costs: Vector) -> Vector:
+    """A random 0/1 vector with mean x, whose cost is that of x to within one item."""
+    spent, held = np.clip(x, 0, 1) * costs, None
+    for item in np.flatnonzero((spent > 0) & (spent < costs)):
         if held is not None:
-            # One of the two takes as much of their mass as fits, with odds that keep both means.
-            total = x[held] + x[item]
-            high = min(total, 1.0)
-            low = total - high
-            held_takes = rng.random() * (high - low) < x[held] - low
-            taker, giver = (held, item) if held_takes else (item, held)
-            x[taker], x[giver] = high, low
-            item = giver if high == 1 else taker
+            # One of the two takes as much of their total as fits, with odds that keep both means.
+            total = spent[held] + spent[item]
+            most, least = min(total, costs[held]), total - min(total, costs[item])
+            if rng.random() * (most - least) < spent[held] - least:
+                spent[held], spent[item] = most, total - most
+                item = item if most == costs[held] else held
+            else:
+                spent[held], spent[item] = least, min(total, costs[item])
+                item = held if spent[item] == costs[item] else item
         held = item
     if held is not None:
-        x[held] = rng.random() < x[held]
-    return x
+        spent[held] = costs[held] * (rng.random() * costs[held] < spent[held])
+    return spent / costs

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monode_mpi.data.rows import Rows
-from monode_mpi.errors import InputError, abridged, require
-from monode_mpi.vectors import Vector
+from monode_mpi.errors import InputError, require
+from monode_mpi.vectors import Indices, Vector
+from monode_mpi.words import abridged
 
 # MovieLens 32M has 87,585 movies.
 MAX_DIMENSION = 10_000_000
@@ -30,12 +31,18 @@ class Dataset:
 
     def with_catalogue(self, ids: Sequence[str] | range) -> Dataset:
         """The same data with its columns renumbered into a larger catalogue."""
+        if ids is self.ids:
+            return self
         if isinstance(ids, range) and isinstance(self.ids, range):
             columns = self.rows.columns + (self.ids.start - ids.start)
         else:
             place = {name: column for column, name in enumerate(ids)}
             columns = np.array([place[name] for name in self.ids], dtype=np.intp)[self.rows.columns]
         return replace(self, rows=replace(self.rows, columns=columns), ids=ids)
+
+    def take(self, chosen: Indices) -> Dataset:
+        times = None if self.times is None else self.times[chosen]
+        return replace(self, rows=self.rows.take(chosen), times=times)
 
     def classes(self) -> list[float] | list[str]:
         """The first few distinct labels: enough to tell whether there are exactly two."""

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
-from monode_mpi.errors import InputError, abridged, require
+from monode_mpi.errors import InputError, require
+from monode_mpi.words import abridged
 
 Source: TypeAlias = Path | zipfile.Path
 

@@ -16,8 +16,9 @@ from monode_mpi.data.cells import NumberReader, as_number, read_id
 from monode_mpi.data.files import READ_ERRORS, Source, chunks, locate, plain_name
 from monode_mpi.data.tables import Record, Table, name_key
 from monode_mpi.data.text import BLANKS, TextFile
-from monode_mpi.errors import InputError, abridged, require
+from monode_mpi.errors import InputError, require
 from monode_mpi.vectors import Matrix
+from monode_mpi.words import abridged
 
 Graph: TypeAlias = "nx.Graph[Any]"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from monode_mpi.data.cells import MISSING, as_number
 from monode_mpi.data.tables import Record, Table, find_column, name_key
-from monode_mpi.errors import abridged
+from monode_mpi.words import abridged
 
 # The order of the roles is that of MovieLens; the names are in order of preference.
 USUAL_NAMES = {

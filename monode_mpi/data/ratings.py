@@ -15,7 +15,6 @@ from monode_mpi.data.tables import Table
 from monode_mpi.data.text import TextFile
 from monode_mpi.vectors import Indices, Vector
 
-USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monode_mpi.vectors import Indices, Mask, Vector
+from monode_mpi.vectors import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +33,13 @@ class Rows:
     def lengths(self) -> Indices:
         return self.starts[1:] - self.starts[:-1]
 
+    def digest(self, stride: int = 1) -> str:
+        """SHA-256 of the rows' lengths and of every `stride`-th entry."""
+        import hashlib
+
+        arrays = (self.starts, self.columns[::stride], self.values[::stride])
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
     def row_of_entry(self) -> Indices:
         return np.repeat(np.arange(len(self)), self.lengths)
 
@@ -55,6 +62,26 @@ class Rows:
         entries = np.flatnonzero(wanted)
         starts = np.searchsorted(entries, self.starts)
         return Rows(starts, self.columns[entries], self.values[entries], self.labels)
+
+    def within(self, columns: Indices, dimension: int) -> Rows:
+        """Only the entries in the ascending `columns`, numbered by their place among those."""
+        if 16 * len(self.columns) < dimension:  # Searching beats making a table of all columns.
+            places = columns.searchsorted(self.columns)
+            is_kept = np.append(columns, -1)[places] == self.columns
+        else:
+            table = np.full(dimension, -1)
+            table[columns] = np.arange(len(columns))
+            places = table[self.columns]
+            is_kept = places >= 0
+        return Rows(self.starts, places, self.values, self.labels).keep(is_kept)
+
+    def times(self, matrix: Matrix) -> Matrix:
+        """The product of these rows and a dense matrix."""
+        has_entries = self.lengths > 0
+        terms = matrix.take(self.columns, axis=0) * self.values[:, np.newaxis]
+        product = np.zeros((len(self), matrix.shape[1]))
+        product[has_entries] = np.add.reduceat(terms, self.starts[:-1][has_entries])
+        return product
 
     def followed_by(self, other: Rows) -> Rows:
         return Rows(

@@ -12,6 +12,20 @@ def rows_per_step(batch_size: int, agents: int, rank: int) -> int:
     return batch_size // agents + (rank < batch_size % agents)
 
 
+def hold_out(
+    dataset: Dataset, share: float, in_time: bool, seed: int, rank: int
+) -> tuple[Dataset, Dataset]:
+    """The rows to learn from, and the others: a random share, or `in_time` the latest."""
+    count = len(dataset.rows)
+    kept = max(1, count - round(share * count))
+    if kept == count:
+        return dataset, dataset.take(np.arange(0))
+    order = (
+        _in_time(dataset) if in_time else generator(seed, Purpose.HOLDOUT, rank).permutation(count)
+    )
+    return dataset.take(np.sort(order[:kept])), dataset.take(np.sort(order[kept:]))
+
+
 def split_rows(
     dataset: Dataset, how: str, agents: int, batch_size: int, seed: int
 ) -> list[Indices]:
@@ -24,10 +38,7 @@ def split_rows(
     by_owner = np.argsort(owner, kind="stable")
     bounds = np.cumsum(np.bincount(owner))[:-1]
     if how == "time":
-        in_time = (
-            np.arange(count) if dataset.times is None else dataset.times.argsort(kind="stable")
-        )
-        return np.split(in_time[by_owner], bounds)
+        return np.split(_in_time(dataset)[by_owner], bounds)
     shuffled = rng.permutation(count)
     if how == "random":
         return np.split(shuffled[by_owner], bounds)
@@ -35,6 +46,11 @@ def split_rows(
     trait = labels if labels.any() else _taste(dataset, rng)
     alike = np.split(shuffled[trait[shuffled].argsort(kind="stable")], bounds)
     return [rng.permutation(share) for share in alike]
+
+
+def _in_time(dataset: Dataset) -> Indices:
+    times = dataset.times
+    return np.arange(len(dataset.rows)) if times is None else times.argsort(kind="stable")
 
 
 def _taste(dataset: Dataset, rng: np.random.Generator) -> Vector:

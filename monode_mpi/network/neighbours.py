@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from monode_mpi.errors import require, require_choice, require_whole
+from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.exchange import Exchange
-from monode_mpi.network.library import world
-from monode_mpi.network.links import FailingLinks
-from monode_mpi.network.team import Team
-from monode_mpi.network.waiting import Watch
+from monode_mpi.network.failures import FailingLinks
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import Matrix
 
@@ -28,7 +26,7 @@ class Network(Resumable):
     Args:
         graph: A name (complete, line, grid, erdos, ring, star), a networkx graph, an adjacency
             matrix or a doubly stochastic W. Ranks other than 0 may pass None.
-        comm: Any intracommunicator; by default, all ranks of the job.
+        comm: Any intracommunicator; by default, all ranks of the job or of the simulation.
         edge_probability: Of the erdos graph.
         seed: Decides the erdos graph and the link failures.
         link_failure: The chance that a link is down in a round.
@@ -41,7 +39,7 @@ class Network(Resumable):
     def __init__(
         self,
         graph: object,
-        comm: MPI.Intracomm | None = None,
+        comm: MPI.Intracomm | Team | None = None,
         *,
         edge_probability: float = 0.2,
         seed: int = 0,
@@ -49,10 +47,9 @@ class Network(Resumable):
         precision: str = "float64",
         timeout: float | None = 600.0,
     ) -> None:
-        everyone = world()  # Also refuses a launcher that does not match the library.
-        comm = everyone if comm is None else comm
-        self.rank, self.size = comm.rank, comm.size
-        self._team = Team(comm)
+        self._owns_team = not isinstance(comm, Team)
+        self.team = comm if isinstance(comm, Team) else join_team(comm)
+        self.rank, self.size = self.team.rank, self.team.size
 
         def check_settings() -> None:
             require_whole("the seed", seed, least=0)
@@ -60,23 +57,24 @@ class Network(Resumable):
             require_choice("precision", precision, ("float64", "float32"))
             require(timeout is None or timeout >= 0, f"the timeout cannot be {timeout}")
 
-        self._team.on_each(check_settings)
+        self.team.on_each(check_settings)
         shared = {"network seed": int(seed), "link_failure": link_failure, "precision": precision}
-        self._team.require_agreement({**shared, "edge_probability": edge_probability})
+        self.team.require_agreement({**shared, "edge_probability": edge_probability})
         row = self._own_row(graph, edge_probability, seed)
         self.neighbours = tuple(row)
         self.weights = np.array([1 - sum(row.values()), *row.values()])
+        self.step = 0
+        self.stretch = len(row) / (len(row) + 1) / sum(row.values()) if row else 1.0
         self.settings: dict[str, object] = {
             **shared,
             "rank": self.rank,
             "agents": self.size,
             "row of W": [[neighbour, weight] for neighbour, weight in row.items()],
         }
-        self._comm = comm.Create_dist_graph_adjacent(list(row), list(row), reorder=False)
-        self.watch = Watch(self._comm, self.neighbours, timeout, self._team.ranks_per_core)
+        self.links = self.team.transport.link(list(row), list(row), timeout)
         self._precision = precision
         self._item_bytes = np.dtype(precision).itemsize
-        self._links = (
+        self._failures = (
             FailingLinks(self.rank, list(row), link_failure, seed) if link_failure else None
         )
         self._exchanges: dict[int, Exchange] = {}
@@ -85,18 +83,17 @@ class Network(Resumable):
     def mix(self, vectors: Matrix, step: int = 0) -> None:
         """In place, v <- sum_j W_ij v_j for one vector or each row of a matrix, in one round.
 
-        `step` is what a StallError will name.
+        `vectors` is a contiguous array of doubles, and the sum includes this rank's own. Every
+        rank must call this equally often, with one shape. `step` is what a StallError will name.
         """
         if vectors.dtype != np.float64 or not vectors.flags.c_contiguous:
             raise TypeError("mix works in place, so it needs a contiguous float64 array")
         if self.neighbours:
             width = vectors.size
             if width not in self._exchanges:
-                self._exchanges[width] = Exchange(
-                    self._comm, self.weights, width, self._precision, self.watch
-                )
-            links_up = self._links.up(self.rounds) if self._links else None
-            self.watch.step = step
+                self._exchanges[width] = Exchange(self.links, self.weights, width, self._precision)
+            links_up = self._failures.up(self.rounds) if self._failures else None
+            self.links.step = step or self.step
             self._exchanges[width].mix(vectors.reshape(width), links_up)
             receivers = len(self.neighbours) if links_up is None else int(links_up.sum())
             self.vectors_sent += receivers * (width // vectors.shape[-1])
@@ -105,15 +102,14 @@ class Network(Resumable):
 
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
         """For set-up: raises on every rank if one has a `problem` or other `settings`."""
-        self._team.on_each(lambda: require(problem is None, f"rank {self.rank}: {problem}"))
-        self._team.require_agreement(settings)
+        self.team.on_each(lambda: require(problem is None, f"rank {self.rank}: {problem}"))
+        self.team.require_agreement(settings)
 
     def close(self) -> None:
-        """Frees the communicators. Only a program that builds many networks needs to."""
-        for exchange in self._exchanges.values():
-            exchange.close()
-        self._comm.Free()
-        self._team.close()
+        """Frees the communicators, on all ranks together. Needed only to build many networks."""
+        self.links.close()
+        if self._owns_team:
+            self.team.transport.close()
 
     def __enter__(self) -> Self:
         return self
@@ -123,7 +119,7 @@ class Network(Resumable):
             self.close()
 
     def _own_row(self, graph: object, edge_probability: float, seed: int) -> dict[int, float]:
-        team, named = self._team, isinstance(graph, str)
+        team, named = self.team, isinstance(graph, str)
 
         def build() -> Topology | None:
             if not team.is_root and (named or graph is None):

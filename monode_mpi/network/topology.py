@@ -12,10 +12,11 @@ from typing import Any, TypeAlias
 import networkx as nx
 import numpy as np
 
-from monode_mpi.errors import InputError, abridged, require, require_choice
+from monode_mpi.errors import InputError, require, require_choice
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Matrix, checked
+from monode_mpi.words import abridged
 
 Graph: TypeAlias = "nx.Graph[Any]"
 
@@ -87,7 +88,8 @@ def build_topology(
     nodes = len(topology.rows)
     require(
         nodes == agents,
-        f"the graph has {nodes} nodes but the job has {agents} ranks; use -n {nodes}",
+        f"the graph has {nodes} nodes but the job has {agents} agents; use -n {nodes}, "
+        f"or --agents {nodes} to simulate",
     )
     return topology
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.data.rows import Rows
-from monode_mpi.problems.batches import RowFunction
+from monode_mpi.problems.batches import Model
+from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Needs, Problem, RowContext
 from monode_mpi.vectors import Function, Indices, Mask, Matrix, Vector, dense
 
 # Stands in for 1 - x at x = 1. It is far below rounding error, yet it can be divided out of a
@@ -55,55 +57,65 @@ class Tiers(NamedTuple):
         return missed.cumprod(axis=1)
 
 
-class FacilityLocation(RowFunction):
-    """Finds the tiers of many users at once, since that costs more than a gradient."""
+class FacilityLocation(Model):
+    """A row holds one user's ratings, best first."""
 
-    def __init__(self, rows: Rows, weights: Vector | None = None) -> None:
-        super().__init__(rows, weights)
-        opens_tier = np.ones(len(rows.values) + 1, dtype=bool)
-        opens_tier[1:-1] = rows.values[1:] != rows.values[:-1]
-        opens_tier[rows.starts] = True
-        bounds = np.flatnonzero(opens_tier)
-        self._first_tier = np.searchsorted(bounds, rows.starts)
-        counts = self._first_tier[1:] - self._first_tier[:-1]
-        exists = np.arange(max(1, counts.max())) < counts[:, np.newaxis]
-        self._drops = np.zeros(exists.shape)
-        self._drops[exists] = rows.values[bounds[:-1]]
-        self._drops[:, :-1] -= self._drops[:, 1:]
-        stakes = self._drops * self.weights[:, np.newaxis]
-        self._tiers = Tiers(rows.columns, bounds[:-1], bounds[1:] - bounds[:-1], exists, stakes)
+    is_multilinear = True
 
-    @staticmethod
-    def arranged(rows: Rows) -> Rows:
+    def arranged(self, rows: Rows) -> Rows:
         best_first = np.lexsort((-rows.values, rows.row_of_entry()))
         return replace(rows, columns=rows.columns[best_first], values=rows.values[best_first])
 
-    def between(self, first: int, stop: int) -> Function:
-        items, starts, sizes, exists, stakes = self._tiers
-        entries = slice(self.rows.starts[first], self.rows.starts[stop])
-        tiers, users = slice(self._first_tier[first], self._first_tier[stop]), slice(first, stop)
-        return Tiers(
-            items[entries],
-            starts[tiers] - entries.start,
-            sizes[tiers],
-            exists[users],
-            stakes[users],
-        )
+    def function(self, rows: Rows, weights: Vector) -> Function:
+        return _tiers(rows, weights)
 
-    def value(self, x: Vector) -> float:
-        return self._tiers.value(x)
+    def batches(self, rows: Rows, size: int) -> list[Function]:
+        """Finds the tiers of all users at once, since that costs more than a gradient."""
+        items, starts, sizes, exists, stakes = _tiers(rows, np.full(len(rows), 1 / size))
+        first_entries = rows.starts[::size].tolist()
+        first_tiers = starts.searchsorted(first_entries).tolist()
+        batches: list[Function] = []
+        for batch, first in enumerate(first_entries[:-1]):
+            users, tiers = slice(batch * size, (batch + 1) * size), slice(*first_tiers[batch:][:2])
+            own = items[first : first_entries[batch + 1]]
+            batches.append(
+                Tiers(own, starts[tiers] - first, sizes[tiers], exists[users], stakes[users])
+            )
+        return batches
 
-    def gradient(self, x: Vector) -> Vector:
-        return self._tiers.gradient(x)
+    def scores(self, rows: Rows, points: Points) -> Matrix:
+        rows = rows.within(points.coordinates, points.dimension)
+        items, starts, _, exists, drops = _tiers(rows, np.ones(len(rows)))
+        missed = np.ones((*exists.shape, points.members))
+        missed[exists] = np.multiply.reduceat(1 - points.entries[items], starts)
+        earned = drops[:, :, np.newaxis] * (1 - missed.cumprod(axis=1))
+        # Unlike sum, cumsum gives the same bits for any amount of padding.
+        return np.asarray(earned.cumsum(axis=1)[:, -1])
 
-    def terms(self, points: Matrix) -> Matrix:
-        misses = points.take(self._tiers.items, axis=0)
-        np.subtract(1, misses, out=misses)
-        missed = np.ones((*self._drops.shape, points.shape[1]))
-        missed[self._tiers.exists] = np.multiply.reduceat(misses, self._tiers.starts)
-        # Adding tier by tier, unlike sum, gives the same bits for any amount of padding.
-        values, all_missed = np.zeros(missed[:, 0].shape), np.ones(missed[:, 0].shape)
-        for tier, drops in enumerate(self._drops.T):
-            all_missed *= missed[:, tier]
-            values += drops[:, np.newaxis] * (1 - all_missed)
-        return values
+
+def _tiers(rows: Rows, weights: Vector) -> Tiers:
+    opens_tier = np.ones(len(rows.values) + 1, dtype=bool)
+    opens_tier[1:-1] = rows.values[1:] != rows.values[:-1]
+    opens_tier[rows.starts] = True
+    (bounds,) = opens_tier.nonzero()
+    first_tiers = bounds.searchsorted(rows.starts)
+    counts = first_tiers[1:] - first_tiers[:-1]
+    exists = np.arange(max(1, counts.max())) < counts[:, np.newaxis]
+    drops = np.zeros(exists.shape)
+    drops[exists] = rows.values[bounds[:-1]]
+    drops[:, :-1] -= drops[:, 1:]
+    stakes = drops * weights[:, np.newaxis]
+    return Tiers(rows.columns, bounds[:-1], bounds[1:] - bounds[:-1], exists, stakes)
+
+
+@Needs(rows="ratings")
+def facility(context: RowContext) -> Problem:
+    ratings = context.dataset
+    return Problem(
+        context.stream(FacilityLocation()),
+        context.make_set("cardinality", len(ratings.ids), "maximize"),
+        "maximize",
+        ids=ratings.ids,
+        titles=ratings.titles,
+        remedy="there may be too few steps or users to learn from",
+    )

@@ -1,37 +1,34 @@
-"""Decisions of many agents, packed so that valuing them skips their zeros."""
+"""Several decisions side by side, packed so that valuing them skips their zeros."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from monode_mpi.vectors import Mask, Matrix
+from monode_mpi.vectors import Indices, Matrix, Sparse, distinct
 
 
 class Points(NamedTuple):
-    """Groups of equally many points, without the coordinates at which a whole group is zero."""
-
-    # Groups by coordinates.
-    is_used: Mask
-    # A row for each used coordinate, group after group, and a column for each member of a group.
+    dimension: int
+    # In ascending order, the coordinates at which some point is not zero.
+    coordinates: Indices
+    # A row for each of those coordinates, and a column for each point.
     entries: Matrix
 
     @classmethod
-    def packed(cls, dense: Matrix) -> Points:
-        """From an array of groups by members by coordinates."""
-        is_used = np.asarray(dense.any(axis=1))
-        return cls(is_used, dense.transpose(0, 2, 1)[is_used])
+    def of(cls, points: Sequence[Sparse], dimension: int) -> Self:
+        coordinates = distinct(np.concatenate([point.indices for point in points]))
+        entries = np.zeros((len(coordinates), len(points)))
+        for column, (indices, values) in enumerate(points):
+            entries[coordinates.searchsorted(indices), column] = values
+        return cls(dimension, coordinates, entries)
 
     @property
     def members(self) -> int:
         return int(self.entries.shape[1])
 
-    def by_group(self) -> list[Matrix]:
-        """Each group's rows of `entries`."""
-        return np.split(self.entries, self.is_used.sum(axis=1).cumsum()[:-1])
-
-    def unpacked(self) -> Matrix:
-        dense = np.zeros((len(self.is_used), self.members, self.is_used.shape[1]))
-        dense.transpose(0, 2, 1)[self.is_used] = self.entries
-        return dense
+    def dense(self) -> Matrix:
+        """A row for each point."""
+        points = np.zeros((self.members, self.dimension))
+        points[:, self.coordinates] = self.entries.T
+        return points

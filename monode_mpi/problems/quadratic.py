@@ -3,12 +3,15 @@
 import numpy as np
 
 from monode_mpi.constraints import Polytope
+from monode_mpi.errors import require
+from monode_mpi.problems.problem import Context, Needs, Problem
 from monode_mpi.problems.stream import Stream
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Matrix, Vector
 
 DIMENSION = 25
 MAX_DIMENSION = 2000
+HORIZON = 200
 
 
 class Quadratic:
@@ -49,3 +52,19 @@ def packing_polytope(dimension: int, seed: int) -> Polytope:
     """Five random budgets, each of which affords about a fifth of the coordinates."""
     costs = generator(seed, Purpose.QUADRATIC).random((5, dimension))
     return Polytope(costs, costs.sum(axis=1) / 5)
+
+
+@Needs(synthetic="synthetic quadratic rewards")
+def quadratic(context: Context, *, dimension: int | None = None) -> Problem:
+    require(context.data is None, "the quadratic problem is always synthetic, and takes no --data")
+    dimension = dimension or DIMENSION
+    require(
+        dimension <= MAX_DIMENSION,
+        f"the quadratic problem is dense, and its dimension is at most {MAX_DIMENSION}",
+    )
+    return Problem(
+        QuadraticStream(dimension, context.seed, context.rank),
+        packing_polytope(dimension, context.seed),
+        "maximize",
+        HORIZON,
+    )

@@ -1,57 +1,92 @@
 """Convex losses of a linear model without an intercept, on sparse rows."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.problems.batches import RowFunction
-from monode_mpi.vectors import Indices, Matrix, Vector, dense
+from monode_mpi.data.rows import Rows
+from monode_mpi.problems.batches import Model
+from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Needs, Problem, RowContext
+from monode_mpi.vectors import Function, Indices, Matrix, Vector, dense
 
 
-class LinearModel(RowFunction):
-    def terms(self, points: Matrix) -> Matrix:
-        return self._losses(self._predictions(points).T).T
+class LinearModel(Model):
+    def function(self, rows: Rows, weights: Vector) -> Function:
+        return _MeanLoss(self, rows, weights)
+
+    def scores(self, rows: Rows, points: Points) -> Matrix:
+        predictions = rows.within(points.coordinates, points.dimension).times(points.entries)
+        return self.losses(predictions, rows.labels[:, np.newaxis])
+
+    @abstractmethod
+    def losses(self, predictions: Matrix, labels: Matrix) -> Matrix: ...
+
+    @abstractmethod
+    def slopes(self, predictions: Vector, labels: Vector) -> Vector: ...
+
+
+class _MeanLoss(NamedTuple):
+    model: LinearModel
+    rows: Rows
+    weights: Vector
+
+    def value(self, x: Vector) -> float:
+        return float(self.weights @ self.model.losses(self._predictions(x), self.rows.labels))
 
     def gradient(self, x: Vector) -> Vector:
         return dense(*self.sparse_gradient(x), len(x))
 
     def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
-        slopes = self.weights * self._slopes(self._predictions(x[:, np.newaxis])[:, 0])
+        slopes = self.weights * self.model.slopes(self._predictions(x), self.rows.labels)
         return self.rows.columns, slopes.repeat(self.rows.lengths) * self.rows.values
 
-    def _predictions(self, points: Matrix) -> Matrix:
-        rows = self.rows
-        has_entries = rows.lengths > 0
-        products = points.take(rows.columns, axis=0) * rows.values[:, np.newaxis]
-        predictions = np.zeros((len(rows), points.shape[1]))
-        predictions[has_entries] = np.add.reduceat(products, rows.starts[:-1][has_entries])
-        return predictions
-
-    @abstractmethod
-    def _losses(self, predictions: Matrix) -> Matrix: ...
-
-    @abstractmethod
-    def _slopes(self, predictions: Vector) -> Vector: ...
+    def _predictions(self, x: Vector) -> Vector:
+        return self.rows.times(x[:, np.newaxis])[:, 0]
 
 
 class Logistic(LinearModel):
     """log(1 + exp(-y <a, x>)), for labels y of +1 and -1."""
 
-    def _losses(self, predictions: Matrix) -> Matrix:
-        losses: Matrix = np.logaddexp(0, -self.rows.labels * predictions)
-        return losses
+    def losses(self, predictions: Matrix, labels: Matrix) -> Matrix:
+        return np.asarray(np.logaddexp(0, -labels * predictions))
 
-    def _slopes(self, predictions: Vector) -> Vector:
+    def slopes(self, predictions: Vector, labels: Vector) -> Vector:
         # The logistic function through tanh, which cannot overflow.
-        slopes: Vector = (np.tanh(predictions / 2) - self.rows.labels) / 2
-        return slopes
+        return np.asarray((np.tanh(predictions / 2) - labels) / 2)
 
 
 class LeastSquares(LinearModel):
     """(<a, x> - y)^2 / 2"""
 
-    def _losses(self, predictions: Matrix) -> Matrix:
-        return (predictions - self.rows.labels) ** 2 / 2
+    def losses(self, predictions: Matrix, labels: Matrix) -> Matrix:
+        return (predictions - labels) ** 2 / 2
 
-    def _slopes(self, predictions: Vector) -> Vector:
-        return predictions - self.rows.labels
+    def slopes(self, predictions: Vector, labels: Vector) -> Vector:
+        return predictions - labels
+
+
+@Needs(rows="signed examples")
+def logistic(context: RowContext) -> Problem:
+    return _as_given(context, Logistic(), "classify")
+
+
+@Needs(rows="examples")
+def least_squares(context: RowContext) -> Problem:
+    return _as_given(context, LeastSquares(), "regress")
+
+
+def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem:
+    """These two take the columns as they are. The problem `prepared` would tidy them first."""
+    examples = context.dataset
+    return Problem(
+        context.stream(model),
+        context.make_set("l1", len(examples.ids), "minimize"),
+        "minimize",
+        ids=examples.ids,
+        remedy=(
+            "the columns are probably on large or unequal scales, or --radius is too large for "
+            f"them; --problem {prepared} standardizes them and adds an intercept"
+        ),
+    )

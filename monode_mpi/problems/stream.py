@@ -1,25 +1,36 @@
 """One agent's sequence of functions f_1, f_2, ..."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+from typing import Any
 
 import numpy as np
 
 from monode_mpi.errors import InputError, fault_at
 from monode_mpi.problems.points import Points
-from monode_mpi.vectors import Function, Indices, Matrix, Vector, checked
+from monode_mpi.vectors import Function, Matrix, Vector, checked
 
 
 class Stream(ABC):
     """Steps count from 0. The loop asks for each in turn; the observer may ask again later."""
 
-    # The most Frank-Wolfe steps that the offline minimum of a convex problem is worth.
+    # The most steps that the search for the offline minimum of a convex problem is worth.
     offline_steps = 2000
+    # How many steps `values` gets through in a moment.
+    steps_at_once = 64
     # If not, only the latest function can be asked for.
     is_replayable = True
+    # If so, a gradient at a random corner is an unbiased gradient.
+    is_multilinear = False
+    held_out_rows = 0
 
     def __init__(self, rank: int) -> None:
         self._rank = rank
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.function, count())
 
     @abstractmethod
     def function(self, step: int) -> Function: ...
@@ -28,43 +39,73 @@ class Stream(ABC):
     def average(self, horizon: int) -> Function | None:
         """The mean of the first `horizon` functions; None if they lack a value or gradient."""
 
-    def values(self, first_step: int, points: Points, played: Indices) -> Matrix:
-        """Entry [t, i] is f_{first_step + t} at member i of group played[t]; NaN without a value.
+    def values(self, steps: range, points: Points) -> Matrix:
+        """Entry [t, i] is the function of steps[t] at point i; NaN if it has no value.
 
         The bits of an entry must not depend on which other steps are asked for with it, or a
         resumed run would differ from an uninterrupted one.
         """
-        values, groups = np.full((len(played), points.members), np.nan), points.unpacked()
-        for t, which in enumerate(played):
-            function = self.function(first_step + t)
-            if not hasattr(function, "value"):
-                continue
+        values, dense = np.full((len(steps), points.members), np.nan), points.dense()
+        for row, step in zip(values, steps, strict=True):
+            function = self.function(step)
             try:
-                values[t] = [checked(function.value(x), (), "the value") for x in groups[which]]
+                if hasattr(function, "value"):
+                    row[:] = [checked(function.value(x), (), "the value") for x in dense]
             except InputError as error:
-                raise self._fault(first_step + t, str(error)) from None
+                raise fault_at(self._rank, step + 1, error) from None
         return values
 
-    def mean_values(self, horizon: int, points: Points) -> Vector:
-        """The mean of the first `horizon` functions at each point of a single group."""
-        everywhere = np.zeros(horizon, dtype=np.intp)
-        means: Vector = self.values(0, points, everywhere).mean(axis=0)
-        return means
+    def held_out(self, points: Points) -> Matrix:
+        """Entry [r, i] is the value at point i of row r of those that are never learned from."""
+        return np.empty((0, points.members))
 
-    def _fault(self, step: int, cause: str) -> InputError:
-        return fault_at(self._rank, step + 1, cause)
+
+class IterableStream(Stream):
+    """Draws from a user's iterable, and keeps functions only while the observer needs them."""
+
+    offline_steps = 200
+    steps_at_once = 8
+
+    def __init__(self, functions: Iterable[Any], rank: int, keep_all: bool) -> None:
+        super().__init__(rank)
+        self._source = iter(functions)
+        self.is_replayable = keep_all
+        self._kept: list[Any] = []
+        self._drawn = 0
+
+    def function(self, step: int) -> Function:
+        while self._drawn <= step:  # Several at once only when resuming.
+            if not self.is_replayable:
+                self._kept.clear()
+            try:
+                self._kept.append(next(self._source))
+            except StopIteration:
+                cause = f"the stream ended after {self._drawn} functions; lower --horizon"
+                raise fault_at(self._rank, self._drawn + 1, cause) from None
+            self._drawn += 1
+        function: Function = self._kept[step - self._drawn]
+        return function
+
+    def average(self, horizon: int) -> Function | None:
+        self.function(horizon - 1)
+        if not all(hasattr(f, "gradient") and hasattr(f, "value") for f in self._kept):
+            return None
+        # A stream often repeats one object, which need be asked only once.
+        functions, uses = {id(f): f for f in self._kept}, Counter(map(id, self._kept))
+        return Sum([(f, uses[key] / horizon) for key, f in functions.items()])
 
 
 class Sum:
-    def __init__(self, terms: Sequence[Function], factor: float = 1.0) -> None:
+    """Of functions, each with its weight."""
+
+    def __init__(self, terms: Sequence[tuple[Function, float]]) -> None:
         self._terms = terms
-        self._factor = factor
 
     def value(self, x: Vector) -> float:
-        return self._factor * sum(float(term.value(x)) for term in self._terms)
+        return sum(weight * float(term.value(x)) for term, weight in self._terms)
 
     def gradient(self, x: Vector) -> Vector:
         total = np.zeros(len(x))
-        for term in self._terms:
-            total += term.gradient(x)
-        return self._factor * total
+        for term, weight in self._terms:
+            total += weight * np.asarray(term.gradient(x))
+        return total

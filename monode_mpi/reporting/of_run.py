@@ -5,35 +5,34 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from monode_mpi.experiment import digest
-from monode_mpi.experiment.results import Result, load_result
-from monode_mpi.experiment.settings import spelled
-from monode_mpi.reporting import style
+from monode_mpi.archive import write_csv
+from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.page import Page
-from monode_mpi.sweeping.ledger import write_csv
-from monode_mpi.vectors import Matrix, Vector
+from monode_mpi.results import digest
+from monode_mpi.results.record import Record, load_record
+from monode_mpi.words import counted, spelled
 
-MOST_POINTS = 200
 MOST_NODES = 200
 MOST_BARS = 25
 
 
 def report_run(folder: Path, out: Path) -> Path:
-    result = load_result(folder)
+    result = load_record(folder)
     summary, config = result.summary, result.summary["config"]
     page = Page(out, f"{config['algorithm']} on {Path(config['problem']).name}")
     page.paragraph(digest.headline(summary))
-    page.table(digest.key_figures(summary))
+    for remark in digest.remarks(summary):
+        page.paragraph(remark, is_warning=remark.startswith("WARNING"))
+    page.table((label.replace("  ", "\u2003"), text) for label, text in digest.key_figures(summary))
     for note in summary["notes"]:
         page.paragraph(f"Note: {note}.")
     with style.house_style():
         _learning(page, result)
-        _network(page, summary)
         if summary["recommendations"]:
             _recommendations(page, summary, out)
+        _network(page, summary)
     page.heading("Settings")
     page.table((spelled(name), value) for name, value in config.items() if value is not None)
     page.heading("Versions and data")
@@ -43,64 +42,34 @@ def report_run(folder: Path, out: Path) -> Path:
     return page.write()
 
 
-def in_windows(by_step: Matrix) -> tuple[Vector, Matrix]:
-    """Means over windows of steps, so that a long run stays legible, and each window's middle."""
-    windows = np.array_split(np.arange(len(by_step)), min(MOST_POINTS, len(by_step)))
-    middles = np.array([window.mean() + 1 for window in windows])
-    return middles, np.array([by_step[window].mean(axis=0) for window in windows])
-
-
-def _over_agents(by_step: Matrix, y_label: str) -> Axes:
-    label = f"agents ({by_step.mean():#.4g})"
-    axes = style.new_axes("step", y_label)
-    x, y = in_windows(by_step)
-    style.band(axes, x, y.mean(axis=1), y.min(axis=1), y.max(axis=1), color=style.BLUE, label=label)
-    return axes
-
-
-def _learning(page: Page, result: Result) -> None:
+def _learning(page: Page, result: Record) -> None:
     summary, steps = result.summary, result.steps
-    name, is_global = digest.objective_name(summary), summary["average_objective"] is not None
+    name = digest.objective_name(summary)
     spread = "The line is the mean over agents, and the band spans them all."
-    if summary["horizon"] > MOST_POINTS:
-        spread += " Each point is the mean of a window of steps."
     page.heading("Learning")
-    if not is_global:
-        page.paragraph(
-            "The global objective was not evaluated, so regret and baselines are unknown."
-        )
+    if summary["average_objective"] is None:
+        page.paragraph("The global objective was not evaluated, so the baselines are unknown.")
     if summary["average_local_objective"] is not None:
-        scope = "global" if is_global else "local"
-        axes = _over_agents(
-            steps["objective" if is_global else "local_objective"], f"{scope} {name} per step"
-        )
-        offline = "offline Frank-Wolfe" if name == "reward" else "offline optimum"
-        for key, label, colour, dash in (
-            ("offline_objective", offline, style.BLACK, "--"),
-            ("popularity_objective", "most popular", style.VERMILION, ":"),
-        ):
-            if summary[key] is not None:
-                axes.plot(
-                    *in_windows(steps[key][:, 0]),
-                    color=colour,
-                    linestyle=dash,
-                    linewidth=1.1,
-                    label=f"{label} ({summary[key]:#.4g})",
-                )
+        curves.draw_objective(axes := style.new_axes("", ""), result)
         style.add_legend(axes)
-        page.figure(name, axes, f"The {scope} {name} played, with means in brackets. {spread}")
-    if summary["regret"] is not None:
-        axes = _over_agents(steps["regret"], f"cumulative {digest.regret_name(summary)}")
+        caption = f"The {name} played, smoothed over nearby steps, with means in brackets."
+        page.figure(name, axes, f"{caption} {spread}")
+    if comparison := curves.compared(result):
+        baseline, gap_name, gap, ratio = comparison
+        axes = style.new_axes("step", f"cumulative {gap_name}")
+        curves.draw_agents(axes, *curves.thinned(gap))
         axes.axhline(0, color=style.BLACK, linewidth=0.8)
-        meaning = "Below zero, agents earn more than 1-1/e of the offline value. " * (
-            name == "reward"
+        caption = (
+            f"What was lost so far beside the baseline ({baseline}). Flat means level with it."
         )
-        page.figure("regret", axes, f"Against the offline decision. {meaning}{spread}")
-        axes = _over_agents(steps["ratio"], f"cumulative {name} / offline")
+        page.figure("regret", axes, f"{caption} {spread}")
+        axes = style.new_axes("step", f"cumulative {name} / {baseline}")
+        curves.draw_agents(axes, *curves.thinned(ratio))
         axes.axhline(1, color=style.BLACK, linewidth=0.8)
-        page.figure("ratio", axes, f"The {name} so far over the offline decision's. {spread}")
+        page.figure("ratio", axes, f"The {name} so far over the baseline's. {spread}")
     if np.isfinite(steps["disagreement"]).all():
-        axes = _over_agents(steps["disagreement"], "distance from the mean point")
+        axes = style.new_axes("step", "distance from the mean point")
+        curves.draw_agents(axes, *curves.smoothed(steps["disagreement"]))
         axes.set_ylim(bottom=0)
         page.figure("disagreement", axes, f"Disagreement between the points played. {spread}")
 
@@ -108,7 +77,7 @@ def _learning(page: Page, result: Result) -> None:
 def _network(page: Page, summary: dict[str, Any]) -> None:
     facts, ranks = summary["graph"], range(summary["agents"])
     caption = (
-        f"{digest.counted(facts['edge_count'], 'link')}, mean degree {facts['mean_degree']:.3g}, "
+        f"{counted(facts['edge_count'], 'link')}, mean degree {facts['mean_degree']:.3g}, "
         f"second eigenvalue modulus {facts['second_eigenvalue_modulus']:.4f}."
     )
     page.heading("Network")

@@ -1,33 +1,52 @@
 """The report of a sweep: mean and spread over seeds."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.archive import write_csv
 from monode_mpi.errors import require
-from monode_mpi.experiment import digest
-from monode_mpi.experiment.results import load_result
-from monode_mpi.experiment.settings import spelled
-from monode_mpi.reporting import style
-from monode_mpi.reporting.of_run import in_windows
+from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.statistics import Row, grouped, growth_slope, mean_and_deviation
-from monode_mpi.sweeping.ledger import TABLE, load_ledger, write_csv
+from monode_mpi.results import digest
+from monode_mpi.results.record import load_record
+from monode_mpi.sweeping.ledger import TABLE, load_ledger
+from monode_mpi.words import counted, spelled
 
 SPREAD = "Lines are means over seeds; bands are one standard deviation."
 COLUMNS = {
     "mean_objective": "average {}",
     "worst_objective": "worst agent",
     "worst_final_objective": "worst last decision",
+    "greedy_objective": "offline greedy",
     "offline_objective": "offline",
     "popularity_objective": "most popular",
+    "holdout_objective": "held out",
     "gradients_per_step": "gradients per agent per step",
     "vectors_per_neighbour_per_step": "vectors per neighbour per step",
     "vectors_per_agent_per_step": "vectors per agent per step",
     "learning_seconds": "learning seconds",
 }
+
+
+class Series(NamedTuple):
+    label: str
+    place: int
+
+    def look(self, markers: bool, remark: str = "") -> dict[str, Any]:
+        """Solid lines, until the colours run out: dashes are for baselines."""
+        turn, colour = divmod(self.place, len(style.SERIES_COLOURS))
+        return {
+            "label": self.label + remark,
+            "color": style.SERIES_COLOURS[colour],
+            "linestyle": style.DASHES[turn % len(style.DASHES)],
+            "marker": style.MARKERS[self.place % len(style.MARKERS)] if markers else None,
+            "markersize": 4,
+        }
 
 
 def report_sweep(folder: Path, out: Path) -> Path:
@@ -39,15 +58,21 @@ def report_sweep(folder: Path, out: Path) -> Path:
     axes = [name for name in ledger.entries[0].place if name != "seed"]
     page = Page(out, ledger.title)
     data = "; ".join(dict.fromkeys(row["data"] for row in finished))
-    page.paragraph(f"{len(finished)} of {digest.counted(len(rows), 'run')} finished. Data: {data}.")
+    page.paragraph(f"{len(finished)} of {counted(len(rows), 'run')} finished. Data: {data}.")
 
+    # Over all planned runs, so that a variant has one colour in every figure and every report.
+    label_of = partial(_label, axes=[name for name in axes if name != ledger.x])
+    labels = list(dict.fromkeys(map(label_of, (*rows, *finished))))
     # Rewards and losses cannot share an axis.
     by_goal = grouped(finished, lambda row: row["goal"])
     for runs in by_goal.values():
         name = digest.objective_name(runs[0])
         prefix = f"{name}-" if len(by_goal) > 1 else ""
         evaluated = [row for row in runs if row["worst_regret"] is not None]
-        series = grouped(evaluated, lambda row: _label(row, [a for a in axes if a != ledger.x]))
+        series = {
+            Series(label, labels.index(label)): group
+            for label, group in grouped(evaluated, label_of).items()
+        }
         page.heading(f"Results ({name})")
         with style.house_style():
             if series and ledger.x:
@@ -79,43 +104,51 @@ def report_sweep(folder: Path, out: Path) -> Path:
 def _label(row: Row, axes: Sequence[str]) -> str:
     bare = ("variant", "algorithm", "graph", "problem")
     words = (str(row[a]) if a in bare else f"{spelled(a)} {row[a]}" for a in axes)
-    return ", ".join(words) or str(row["algorithm"])
-
-
-def _look(index: int, label: str, markers: bool) -> dict[str, Any]:
-    return {
-        "label": label,
-        "color": style.SERIES_COLOURS[index % len(style.SERIES_COLOURS)],
-        "linestyle": style.DASHES[index % len(style.DASHES)],
-        **(
-            {"marker": style.MARKERS[index % len(style.MARKERS)], "markersize": 4}
-            if markers
-            else {}
-        ),
-    }
+    return ", ".join(words) or str(row.get("algorithm", ""))
 
 
 def _against_step(
-    page: Page, prefix: str, series: dict[str, list[Row]], folder: Path, sample: Row
+    page: Page, prefix: str, series: dict[Series, list[Row]], folder: Path, sample: Row
 ) -> None:
     name = digest.objective_name(sample)
-    labels = {
-        "objective": f"{name} per step",
-        "regret": f"cumulative {digest.regret_name(sample)}",
-        "ratio": f"cumulative {name} / offline",
-    }
-    plots = {key: style.new_axes("step", label) for key, label in labels.items()}
-    for index, (label, runs) in enumerate(series.items()):
-        results = [load_result(folder / row["folder"]).steps for row in runs]
-        for key, axes in plots.items():
-            x, curves = in_windows(np.transpose([steps[key].mean(axis=1) for steps in results]))
-            mean, deviation = mean_and_deviation(list(curves.T))
-            style.band(
-                axes, x, mean, mean - deviation, mean + deviation, **_look(index, label, False)
-            )
+    plots = {key: style.new_axes("step", "") for key in ("objective", "regret", "ratio")}
+    for one, runs in series.items():
+        records = [load_record(folder / row["folder"]) for row in runs]
+        comparisons = [comparison for comparison in map(curves.compared, records) if comparison]
+        baseline, gap_name, *_ = comparisons[0]
+        for key, label, by_seed, reduced in (
+            (
+                "objective",
+                f"{name} per step",
+                [r.steps["objective"] for r in records],
+                curves.smoothed,
+            ),
+            ("regret", f"cumulative {gap_name}", [c.gap for c in comparisons], curves.thinned),
+            (
+                "ratio",
+                f"cumulative {name} / {baseline}",
+                [c.ratio for c in comparisons],
+                curves.thinned,
+            ),
+        ):
+            steps, values = reduced(np.transpose([by_agent.mean(axis=1) for by_agent in by_seed]))
+            mean, deviation = mean_and_deviation(list(values.T))
+            look = one.look(markers=len(steps) == 1)
+            style.band(plots[key], steps, mean, mean - deviation, mean + deviation, **look)
+            plots[key].set_ylabel(label)
+    if _is_one_problem(series, "seed"):
+        curves.draw_baselines(plots["objective"], records)
     for key, axes in plots.items():
         style.add_legend(axes)
-        page.figure(prefix + key, axes, f"The {labels[key]}, averaged over agents. {SPREAD}")
+        page.figure(prefix + key, axes, f"The {axes.get_ylabel()}, averaged over agents. {SPREAD}")
+
+
+def _is_one_problem(series: dict[Series, list[Row]], *axes: str) -> bool:
+    """Whether, at each place on these axes, all series have about the same baseline."""
+    rows = (row for runs in series.values() for row in runs)
+    places = grouped(rows, lambda row: tuple(row[axis] for axis in axes)).values()
+    values = ([row["offline_objective"] for row in here] for here in places)
+    return all(np.ptp(here) <= 0.02 * np.abs(here).max() for here in values)
 
 
 def _draw(axes: Any, runs: list[Row], x_name: str, measure: str, look: dict[str, Any]) -> None:
@@ -127,37 +160,35 @@ def _draw(axes: Any, runs: list[Row], x_name: str, measure: str, look: dict[str,
 
 
 def _against_setting(
-    page: Page, prefix: str, series: dict[str, list[Row]], x_name: str, sample: Row
+    page: Page, prefix: str, series: dict[Series, list[Row]], x_name: str, sample: Row
 ) -> None:
     name = digest.objective_name(sample)
     axes = style.new_axes(spelled(x_name), f"average {name}")
-    for index, (label, runs) in enumerate(series.items()):
-        _draw(axes, runs, x_name, "mean_objective", _look(index, label, True))
+    for one, runs in series.items():
+        _draw(axes, runs, x_name, "mean_objective", one.look(markers=True))
     everything = [row for runs in series.values() for row in runs]
-    if len({(row["problem"], row["data"]) for row in everything}) == 1:
-        for measure, dash in (("offline_objective", "--"), ("popularity_objective", ":")):
-            if everything[0][measure] is not None:
-                look = {
-                    "label": COLUMNS[measure],
-                    "color": style.BLACK,
-                    "linestyle": dash,
-                    "linewidth": 1,
-                }
-                _draw(axes, everything, x_name, measure, look)
+    for measure, look in curves.BASELINE_LOOKS.items():
+        is_known = all(row[measure] is not None for row in everything)
+        if is_known and _is_one_problem(series, "seed", x_name):
+            look = {"label": COLUMNS[measure], "linewidth": 1.1, "zorder": 3, **look}
+            _draw(axes, everything, x_name, measure, look)
     if x_name == "horizon":
         style.log_scale(axes, "x")
     style.add_legend(axes)
     page.figure(f"{prefix}objective", axes, f"The {name} over all steps and agents. {SPREAD}")
 
 
-def _growth(page: Page, prefix: str, series: dict[str, list[Row]], sample: Row) -> None:
+def _growth(page: Page, prefix: str, series: dict[Series, list[Row]], sample: Row) -> None:
     """For losses the gap is the regret. For rewards, (1-1/e)-regret is often negative."""
-    what = "regret" if sample["goal"] == "minimize" else "cumulative gap to the offline value"
+    has_greedy = all(row["greedy_objective"] for runs in series.values() for row in runs)
+    baseline = "greedy" if has_greedy else "offline"
+    what = "regret" if sample["goal"] == "minimize" else f"cumulative gap to {baseline}"
     axes = style.new_axes("horizon", f"worst agent's {what}")
-    slopes = {label: growth_slope(runs, "worst_gap_to_offline") for label, runs in series.items()}
-    for index, (label, runs) in enumerate(series.items()):
-        named = f"{label}: slope {slopes[label]}" if slopes[label] else label
-        _draw(axes, runs, "horizon", "worst_gap_to_offline", _look(index, named, True))
+    slopes = {}
+    for one, runs in series.items():
+        slope = slopes[one.label] = growth_slope(runs, f"worst_gap_to_{baseline}")
+        look = one.look(markers=True, remark=f": slope {slope}" if slope else "")
+        _draw(axes, runs, "horizon", f"worst_gap_to_{baseline}", look)
     style.log_scale(axes, "xy" if all(slopes.values()) else "x")
     style.add_legend(axes)
     fitted = "; ".join(f"{label} {slope}" for label, slope in slopes.items() if slope)

@@ -1,4 +1,4 @@
-"""One self-contained HTML page. All text passes through `escape` here, and only here."""
+"""One self-contained HTML page. All text passes through `escape`."""
 
 import io
 from base64 import b64encode
@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monode_mpi.archive import atomic_file, write_text
+from monode_mpi.reporting.markup import table
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
@@ -26,6 +27,16 @@ figcaption { color: #555; font-size: 0.9em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 0.2em 1.2em 0.2em 0;
          border-bottom: 1px solid #eee; }
+.warning { background: #fdecea; border-left: 4px solid #D55E00; padding: 0.5em 0.8em; }
+@media (max-width: 700px) {
+  .wide tr:first-child { display: none; }
+  .wide table, .wide tbody, .wide tr { display: block; }
+  .wide tr { border-bottom: 2px solid #ccc; padding: 0.5em 0; }
+  .wide td { display: flex; justify-content: space-between; gap: 1em; padding-right: 0; }
+  .wide td::before { content: attr(data-name); color: #555; font-weight: normal; }
+  .wide td:first-child { font-weight: bold; }
+  .wide td:empty { display: none; }
+}
 """
 
 
@@ -38,15 +49,12 @@ class Page:
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
-    def paragraph(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+    def paragraph(self, text: str, is_warning: bool = False) -> None:
+        opening = '<p class="warning">' if is_warning else "<p>"
+        self._parts.append(f"{opening}{escape(text)}</p>")
 
     def table(self, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
-        def row(tag: str, cells: Sequence[object]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
-
-        lines = [row("th", header)] * bool(header) + [row("td", cells) for cells in rows]
-        self._parts += ['<div class="table"><table>', *lines, "</table></div>"]
+        self._parts.append(table(rows, header))
 
     def figure(self, name: str, axes: Axes, caption: str) -> None:
         """Embeds the figure, and saves it beside the page as PNG and PDF."""

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Indices, Vector
 
 # Okabe and Ito's palette for colour-blind readers. Dashes and markers differ too.
 BLUE, VERMILION, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#000000"
@@ -44,7 +44,9 @@ def new_axes(x_label: str, y_label: str, height: float = 4.0) -> Axes:
     return axes
 
 
-def band(axes: Axes, x: Vector, middle: Vector, low: Vector, high: Vector, **line: Any) -> None:
+def band(
+    axes: Axes, x: Vector | Indices, middle: Vector, low: Vector, high: Vector, **line: Any
+) -> None:
     line.setdefault("marker", "o" if len(x) == 1 else None)
     (drawn,) = axes.plot(x, middle, **line)
     axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)

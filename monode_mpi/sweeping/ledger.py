@@ -1,17 +1,14 @@
 """A sweep's folder: the list of its runs, how each has fared, and the table of results."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from monode_mpi.archive import read_json, write_json, write_text
-from monode_mpi.errors import InputError, printable
-from monode_mpi.experiment.digest import per_step, worst
-from monode_mpi.experiment.results import SUMMARY, load_summary
+from monode_mpi.archive import read_json, write_csv, write_json
+from monode_mpi.errors import InputError
+from monode_mpi.results.digest import per_step, worst
+from monode_mpi.results.record import SUMMARY, load_summary
 from monode_mpi.sweeping.plan import Plan
 
 SWEEP_FORMAT = 1
@@ -76,31 +73,17 @@ def load_ledger(folder: Path) -> Ledger:
         raise InputError(f"{folder / MANIFEST} is damaged ({error!r})") from None
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    rows = list(rows)
-    text = io.StringIO()
-    fullest = max(rows, key=len)
-    writer = csv.DictWriter(text, list(fullest), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    write_text(path, text.getvalue())
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def _measures(summary: dict[str, Any]) -> dict[str, Any]:
     config, objective = summary["config"], summary["average_objective"]
     gradients, vectors = per_step(summary)
-    offline, shortfall = summary["offline_objective"], None
-    if objective and offline is not None:
+    offline, greedy = summary["offline_objective"], summary.get("greedy_objective")
+
+    def gap_to(baseline: float | None) -> float | None:
+        if not objective or baseline is None:
+            return None
         sign = 1 if summary["goal"] == "maximize" else -1
-        shortfall = sign * summary["horizon"] * (offline - worst(summary, "average_objective"))
+        return float(sign * summary["horizon"] * (baseline - worst(summary, "average_objective")))
+
     return {
         **{key: config[key] for key in ("algorithm", "problem", "graph", "seed")},
         **{key: summary[key] for key in ("agents", "horizon", "dimension", "goal")},
@@ -111,9 +94,13 @@ def _measures(summary: dict[str, Any]) -> dict[str, Any]:
         "offline_objective": offline,
         "popularity_objective": summary["popularity_objective"],
         "worst_regret": summary["regret"] and max(summary["regret"]),
-        "worst_gap_to_offline": shortfall,
+        "worst_gap_to_offline": gap_to(offline),
         "gradients_per_step": gradients,
         "vectors_per_neighbour_per_step": vectors,
         "vectors_per_agent_per_step": fmean(summary["vectors_sent"]) / summary["horizon"],
         "learning_seconds": summary["learning_seconds"],
+        "greedy_objective": greedy,
+        "worst_gap_to_greedy": gap_to(greedy),
+        "holdout_objective": (summary.get("holdout") or {}).get("objective"),
+        "backend": summary.get("backend", "mpi"),
     }

@@ -10,20 +10,30 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.errors import require, require_whole, suggestion
-from monode_mpi.experiment.arguments import anchored, blaming, read_toml
-from monode_mpi.experiment.settings import OPERATIONAL, Settings, accepted, spelled
+from monode_mpi.assembly.catalogue import option_rules
+from monode_mpi.errors import blaming, require, require_choice, suggestion
+from monode_mpi.mpi.jobs import DEFAULT_LAUNCHER
+from monode_mpi.settings.fields import (
+    OPERATIONAL,
+    RULES,
+    accepted,
+    by_name,
+    checked_settings,
+)
+from monode_mpi.settings.files import anchored, read_toml
+from monode_mpi.settings.flags import as_flags
+from monode_mpi.words import spelled
 
 KEYS = {
     "title": str,
     "launcher": str,
+    "backend": str,
     "out": str,
     "x": str,
     "settings": dict,
     "grid": dict,
     "variant": list,
 }
-DEFAULT_LAUNCHER = "mpirun -n {agents}"
 MAX_RUNS = 100_000
 
 
@@ -34,22 +44,29 @@ class Cell:
     name: str
     agents: int
     settings: dict[str, Any]
+    flags: list[str]
     place: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Plan:
     title: str
-    launcher: str
+    # None simulates the agents.
+    launcher: str | None
     folder: Path
     # The axis that the report plots against; None plots against the step.
     x: str | None
     cells: list[Cell]
 
 
-def read_plan(path: Path, overrides: Mapping[str, Any]) -> Plan:
+def read_plan(
+    path: Path,
+    overrides: Mapping[str, Any],
+    launcher: str | None = None,
+    backend: str | None = None,
+) -> Plan:
     """`overrides` are settings from the command line; one that names an axis replaces it."""
-    table, overrides = read_toml(path), anchored(accepted(overrides), Path())
+    table, overrides = read_toml(path), anchored(_known_words(overrides), Path())
     folder = overrides.pop("out", None)
     with blaming(path):
         for key, value in table.items():
@@ -58,6 +75,8 @@ def read_plan(path: Path, overrides: Mapping[str, Any]) -> Plan:
                 f"unknown key {key!r}{suggestion(key, KEYS) or '; put it in [settings]'}",
             )
             require(isinstance(value, KEYS[key]), f"{key} has the wrong type")
+        backend = backend or ("mpi" if launcher else table.get("backend", "mpi"))
+        require_choice("the backend", backend, ("mpi", "simulated"))
         base = _checked(table.get("settings", {}), path.parent)
         axes = {
             name: values
@@ -75,18 +94,21 @@ def read_plan(path: Path, overrides: Mapping[str, Any]) -> Plan:
         folder = path.parent / table["out"]
     data = f"-{_slug(Path(overrides['data']).stem)}" if "data" in overrides else ""
     folder = Path(folder or f"results/{path.stem}{data}")
+    launcher = launcher or table.get("launcher", DEFAULT_LAUNCHER)
     return Plan(
-        table.get("title", path.stem), table.get("launcher", DEFAULT_LAUNCHER), folder, x, cells
+        table.get("title", path.stem), launcher if backend == "mpi" else None, folder, x, cells
     )
 
 
+def _known_words(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """A flag of a user's algorithm stays a word until it is known which runs have that."""
+    return by_name(flags) | accepted(flags, {}, skip_unknown=True)
+
+
 def _checked(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    values = anchored(accepted({key: given[key] for key in given if key != "agents"}), folder)
+    values = anchored(given, folder)
     for name in ("out", "resume", "overwrite"):
         require(name not in values, f"the sweep sets {name} for each run itself")
-    if "agents" in given:
-        require_whole("agents", given["agents"])
-        values["agents"] = given["agents"]
     return values
 
 
@@ -124,8 +146,9 @@ def _cell(
         settings.pop("dimension", None)  # It shaped the synthetic data that is being replaced.
     settings |= overrides
     require("agents" in settings, "set agents, the number of ranks, in [settings] or [grid]")
+    checked = checked_settings(settings, option_rules).values()
+    settings = {name: checked[name] for name in settings}
     agents = settings.pop("agents")
-    Settings(**settings)
     place = {name: label for name, (label, _) in choice.items()}
     # The digest keeps a finished run from passing for one with other settings.
     lasting = {
@@ -133,9 +156,9 @@ def _cell(
     }
     identity = json.dumps([agents, lasting, place.get("variant")], sort_keys=True, default=str)
     words = _slug("-".join(f"{name}-{label}" for name, label in place.items()) or "run")
-    return Cell(
-        f"{words}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}", agents, settings, place
-    )
+    name = f"{words}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
+    flags = as_flags(settings, {**option_rules(settings), **RULES})
+    return Cell(name, agents, settings, flags, place)
 
 
 def _x_axis(

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from monode_mpi import DMFW, DOBGA, BanditFrankWolfe, Cardinality, L1Ball, MonodeFrankWolfe, Network
+from monode_mpi.algorithms.dual_averaging import DualAveraging
+from monode_mpi.algorithms.set_bandit import SetBandit
 from monode_mpi.network.topology import named_graph
 
 import dense
@@ -17,7 +19,7 @@ DIAMETERS = {"maximize": 2.0, "minimize": 3.0}
 both_goals = pytest.mark.parametrize("goal", SETS)
 
 
-def compare(comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.0):
+def compare(comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.0, error=1e-10):
     functions = make_functions(goal, horizon, comm.size, DIMENSION)
     weights = dense.metropolis(named_graph(graph, comm.size, 0.4, SEED))
     with Network(graph, comm, edge_probability=0.4, seed=SEED, link_failure=failure) as network:
@@ -25,7 +27,7 @@ def compare(comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.
     everyone = comm.gather(played)
     if comm.rank == 0:
         expected = dense_for(dense.Mixing(weights, failure, SEED), functions)
-        np.testing.assert_allclose(np.stack(everyone, axis=1), expected, rtol=0, atol=1e-10)
+        np.testing.assert_allclose(np.stack(everyone, axis=1), expected, rtol=0, atol=error)
     if goal == "maximize":
         assert played.min() >= -1e-12 and played.max() <= 1 + 1e-12
     assert np.abs(played).sum(axis=1).max() <= (2 if goal == "maximize" else 1.5) + 1e-12
@@ -118,6 +120,42 @@ def test_dobga(comm, goal, failure):
         ),
         goal,
         25,
+        failure=failure,
+    )
+
+
+@pytest.mark.parametrize(
+    ("goal", "options", "failure"),
+    [
+        ("maximize", {}, 0),
+        ("maximize", {"forgetting": 0.05}, 0.3),
+        ("maximize", {"boosted": True}, 0),
+        ("minimize", {}, 0),
+        ("minimize", {"forgetting": 0.05}, 0.3),
+    ],
+)
+def test_dual_averaging(comm, goal, options, failure):
+    compare(
+        comm,
+        lambda network: DualAveraging(network, SETS[goal], goal=goal, seed=SEED, **options),
+        lambda mixing, functions: dense.dual_averaging(
+            mixing, functions, SETS[goal], goal, DIAMETERS[goal], SEED, **options
+        ),
+        goal,
+        25,
+        failure=failure,
+        error=1e-7,  # The first step divides by a tiny lambda.
+    )
+
+
+@pytest.mark.parametrize("failure", [0, 0.3])
+def test_set_bandit(comm, failure):
+    compare(
+        comm,
+        lambda network: SetBandit(network, SETS["maximize"], seed=SEED),
+        lambda mixing, functions: dense.set_bandit(mixing, functions, DIMENSION, 2, SEED),
+        "maximize",
+        30,
         failure=failure,
     )
 

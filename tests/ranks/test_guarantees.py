@@ -23,6 +23,8 @@ AGENTS = {
     "bandit": api.BanditFrankWolfe,
     "dmfw": partial(api.DMFW, inner_steps=3),
     "dobga": api.DOBGA,
+    "dual-averaging": api.DualAveraging,
+    "set-bandit": api.SetBandit,
 }
 every_agent = pytest.mark.parametrize("make_agent", AGENTS.values(), ids=AGENTS)
 
@@ -117,7 +119,7 @@ def test_decisions_do_not_depend_on_the_future(comm, make_agent):
 @every_agent
 def test_a_function_is_dropped_once_observed(comm, make_agent):
     with Network("ring", comm) as network:
-        agent, (function,) = make_agent(network, SET, 20), own_functions(comm, 1)
+        agent, function = make_agent(network, SET, 20), Scaled(own_functions(comm, 1)[0], 1)
         agent.decide()
         agent.observe(function)
         reference = weakref.ref(function)

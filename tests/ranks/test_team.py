@@ -5,19 +5,20 @@ import pytest
 
 from monode_mpi import InputError, Network
 from monode_mpi.errors import require
-from monode_mpi.experiment.observer import shared_points
-from monode_mpi.network import waiting
-from monode_mpi.network.team import Team
+from monode_mpi.mpi import waiting
+from monode_mpi.mpi.team import join_team
 
 pytestmark = pytest.mark.mpi
 
 
 @pytest.fixture(params=[32, 2], ids=["flat", "deep"])
 def team(comm, request, monkeypatch):
-    monkeypatch.setattr("monode_mpi.network.team.FAN_OUT", request.param)
-    team = Team(comm)
+    monkeypatch.setattr("monode_mpi.mpi.team.FAN_OUT", request.param)
+    # Small enough that long messages go in pieces.
+    monkeypatch.setattr("monode_mpi.mpi.real.PIECE_BYTES", 30_000)
+    team = join_team(comm)
     yield team
-    team.close()
+    team.transport.close()
 
 
 def test_objects_travel_as_in_mpis_own_collectives(comm, team):
@@ -35,11 +36,25 @@ def test_arrays_travel_as_in_mpis_own_collectives(comm, team):
     own = rng.standard_normal((3, 1001)) * (rng.random((3, 1001)) < 0.1)
     own[1] = 0
     everyones = np.array(comm.allgather(own))
-    np.testing.assert_allclose(team.mean_everywhere(own), everyones.mean(axis=0), atol=1e-15)
-    points = shared_points(team, own)
-    assert np.array_equal(points.unpacked(), everyones.transpose(1, 0, 2))
-    assert len(points.entries) == np.count_nonzero(everyones.any(axis=0))
-    assert not shared_points(team, np.zeros((1, 5))).unpacked().any()
+    np.testing.assert_allclose(
+        team.broadcast(team.mean_on_root(own)), everyones.mean(axis=0), atol=1e-15
+    )
+
+
+def test_a_message_that_exactly_fills_its_pieces_arrives(team):
+    for length in range(29_975, 30_000):
+        assert team.broadcast(b"x" * length * team.is_root) == b"x" * length
+
+
+def test_a_closed_network_leaves_no_note_for_the_next_communicator(comm):
+    with Network("ring", comm, timeout=4) as network:
+        time.sleep(0.9 * (comm.rank == 1))  # Long enough that its neighbours send it notes.
+        network.mix(np.ones(3))
+    successors = [comm.Dup() for _ in range(4)]
+    comm.Barrier()
+    assert not [successor for successor in successors for _ in range(50) if successor.Iprobe()]
+    for successor in successors:
+        successor.Free()
 
 
 def test_all_ranks_raise_the_lowest_failing_ranks_error(comm, team):
@@ -54,8 +69,8 @@ def test_all_ranks_raise_the_lowest_failing_ranks_error(comm, team):
     ("cores_of", "cores"), [(lambda _: {0, 1}, lambda _: 2), (lambda rank: {rank}, lambda n: n)]
 )
 def test_ranks_bound_to_cores_of_their_own_are_not_crowded(comm, monkeypatch, cores_of, cores):
-    monkeypatch.setattr("monode_mpi.network.team.usable_cores", lambda: cores_of(comm.rank))
-    assert Team(comm).ranks_per_core == comm.size / cores(comm.size)
+    monkeypatch.setattr("monode_mpi.mpi.real.usable_cores", lambda: cores_of(comm.rank))
+    assert join_team(comm).transport.ranks_per_core == comm.size / cores(comm.size)
 
 
 @pytest.mark.parametrize("threshold", [0, np.inf], ids=["sleeping", "yielding"])

@@ -1,0 +1,118 @@
+"""Online linear learners, K to a bank. Each is fed cost vectors and proposes a point of the set.
+
+Both kinds are scale-free: multiplying every cost by one positive number changes no proposal.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from monode_mpi.algorithms.schedules import retention
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.errors import require, require_choice
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.state import Resumable
+from monode_mpi.vectors import Vector, squared_norm
+
+
+class Oracles(Resumable, ABC):
+    saved = ("_memory", "_energy")
+
+    def __init__(self, constraint: CheckedSet, forgetting: float, initial: Vector) -> None:
+        self.cautions: list[str] = []
+        self._set = constraint
+        self._retention = retention(forgetting)
+        self._memory = initial[np.newaxis].copy()  # One vector for each oracle.
+        self._energy = np.zeros(1)  # For each oracle, the sum of its squared costs.
+        self._scratch = np.empty(constraint.dimension)
+
+    def __len__(self) -> int:
+        return len(self._memory)
+
+    def resize(self, count: int) -> list[range]:
+        """New oracle j inherits from old oracle floor(j K / count). Gives each old one's heirs."""
+        old_count = len(self)
+        parents = np.arange(count) * old_count // count
+        if count != old_count:
+            self._memory, self._energy = self._memory[parents], self._energy[parents]
+        first_heirs = np.searchsorted(parents, np.arange(old_count + 1)).tolist()
+        return list(map(range, first_heirs, first_heirs[1:]))
+
+    def feed(self, k: int, cost: Vector, steps: int) -> None:
+        """Charges oracle k with <cost, .> for each of `steps` time steps."""
+        kept = self._retention**steps
+        total_cost = np.multiply(cost, float(steps), out=self._scratch)
+        self._energy[k] = kept**2 * self._energy.item(k) + squared_norm(total_cost)
+        self._update(k, total_cost, kept)
+
+    @abstractmethod
+    def propose(self, k: int) -> Vector: ...
+
+    @abstractmethod
+    def _update(self, k: int, cost: Vector, kept: float) -> None: ...
+
+
+class PerturbedLeaders(Oracles):
+    """Follow the perturbed leader: minimize <sum of costs + scale * noise, v> over the set.
+
+    The noise is Gaussian and scale = perturbation * sqrt(sum over costs of mean(cost^2)). Oracle
+    k's costs do not depend on its own proposals, so one draw of noise serves it for good.
+    """
+
+    def __init__(
+        self, constraint: CheckedSet, forgetting: float, perturbation: float, seed: int, rank: int
+    ) -> None:
+        super().__init__(constraint, forgetting, np.zeros(constraint.dimension))
+        self._perturbation = perturbation
+        self._noise_source = generator(seed, Purpose.PERTURBATION, rank)
+        self._noise: list[np.typing.NDArray[np.float32]] = []
+
+    def propose(self, k: int) -> Vector:
+        dimension = self._set.dimension
+        while len(self._noise) <= k:
+            self._noise.append(self._noise_source.standard_normal(dimension, dtype=np.float32))
+        # Before the first cost, any scale gives the same random vertex.
+        energy = self._energy.item(k)
+        scale = self._perturbation * math.sqrt(energy / dimension) if energy else 1.0
+        direction = self._scratch
+        direction[:] = self._noise[k]
+        direction *= scale
+        direction += self._memory[k]
+        return self._set.minimize_linear(direction)
+
+    def _update(self, k: int, cost: Vector, kept: float) -> None:
+        total = self._memory[k]
+        if kept < 1:
+            total *= kept
+        total += cost
+
+
+class GradientDescents(Oracles):
+    """Online gradient descent with the step D / sqrt(2 * sum of squared cost norms)."""
+
+    def __init__(self, constraint: CheckedSet, forgetting: float) -> None:
+        constraint.require_projection("the ogd oracle")
+        super().__init__(constraint, forgetting, constraint.some_point())
+        self._diameter = constraint.diameter()
+
+    def propose(self, k: int) -> Vector:
+        return self._memory[k, :]
+
+    def _update(self, k: int, cost: Vector, kept: float) -> None:
+        if self._energy[k]:
+            step = self._diameter / math.sqrt(2 * self._energy[k])
+            self._memory[k] = self._set.project(self._memory[k] - step * cost)
+
+
+def make_oracles(
+    kind: str, constraint: CheckedSet, forgetting: float, perturbation: float, seed: int, rank: int
+) -> Oracles:
+    require_choice("the oracle", kind, ("ftpl", "ogd"))
+    require(0 <= perturbation < math.inf, f"the perturbation cannot be {perturbation}")
+    if kind == "ogd":
+        oracles = GradientDescents(constraint, forgetting)
+        if perturbation != 1:
+            oracles.cautions.append("--perturbation has no effect on the ogd oracle")
+        return oracles
+    return PerturbedLeaders(constraint, forgetting, perturbation, seed, rank)

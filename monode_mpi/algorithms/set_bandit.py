@@ -1,0 +1,117 @@
+"""Exponential weights over items, for a learner that plays a set and sees only its value."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.algorithms.schedules import retention
+from monode_mpi.algorithms.sums import Sums
+from monode_mpi.constraints import Constraint
+from monode_mpi.errors import require
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Indices, Vector, read_only, squared_norm
+
+
+class SetBandit(Agent):
+    """Maximizes rewards over a cardinality or partition set, from the values of the sets played.
+
+    With n agents, and k of d items to choose in each group:
+
+        S ~ x                                   so that item j is in S with chance x_j
+        z <- sum_j W_ij (z^j + (f(S) - b) 1_S / (x + max(n, 10) r))
+        x <- min(1, c exp(3 n r z / s))         c makes the sum k
+
+    Here r = sqrt(k ln(d / k) / (d n t)). b is the mean of the agent's recent rewards, and s^2,
+    which travels with z, is the mean of (f(S) - b)^2. The term beside x keeps one lucky draw of a
+    rare item from making it a favourite.
+
+    `decide` gives a vector of zeros and ones, and `decision` is x. `observe`
+    takes an object with a method `value(x)`, or simply the reward that the set earned.
+
+    Args:
+        forgetting: The share of the past that is dropped at each step.
+
+    The other arguments are those of `Agent`.
+    """
+
+    saved = ("_sums", "_baseline", "_memory")
+    goals = ("maximize",)
+    takes_gradients = False
+
+    def __init__(
+        self,
+        network: Mixer,
+        constraint: Constraint,
+        horizon: int | None = None,
+        *,
+        forgetting: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        require(
+            hasattr(constraint, "parts"),
+            "the set bandit needs a cardinality or partition set, and this is a "
+            f"{type(constraint).__name__}; the algorithm bandit takes any down-closed set",
+        )
+        super().__init__(network, constraint, horizon, seed=seed, forgetting=forgetting)
+        self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts]
+        self._kept = retention(forgetting)
+        self._sums = Sums(network, self.dimension, self._kept, self._kept)
+        self._decision = self.constraint.centre("maximize")
+        self._first_rates = np.empty(self.dimension)  # r at t = 1, for each item's group.
+        for items, k in self._parts:
+            share = k / len(items)
+            self._first_rates[items] = math.sqrt(-share * math.log(share) / network.size)
+        self._baseline = 0.0
+        self._memory = 0.0  # t, less what has been forgotten.
+
+    @property
+    def decision(self) -> Vector:
+        return read_only(self._decision.copy())
+
+    def choose(self) -> Vector:
+        own = generator(self.seed, Purpose.EXPLORATION, self.network.rank, self.step)
+        chosen = np.zeros(self.dimension)
+        for items, k in self._parts:
+            chosen[_systematic_sample(own.permutation(items), self._decision, k, own.random())] = 1
+        return read_only(chosen)
+
+    def learn(self, function: Any) -> None:
+        reward, (played,) = self.value(function, self._played), self._played.nonzero()
+        surprise = reward - self._baseline if self._memory else 0.0
+        n, self._memory = self.network.size, self._kept * self._memory + 1
+        self._baseline += (reward - self._baseline) / self._memory**0.6
+        estimate = surprise / (self._decision[played] + max(n, 10) * self._rates(played))
+        z, spread = self._sums.add_and_mix(
+            Gradient(-estimate, played), squared_norm(np.r_[surprise])
+        )
+        boldness = 3 * n * math.sqrt(self._memory / spread) if spread else 0.0
+        for items, k in self._parts:
+            self._decision[items] = _capped_softmax(boldness * self._rates(items[0]) * z[items], k)
+
+    def stored_vectors(self) -> float:
+        return 10
+
+    def remedy(self, ended_well: bool) -> str | None:
+        return None if ended_well else "values alone teach slowly, so try a longer --horizon"
+
+    def _rates(self, items: Indices) -> Vector:
+        return self._first_rates[items] / math.sqrt(self._memory)
+
+
+def _systematic_sample(order: Indices, chances: Vector, k: int, offset: float) -> Indices:
+    """With the chances laid end to end, the items under offset, offset + 1, and so on."""
+    return order[chances[order].cumsum()[:-1].searchsorted(offset + np.arange(k), "right")]
+
+
+def _capped_softmax(scores: Vector, k: int) -> Vector:
+    """min(1, c exp(scores)), with c such that the sum is k."""
+    parted = np.partition(scores, -k)
+    # Far above the k-th score an item is capped anyway, and far below it is as good as zero.
+    weights, parted = (np.exp((s - parted[-k]).clip(-60, 60)) for s in (scores, parted))
+    # If all but the j smallest of the top k are capped, the others share a budget of j.
+    uncapped = parted[:-k].sum() + np.sort(parted[-k:]).cumsum()
+    capped: Vector = np.minimum(1, weights * (np.arange(1, k + 1) / uncapped).max())
+    return capped

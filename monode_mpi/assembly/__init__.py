@@ -1,0 +1,1 @@
+"""Stage 2: from settings to one agent, its problem and its network."""

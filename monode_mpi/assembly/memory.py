@@ -1,0 +1,82 @@
+"""Refuses a run that cannot fit in memory, before any of it is taken."""
+
+import math
+import os
+import platform
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from monode_mpi.algorithms.agent import Agent
+from monode_mpi.errors import require
+from monode_mpi.mpi.team import Team
+from monode_mpi.words import in_units
+
+try:
+    import resource
+except ImportError:  # Windows lacks it.
+    resource = None  # type: ignore[assignment]
+
+# Doubles for each step: in any rank's record, and for each agent in the root's table of results.
+RECORDED, TABULATED = 4, 12
+
+
+def estimate_bytes(agent: Agent, degree: int, is_global: bool, team: Team) -> float:
+    buffers = 5 * (degree + 2)
+    # Simulated agents look at one copy of everyone's decisions.
+    sees_all = is_global and (team.is_root or team.transport.backend == "mpi")
+    history = RECORDED + TABULATED * team.size * team.is_root
+    vectors = agent.stored_vectors() + buffers + (2 * team.size if sees_all else 1)
+    return 8 * (vectors * agent.dimension + history * (agent.horizon or 0))
+
+
+def require_memory(needed: float, team: Team) -> None:
+    host, available = platform.node(), available_bytes()
+    on_this_host = [size for name, size in team.share((host, needed)) if name == host]
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0] if resource else -1
+    remedy = "lower --block-size, --max-block-size, --inner-steps or --horizon"
+
+    def check() -> None:
+        require(
+            sum(on_this_host) <= available,
+            f"the run needs about {in_units(sum(on_this_host))} of memory for {len(on_this_host)} "
+            f"agents on {host}, which has {in_units(available)} free; {remedy}, or use more hosts",
+        )
+        require(
+            not 0 <= address_space < needed,
+            f"rank {team.rank} needs about {in_units(needed)} of memory, but ulimit -v allows "
+            f"{in_units(address_space)}; {remedy}",
+        )
+
+    team.on_each(check)
+
+
+def available_bytes() -> float:
+    """What the host has free, or the limit of the job's or container's cgroup if that is less."""
+    limits = [math.inf]
+    with suppress(AttributeError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, IndexError):
+        limits.append(
+            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        )
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                limits.append(_cgroup_limit(controllers, Path(group.lstrip("/"))))
+    return min(limits)
+
+
+def peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit if resource else 0
+
+
+def _cgroup_limit(controllers: str, group: Path) -> float:
+    name = "memory.limit_in_bytes" if controllers else "memory.max"
+    limit = math.inf
+    for level in (group, *group.parents):
+        with suppress(OSError, ValueError):  # No such level, or the word "max".
+            limit = min(limit, int(Path("/sys/fs/cgroup", controllers, level, name).read_text()))
+    return limit

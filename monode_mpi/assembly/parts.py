@@ -1,0 +1,174 @@
+"""One agent, its problem and its network, with the description that opens summary.json."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from monode_mpi.algorithms.agent import Agent
+from monode_mpi.assembly import catalogue
+from monode_mpi.assembly.memory import estimate_bytes, require_memory
+from monode_mpi.assembly.workload import Workload, build_workload
+from monode_mpi.errors import InputError, blaming, require, suggestion
+from monode_mpi.mpi.team import Team
+from monode_mpi.network import GRAPH_NAMES
+from monode_mpi.network.neighbours import Network
+from monode_mpi.settings.fields import OPERATIONAL, RULES, Case, Settings, name_of, plain
+from monode_mpi.settings.rules import Rule
+from monode_mpi.words import counted, spelled
+
+if TYPE_CHECKING:
+    from monode_mpi.network.topology import Topology
+
+MOST_NOTES = 40
+
+
+class Parts(NamedTuple):
+    network: Network
+    workload: Workload
+    agent: Agent
+    is_global: bool
+    offline_steps: int | None
+    # Complete only on the root.
+    description: dict[str, Any]
+    # The settings that a resumed run must keep, each with its default.
+    lasting: dict[str, Any]
+
+
+def assemble(settings: Settings, team: Team) -> Parts:
+    team.require_agreement(plain(settings.values()))
+    topology, graph_notes = team.on_root(lambda: _topology(settings, team.size)) or (None, [])
+    network = Network(
+        topology,
+        team,
+        seed=settings.seed,
+        link_failure=settings.link_failure,
+        precision=settings.precision,
+        timeout=settings.timeout,
+    )
+    workload = build_workload(settings, team)
+    factory, needs = catalogue.find_problem(settings.problem)
+    settings = replace(settings, algorithm=settings.algorithm or needs.algorithm)
+    agent = team.on_each(lambda: build_agent(settings, workload, network))
+    is_global = settings.evaluate == "global"
+    require_memory(estimate_bytes(agent, len(network.neighbours), is_global, team), team)
+    notes = team.gather([*graph_notes, *workload.notes, *workload.problem.cautions])
+    if topology is None:
+        return Parts(network, workload, agent, is_global, settings.offline_steps, {}, {})
+
+    taken = catalogue.options_of(factory) | catalogue.options_of(type(agent))
+    known = catalogue.option_rules({}) | taken
+    defaults = {name: rule.default for name, rule in (RULES | known).items()}
+    chosen = defaults | settings.values() | workload.resolved | agent.resolved_options()
+    cases = workload.cases | _cases(settings, team)
+    notes.append(agent.cautions() + _idle_settings(settings, known, taken, cases))
+    description = {
+        "config": plain(chosen),
+        "backend": team.transport.backend,
+        "agents": team.size,
+        "horizon": workload.horizon,
+        "dimension": agent.dimension,
+        "goal": agent.goal,
+        "data": workload.data,
+        "graph": topology.facts(),
+        "notes": _without_repeats([note for some in notes for note in some]),
+    }
+    lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
+    return Parts(
+        network, workload, agent, is_global, settings.offline_steps, description, plain(lasting)
+    )
+
+
+def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:
+    kind, goal = catalogue.find_algorithm(settings.algorithm), workload.problem.goal
+    name = f"the algorithm {name_of(settings.algorithm)}"
+    suits = {"maximize": "submodular rewards", "minimize": "convex losses"}
+    require(goal in kind.goals, f"{name} is for {suits[kind.goals[0]]}, not {suits[goal]}")
+    require(
+        kind.takes_gradients or (settings.gradient == "exact" and not settings.gradient_noise),
+        f"{name} takes no gradients, so they can be neither sampled nor noisy",
+    )
+    offered = settings.given() | {"goal": goal, "horizon": workload.horizon, "seed": settings.seed}
+    signature = inspect.signature(kind)
+    wanted = {*catalogue.arguments_of(kind), *signature.parameters}
+    arguments: dict[str, Any] = {key: value for key, value in offered.items() if key in wanted}
+    try:
+        signature.bind(network, workload.problem.constraint, **arguments)
+    except TypeError as error:
+        cause = f"{name} must take a network and a set, and have defaults for the rest ({error})"
+        raise InputError(cause) from None
+    agent = kind(network, workload.problem.constraint, **arguments)
+    require(
+        getattr(agent, "goal", None) == goal,
+        f"{name} must take the argument goal, and pass it on to Agent.__init__",
+    )
+    return agent
+
+
+def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
+    from monode_mpi.network.topology import build_topology
+
+    require(
+        settings.agents in (None, agents),
+        f"--agents is {settings.agents}, but the launcher started {counted(agents, 'rank')}; "
+        "leave out --agents to use the ranks, or the launcher to simulate",
+    )
+    require(
+        (settings.straggler or 0) < agents,
+        f"the straggler must be a rank from 0 to {agents - 1}, not {settings.straggler}",
+    )
+    graph, notes = settings.graph, list[str]()
+    if not isinstance(graph, str) or graph in GRAPH_NAMES:
+        return build_topology(graph, agents, settings.edge_probability, settings.seed), notes
+
+    from monode_mpi.data.graphs import read_graph
+
+    path = Path(graph).expanduser()
+    require(
+        path.exists(),
+        f"the graph {graph!r} is neither a file nor one of {', '.join(GRAPH_NAMES)}"
+        + suggestion(path.name, GRAPH_NAMES),
+    )
+    graph = read_graph(path, notes, settings.encoding)
+    with blaming(path):
+        return build_topology(graph, agents), notes
+
+
+def _cases(settings: Settings, team: Team) -> set[Case]:
+    graph = settings.graph if isinstance(settings.graph, str) else "complete"
+    holds = {
+        Case.ERDOS: graph == "erdos",
+        Case.TEXT_FILE: graph not in GRAPH_NAMES,
+        Case.LINKS: team.size > 1,
+        Case.STRAGGLER: settings.straggler is not None,
+        Case.REAL_RANKS: team.transport.backend == "mpi",
+        Case.GLOBAL: settings.evaluate == "global",
+    }
+    return {case for case in holds if holds[case]}
+
+
+def _idle_settings(
+    settings: Settings, known: Mapping[str, Rule], taken: Mapping[str, Rule], cases: set[Case]
+) -> list[str]:
+    """A note for each setting that was given and changes nothing."""
+    notes, chosen = [], plain(settings.values())
+    for name, value in settings.given().items():
+        rule = RULES.get(name) or known[name]
+        if rule.when and rule.when not in cases:
+            notes.append(f"--{spelled(name)} has no effect here; it applies only {rule.when}")
+        elif name not in RULES and name not in taken and value != rule.default:
+            notes.append(f"--{spelled(name)} has no effect on {chosen[rule.section]}")
+    return notes
+
+
+def _without_repeats(notes: list[str]) -> list[str]:
+    distinct = list(dict.fromkeys(notes))
+    if len(distinct) <= MOST_NOTES:
+        return distinct
+    half = MOST_NOTES // 2
+    return [
+        *distinct[:half],
+        f"{len(distinct) - 2 * half} more notes are left out",
+        *distinct[-half:],
+    ]

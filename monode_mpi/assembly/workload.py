@@ -1,0 +1,179 @@
+"""What one agent faces in a run: its problem, with every default filled in."""
+
+import time
+from collections.abc import Callable, Sized
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
+
+from monode_mpi.assembly.catalogue import arguments_of, find_problem
+from monode_mpi.assembly.loading import Share, is_sharded, load_share, own_data
+from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
+from monode_mpi.assembly.sources import SOURCES, Source
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.data.splits import rows_per_step
+from monode_mpi.errors import InputError, require, require_choice, require_whole
+from monode_mpi.mpi.team import Team
+from monode_mpi.problems.batches import Model, RowStream
+from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
+from monode_mpi.problems.schedule import Schedule
+from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
+from monode_mpi.problems.stream import IterableStream, Stream
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.settings.fields import Case, Settings, name_of
+from monode_mpi.vectors import HasGradient
+
+DEFAULT_BATCH_SIZE = 50
+
+
+@dataclass
+class Workload:
+    problem: Problem
+    stream: Stream
+    horizon: int
+    # The rest is complete only on the root.
+    data: dict[str, Any]
+    resolved: dict[str, Any]
+    cases: set[Case]
+    notes: list[str]
+    # The function of a step as the agent gets it, which may have a noisy gradient.
+    reveal: Callable[[int], object]
+
+
+def build_workload(settings: Settings, team: Team) -> Workload:
+    factory, needs = find_problem(settings.problem)
+    team.on_root(lambda: _require_suitable(settings, factory, needs))
+    make_set = SetMaker(settings.set, settings.cardinality, settings.radius)
+    context = Context(
+        rank=team.rank,
+        agents=team.size,
+        seed=settings.seed,
+        rng=generator(settings.seed, Purpose.OWN_PROBLEM, team.rank),
+        data=own_data(settings.data, team.rank),
+        options=settings.options or {},
+        make_set=make_set,
+    )
+    if needs.rows:
+        workload = _from_rows(factory, SOURCES[needs.rows](settings), context, team)
+    else:
+        workload = team.on_each(lambda: _from_factory(factory, settings, context, None))
+        name = needs.synthetic or name_of(settings.data) or "its own data"
+        workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
+        workload.data["checksum"] = None
+        workload.cases |= set() if needs.synthetic else {Case.OWN_PROBLEM}
+    problem = workload.problem
+    fingerprint = team.on_each(lambda: CheckedSet(problem.constraint).fingerprint())
+    team.require_agreement(
+        {
+            "the goal": problem.goal,
+            "the horizon": workload.horizon,
+            "the dimension": problem.constraint.dimension,
+            "the set": fingerprint,
+        }
+    )
+    workload.cases |= make_set.cases
+    workload.resolved |= {"horizon": workload.horizon, "radius": make_set.radius or DEFAULT_RADIUS}
+    return workload
+
+
+def _require_suitable(settings: Settings, factory: Callable[..., object], needs: Needs) -> None:
+    for name in ("dimension", "drift", "holdout"):
+        require(
+            needs.rows or not getattr(settings, name) or name in arguments_of(factory),
+            f"--{name} applies to rows of data, "
+            + ("and this problem has none" if name == "holdout" else "and only to synthetic ones"),
+        )
+
+
+def _from_factory(
+    factory: Callable[..., object], settings: Settings, context: Context, one_pass: int | None
+) -> Workload:
+    name, make_set = name_of(settings.problem), cast(SetMaker, context.make_set)
+    given = {key: value for key, value in settings.given().items() if key in arguments_of(factory)}
+    problem = factory(context, **given)
+    if not isinstance(problem, Problem):
+        raise InputError(f"{name} must return a monode_mpi.Problem, not {type(problem).__name__}")
+    require_choice("the goal", problem.goal, ("maximize", "minimize"))
+    stream, dimension = problem.functions, CheckedSet(problem.constraint).dimension
+    length = len(stream) if isinstance(stream, Sized) else one_pass
+    horizon = settings.horizon or problem.horizon or length
+    if horizon is None:
+        raise InputError(f"the functions of {name} have no length; set --horizon")
+    require_whole("the horizon", horizon)
+    if not isinstance(stream, Stream):
+        stream = IterableStream(stream, context.rank, keep_all=settings.evaluate == "global")
+    require(
+        settings.gradient == "exact" or stream.is_multilinear,
+        f"{name} has no sampled gradient, as facility location does; use --gradient-noise",
+    )
+    if settings.set is not None and problem.constraint is not make_set.made:
+        problem = replace(problem, constraint=make_set(None, dimension, problem.goal))
+    ids = range(dimension) if problem.ids is None else problem.ids
+    require(len(ids) == dimension, f"{name} has {len(ids)} ids for {dimension} coordinates")
+    problem = replace(problem, ids=ids, horizon=int(horizon))
+    reveal = _revealer(stream, settings, context.rank)
+    return Workload(problem, stream, int(horizon), {}, {}, set(), [], reveal)
+
+
+def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], object]:
+    def reveal(step: int) -> object:
+        function: HasGradient = stream.function(step)
+        if settings.gradient == "sampled":
+            rng = generator(settings.seed, Purpose.GRADIENT_SAMPLE, rank, step)
+            function = SampledGradient(function, rng)
+        if settings.gradient_noise:
+            rng = generator(settings.seed, Purpose.GRADIENT_NOISE, rank, step)
+            function = NoisyGradient(function, rng, settings.gradient_noise)
+        if rank == settings.straggler:
+            time.sleep(settings.straggler_delay)
+        return function
+
+    return reveal
+
+
+def _from_rows(
+    factory: Callable[..., object], source: Source, context: Context, team: Team
+) -> Workload:
+    settings = source.settings
+    batch_size = settings.batch_size or max(DEFAULT_BATCH_SIZE, team.size)
+    too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
+    team.on_root(lambda: require(batch_size >= team.size, too_small))
+    share = load_share(source, batch_size, team)
+    per_step = rows_per_step(batch_size, team.size, team.rank)
+    steps_in_pass = team.share(len(share.dataset.rows) / per_step)
+    one_pass = max(steps_in_pass) if is_sharded(settings.data) else share.total_rows // batch_size
+
+    def build() -> Workload:
+        too_large = f"a batch of {batch_size:,} is far more than the data holds; lower --batch-size"
+        require(batch_size <= max(share.total_rows, 10_000), too_large)
+        stream = partial(_row_stream, share, per_step, settings.drift, context)
+        with_rows = RowContext(**vars(context), dataset=share.dataset, stream=stream)
+        return _from_factory(factory, settings, with_rows, max(1, int(one_pass)))
+
+    workload = team.on_each(build)
+    passes, unit = workload.horizon / min(steps_in_pass), source.unit
+    name = name_of(settings.data) or f"synthetic {source.content}"
+    workload.data = {
+        "description": f"{name} ({share.total_rows:,} {unit})",
+        "synthetic": settings.data is None,
+        "checksum": share.checksum,
+        "rows": share.total_rows,
+        "passes": passes,
+    }
+    workload.resolved["batch_size"] = batch_size
+    workload.cases |= {Case.ROWS, *source.cases}
+    reuse = f"{unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
+    workload.notes = source.notes + [reuse] * (passes > 1)
+    return workload
+
+
+def _row_stream(
+    share: Share, per_step: int, drift: int | None, context: Context, model: Model
+) -> RowStream:
+    rows = share.dataset.rows
+    schedule = Schedule(len(rows), per_step, context.seed, context.rank)
+    stream = RowStream(model, rows, schedule, share.held_out)
+    if drift:  # The columns trade places, alike for all agents, so tastes change at once.
+        shared = generator(context.seed, Purpose.DRIFT)
+        stream.drift_after(drift, shared.permutation(len(share.dataset.ids)))
+    return stream

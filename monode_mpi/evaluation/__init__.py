@@ -1,0 +1,1 @@
+"""Stage 4: what no agent could measure. Decisions travel here, and data never does."""

@@ -1,0 +1,123 @@
+"""After the last step: the baselines, and what the final decisions are worth."""
+
+import operator
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.mpi.team import Team
+from monode_mpi.problems.batches import pieces
+from monode_mpi.problems.points import Points
+from monode_mpi.problems.stream import Stream
+from monode_mpi.vectors import Function, Goal, Matrix, Sparse, Vector, checked, dense
+
+
+class Question(NamedTuple):
+    """What is evaluated: `horizon` functions of every agent's stream, over one set."""
+
+    stream: Stream
+    horizon: int
+    constraint: CheckedSet
+    goal: Goal
+    offline_steps: int | None
+    is_global: bool
+
+
+class Hindsight(NamedTuple):
+    """Complete on the root. What could not be evaluated is missing, or NaN."""
+
+    # F_t by step, at each baseline and at the recommended set.
+    by_step: dict[str, Vector]
+    offline_gap: float
+    # The mean over t of F_t at each agent's last decision.
+    final: Vector
+    # Means over the held-out rows, by the same names and "final"; and their number, as "rows".
+    held_out: dict[str, Vector]
+
+
+def look_back(
+    team: Team,
+    question: Question,
+    decision: Vector,
+    answer: Vector | None,
+    tick: Callable[[], None],
+) -> Hindsight:
+    """`answer` marks the root's recommended set. All ranks call `tick` between pieces of work."""
+    stream, dimension = question.stream, len(decision)
+    named, gap = _baselines(team, question, tick) if question.is_global else ({}, np.nan)
+    if answer is not None:
+        named["recommendations"] = answer
+    held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
+    if not (question.is_global or held):
+        return Hindsight({}, gap, np.full(team.size, np.nan), {})
+
+    # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
+    sparse = [*team.gather(Sparse.of(decision)), *map(Sparse.of, named.values())]
+    untrained = [Sparse.of(question.constraint.centre(question.goal))] if team.is_root else []
+    groups = team.from_root(lambda: [Points.of(some, dimension) for some in (sparse, untrained)])
+
+    def by_name(values: Matrix) -> dict[str, Vector]:
+        baselines = zip((*named, "untrained"), values.T[team.size :], strict=False)
+        return {"final": values.T[: team.size].T, **dict(baselines)}
+
+    held_out, by_step = {}, {"final": np.full((1, team.size), np.nan)}
+    if held:
+        totals = np.concatenate([stream.held_out(points).sum(axis=0) for points in groups])
+        held_out = by_name(team.combine(totals, operator.add) / held) | {"rows": np.array(held)}
+    if question.is_global:
+        values = []
+        for steps in pieces(range(question.horizon), stream.steps_at_once):
+            tick()
+            values.append(np.hstack([stream.values(steps, points) for points in groups]))
+        by_step = by_name(team.mean_on_root(np.concatenate(values)))
+    final = by_step.pop("final").mean(axis=0)
+    return Hindsight(by_step, gap, final, held_out)
+
+
+def _baselines(
+    team: Team, question: Question, tick: Callable[[], None]
+) -> tuple[dict[str, Vector], float]:
+    """The root searches and gets the result. All ranks answer its questions from their own data."""
+    average = question.stream.average(question.horizon)
+    if not all(team.share(average is not None)) or average is None:
+        return {}, np.nan
+
+    def evaluate(x: Vector) -> tuple[float, Vector]:
+        team.broadcast(Sparse.of(x))
+        mean = _mean_answer(team, average, x, tick)
+        return float(mean[0]), checked(mean[1:], x.shape, "the gradient of the mean function")
+
+    if team.is_root:
+        found = _search(question, evaluate)
+        team.broadcast(None)
+        return found
+    while (asked := team.broadcast(cast(Sparse | None, None))) is not None:
+        _mean_answer(team, average, dense(*asked, question.constraint.dimension), tick)
+    return {}, np.nan
+
+
+def _mean_answer(team: Team, average: Function, x: Vector, tick: Callable[[], None]) -> Vector:
+    tick()
+    return team.mean_on_root(np.append(average.value(x.copy()), average.gradient(x.copy())))
+
+
+def _search(
+    question: Question, evaluate: Callable[[Vector], tuple[float, Vector]]
+) -> tuple[dict[str, Vector], float]:
+    from monode_mpi.evaluation import offline
+    from monode_mpi.evaluation.greedy import greedy
+
+    constraint, steps = question.constraint, question.offline_steps
+    if question.goal == "minimize":
+        steps = steps or question.stream.offline_steps
+        best, gap = offline.certified_minimum(evaluate, constraint, steps)
+        return {"offline": best}, gap
+    steps = steps or offline.FRANK_WOLFE_STEPS
+    best, popular = offline.continuous_greedy(lambda x: evaluate(x)[1], constraint, steps)
+    found = {"offline": best, "popularity": popular}
+    if budgets := budgets_of(constraint.given):
+        found["greedy"] = greedy(evaluate, budgets)
+    return found, np.nan

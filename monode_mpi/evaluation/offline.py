@@ -1,0 +1,70 @@
+"""What a central solver would do in hindsight. It sees the mean of all functions of all agents."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.vectors import Vector
+
+FRANK_WOLFE_STEPS = 50
+# The convex search ends once its certified gap is this share of the first one.
+GAP_SHARE = 1e-5
+
+Gradient: TypeAlias = Callable[[Vector], Vector]
+ValueAndGradient: TypeAlias = Callable[[Vector], tuple[float, Vector]]
+
+
+class Ascent(NamedTuple):
+    point: Vector
+    # The items that are best each on its own. For ratings: those with the highest rating sum.
+    most_popular: Vector
+
+
+class Minimum(NamedTuple):
+    point: Vector
+    # The true minimum is at most this far below the value at `point`.
+    gap: float
+
+
+def continuous_greedy(gradient: Gradient, constraint: CheckedSet, steps: int) -> Ascent:
+    """Frank-Wolfe for monotone DR-submodular rewards."""
+    first_vertex = constraint.minimize_linear(-gradient(np.zeros(constraint.dimension))).copy()
+    x = first_vertex / steps
+    for _ in range(steps - 1):
+        x = x + constraint.minimize_linear(-gradient(x)) / steps
+    return Ascent(x, first_vertex)
+
+
+def certified_minimum(evaluate: ValueAndGradient, constraint: CheckedSet, steps: int) -> Minimum:
+    """By convexity, f(x) minus the Frank-Wolfe gap at any x is a lower bound on the minimum.
+
+    Where there is a projection, projected gradient steps sized by the local curvature close the
+    gap in far fewer steps than Frank-Wolfe.
+    """
+    x = best = constraint.some_point()
+    upper, lower, first_gap = math.inf, -math.inf, None
+    previous, step, growth = None, 0.0, 1.0
+    for k in range(steps):
+        value, gradient = evaluate(x)
+        vertex = constraint.minimize_linear(gradient.copy())
+        lower = max(lower, value - float(gradient @ (x - vertex)))
+        if value < upper:
+            upper, best = value, x
+        first_gap = upper - lower if first_gap is None else first_gap
+        if upper - lower <= GAP_SHARE * first_gap:
+            break
+        if not constraint.has_projection:
+            x = x + 2 / (k + 2) * (vertex - x)
+            continue
+        if previous is None:
+            step = 0.01 * math.dist(x, vertex) / float(np.linalg.norm(gradient))
+        else:
+            moved, turned = math.dist(x, previous[0]), math.dist(gradient, previous[1])
+            safe = moved / (2 * turned) if turned else math.inf
+            growth = min(math.sqrt(1 + growth), safe / step)
+            step *= growth
+        previous, x = (x, gradient), constraint.project(x - step * gradient).copy()
+    return Minimum(best, max(0.0, upper - lower))

@@ -1,0 +1,81 @@
+"""Ends the whole job when one rank fails, so that the others do not wait for it."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from monode_mpi.errors import EXIT_FAILURE, ExplainedError
+from monode_mpi.mpi.launcher import detect_launch
+from monode_mpi.words import printable
+
+EXIT_INTERRUPTED = 130
+TURN_SECONDS = 0.3
+LAST_TURN = 12
+
+
+@contextmanager
+def abort_on_error() -> Iterator[None]:
+    """Within this block, an exception on any rank is reported once and ends every rank."""
+    seam = sys.modules.get("monode_mpi.mpi.transport")  # Importing it would load numpy too soon.
+    if seam and seam.SIMULATED.get():  # The simulation itself ends all agents.
+        yield
+        return
+    try:
+        yield
+    except SystemExit as request:
+        if request.code in (0, None):
+            raise
+        _end_job(request, request.code if isinstance(request.code, int) else EXIT_FAILURE)
+    except KeyboardInterrupt as interrupt:
+        _end_job(interrupt, EXIT_INTERRUPTED)
+    except ExplainedError as error:
+        _end_job(error, error.exit_status)
+    except Exception as error:
+        _end_job(error, EXIT_FAILURE)
+
+
+def _end_job(error: BaseException, status: int) -> NoReturn:
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized() or mpi.COMM_WORLD.size == 1:
+        launch = detect_launch()
+        if launch and launch.rank > 0:
+            time.sleep(2)  # Leaving first would have the launcher kill rank 0 before it speaks.
+        else:
+            _report(error, rank=0)
+        raise SystemExit(status)
+
+    world = mpi.COMM_WORLD
+    if isinstance(error, ExplainedError) and error.on_every_rank:
+        if world.rank == 0:
+            _report(error, rank=0)
+        # Ranks outside a failing sub-communicator never arrive; then fall through to the abort.
+        arrival, deadline = world.Ibarrier(), time.monotonic() + 5
+        while time.monotonic() < deadline:
+            if arrival.Test():
+                raise SystemExit(status)
+            time.sleep(0.001)
+        if world.rank == 0:
+            world.Abort(status)
+
+    # Many ranks often fail alike. They take turns, and the first one's abort silences the rest.
+    time.sleep(TURN_SECONDS * min(world.rank, LAST_TURN))
+    _report(error, world.rank)
+    time.sleep(0.05)  # The launcher drops output that is still in its pipes at an abort.
+    world.Abort(status)
+    raise SystemExit(status)
+
+
+def _report(error: BaseException, rank: int) -> None:
+    from traceback import format_exception
+
+    if isinstance(error, ExplainedError):
+        text = f"error: {printable(str(error))}\n"
+    elif isinstance(error, KeyboardInterrupt):
+        text = "interrupted\n"
+    else:
+        text = f"error on rank {rank}:\n{''.join(format_exception(error))}"
+    sys.stdout.flush()
+    sys.stderr.write(text)
+    sys.stderr.flush()

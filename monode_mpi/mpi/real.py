@@ -1,0 +1,89 @@
+"""The transport between real MPI ranks."""
+
+from __future__ import annotations
+
+import pickle
+import platform
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+from monode_mpi.mpi.launcher import usable_cores
+from monode_mpi.mpi.library import library_version
+from monode_mpi.mpi.neighbourhood import Neighbourhood
+from monode_mpi.mpi.transport import Backend, Links
+from monode_mpi.mpi.waiting import Test, sleep_until
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+# MPI counts in 32 bits, so a long message goes in pieces. A shorter piece ends it.
+PIECE_BYTES = 2**26
+# For each other rank on the core: a few times what waking up costs.
+NAP_SECONDS = 4e-4
+
+
+class Ranks:
+    """Works on a communicator of its own, and sleeps while it waits."""
+
+    backend: Backend = "mpi"
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm.Dup()
+        self.rank, self.size = comm.rank, comm.size
+        # A rank may be bound to one core, so the cores of a host's ranks count together.
+        places = self._comm.allgather((platform.node(), usable_cores()))
+        here = [cores for host, cores in places if host == platform.node()]
+        self.ranks_per_core = len(here) / len(frozenset().union(*here))
+        # Everyone waits for rank 0, so it stays alert.
+        self._nap = NAP_SECONDS * max(0, self.ranks_per_core - 1) if self.rank else 0.0
+        self._sleep_until: Callable[[Test, float], None] = sleep_until
+
+    def send(self, messages: Iterable[tuple[int, object]]) -> None:
+        requests: list[MPI.Request] = []
+        latest, data, held = object(), memoryview(b""), 0
+        for rank, message in messages:
+            if message is not latest:  # A broadcast is pickled once.
+                latest, data = message, memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+                held += len(data)
+            for start in range(0, len(data) + 1, PIECE_BYTES):
+                requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
+            if held > PIECE_BYTES // 8:  # Dealing out a data set must not hold a copy of it all.
+                self._finish(requests)
+                requests, held = [], 0
+        self._finish(requests)
+
+    def receive(self, ranks: Sequence[int]) -> list[Any]:
+        requests: list[MPI.Request] = []
+        messages: list[list[bytearray]] = [[] for _ in ranks]
+        for rank, pieces in zip(ranks, messages, strict=True):
+            while not pieces or len(pieces[-1]) == PIECE_BYTES:
+                pieces.append(bytearray(self._next_size(rank)))
+                requests.append(self._comm.Irecv(pieces[-1], rank))
+        self._finish(requests)
+        return [pickle.loads(b"".join(pieces)) for pieces in messages]
+
+    def link(
+        self, sources: Sequence[int], destinations: Sequence[int], timeout: float | None
+    ) -> Links:
+        return Neighbourhood(self._comm, sources, destinations, timeout, self.ranks_per_core)
+
+    def limit_waits(self, links: Links | None) -> None:
+        self._sleep_until = cast(Neighbourhood, links).doze if links else sleep_until
+
+    def versions(self) -> dict[str, str]:
+        return {"mpi4py": __import__("mpi4py").__version__, "mpi": library_version()}
+
+    def close(self) -> None:
+        self._comm.Free()
+
+    def _next_size(self, rank: int) -> int:
+        from mpi4py import MPI
+
+        status = MPI.Status()
+        self._sleep_until(lambda: self._comm.Iprobe(rank, status=status), self._nap)
+        return status.count
+
+    def _finish(self, requests: Iterable[MPI.Request]) -> None:
+        for request in requests:
+            if not request.Test():
+                self._sleep_until(request.Test, self._nap)

@@ -1,0 +1,131 @@
+"""Collectives over all agents, for set-up, observing and results. Learners never get one.
+
+The agents form a wide tree under rank 0, the root. Values go up it, combined on the way, and
+answers come back down. MPI's own collectives would keep waiting ranks spinning on cores that
+others need (see benchmarks/collectives.py), and add in an order that no simulation could match.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from monode_mpi.errors import ExplainedError, differences, require
+from monode_mpi.mpi.library import world
+from monode_mpi.mpi.real import Ranks
+from monode_mpi.mpi.transport import SIMULATED, Links, Transport
+from monode_mpi.vectors import Matrix
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+FAN_OUT = 32
+
+
+def join_team(comm: MPI.Intracomm | None = None, threaded: bool = True) -> Team:
+    """Of the simulation under way, or else of the ranks of `comm` or of the whole job."""
+    if simulated := SIMULATED.get():
+        require(comm is None, "a simulated agent cannot use an MPI communicator")
+        return Team(simulated)
+    everyone = world(threaded)  # Also refuses a launcher that does not match the library.
+    return Team(Ranks(everyone if comm is None else comm))
+
+
+class Team:
+    """All agents must call the same methods in the same order."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+        self.rank, self.size = transport.rank, transport.size
+        self.is_root = self.rank == 0
+        self._parent = (self.rank - 1) // FAN_OUT
+        self._children = range(self.size)[FAN_OUT * self.rank + 1 :][:FAN_OUT]
+
+    # Moving values.
+
+    def combine(self, own: T, combination: Callable[[T, T], T]) -> T:
+        """Everyone's values, folded into one. Only the root's answer is complete."""
+        total = reduce(combination, self.transport.receive(self._children), own)
+        if not self.is_root:
+            self.transport.send([(self._parent, total)])
+        return total
+
+    def broadcast(self, value: T) -> T:
+        """The root's value."""
+        if not self.is_root:
+            (value,) = self.transport.receive([self._parent])
+        self.transport.send((child, value) for child in self._children)
+        return value
+
+    def gather(self, own: T) -> list[T]:
+        """Everyone's value by rank on the root, and an empty list elsewhere."""
+        by_rank = self.combine({self.rank: own}, operator.or_)
+        return [by_rank[rank] for rank in range(self.size * self.is_root)]
+
+    def share(self, own: T) -> list[T]:
+        return self.broadcast(self.gather(own))
+
+    def mean_on_root(self, own: Matrix) -> Matrix:
+        return self.combine(own, operator.add) / self.size
+
+    def barrier(self) -> None:
+        self.broadcast(self.combine(0, max))
+
+    # Running tasks. If one fails with an explained error, every agent raises that error.
+
+    def on_each(self, task: Callable[[], T]) -> T:
+        result, failure = _attempt(task)
+        _raise_if(self.broadcast(next(filter(None, self.gather(failure)), None)))
+        return cast(T, result)
+
+    def on_root(self, task: Callable[[], T]) -> T | None:
+        result, failure = _attempt(task) if self.is_root else (None, None)
+        _raise_if(self.broadcast(failure))
+        return result
+
+    def from_root(self, task: Callable[[], T]) -> T:
+        """Every agent gets the result."""
+        result, failure = self.broadcast(_attempt(task) if self.is_root else (None, None))
+        _raise_if(failure)
+        return cast(T, result)
+
+    def deal(self, task: Callable[[], Iterable[T]]) -> T:
+        """The root's task gives one entry for each agent, and each gets only its own."""
+        hands = self.on_root(task)
+        if hands is None:
+            return cast(T, self.transport.receive([0])[0])
+        by_rank = enumerate(hands)
+        _, own = next(by_rank)
+        self.transport.send(by_rank)
+        return own
+
+    def require_agreement(self, description: Mapping[str, object]) -> None:
+        wording = f"{{}} is {{}} on rank 0 but {{}} on rank {self.rank}"
+        changed = differences(self.broadcast(description), description, wording)
+        self.on_each(lambda: require(not changed, f"the ranks disagree: {changed}"))
+
+    @contextmanager
+    def time_limit_of(self, links: Links) -> Iterator[None]:
+        """Outside this block, waits have no limit: one rank may be reading a large file."""
+        self.transport.limit_waits(links)
+        try:
+            yield
+        finally:
+            self.transport.limit_waits(None)
+
+
+def _attempt(task: Callable[[], T]) -> tuple[T | None, ExplainedError | None]:
+    try:
+        return task(), None
+    except ExplainedError as error:
+        return None, error
+
+
+def _raise_if(failure: ExplainedError | None) -> None:
+    if failure:
+        failure.on_every_rank = True
+        raise failure

@@ -1,0 +1,81 @@
+"""What a problem is. Ours and a user's alike are a factory from a `Context` to a `Problem`."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from monode_mpi.constraints import Constraint
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.problems.batches import Model, RowStream
+from monode_mpi.vectors import Goal
+
+Factory = TypeVar("Factory", bound=Callable[..., object])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What one agent faces, and what a factory returns on each rank.
+
+    Args:
+        functions: This agent's functions in order. A generator is advanced only after the
+            step's decision has been made.
+        constraint: The set of decisions, the same on every rank.
+        goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
+        horizon: The default for --horizon; by default the length of `functions`, if it has one.
+        ids: A name for each coordinate; by default, its number from 0.
+        titles: Longer names, by id.
+        cautions: What a user should know before trusting the result.
+        remedy: What to try if a run ends worse than not learning.
+    """
+
+    functions: Iterable[Any]
+    constraint: Constraint
+    goal: Goal
+    horizon: int | None = None
+    ids: Sequence[object] | None = None
+    titles: Mapping[str, str] = field(default_factory=dict)
+    cautions: Sequence[str] = ()
+    remedy: str = "there may be too few steps, or the goal or the gradient's sign may be wrong"
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a factory is given."""
+
+    rank: int
+    agents: int
+    seed: int
+    # This agent's own; seed another generator with `seed` for what all agents share.
+    rng: np.random.Generator
+    # --data, with {rank} filled in.
+    data: Any
+    options: dict[str, Any]
+    # The set that the user chose, or else this kind: make_set("l1", dimension, goal).
+    make_set: Callable[..., Constraint]
+
+
+@dataclass(frozen=True)
+class RowContext(Context):
+    """What a factory is given if it `needs` rows."""
+
+    # This agent's own rows, with the names of their columns.
+    dataset: Dataset
+    # Those rows a few at a time, as functions of the given model.
+    stream: Callable[[Model], RowStream]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Put `@Needs(...)` above a factory."""
+
+    # The kind of rows to load for it, from the table in assembly/sources.py.
+    rows: str | None = None
+    algorithm: str = "monode"
+    # What to call the data of a problem that makes its own.
+    synthetic: str | None = None
+
+    def __call__(self, factory: Factory) -> Factory:
+        vars(factory)["needs"] = self
+        return factory

@@ -1,0 +1,77 @@
+"""Curves over the steps of a run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from monode_mpi.reporting import style
+from monode_mpi.results import digest
+from monode_mpi.results.record import Record
+from monode_mpi.vectors import Indices, Matrix
+
+MOST_POINTS = 300
+BASELINE_LOOKS: dict[str, dict[str, Any]] = {
+    "greedy_objective": {"color": style.BLACK, "linestyle": "--"},
+    "offline_objective": {"color": "#555555", "linestyle": "-."},
+    "popularity_objective": {"color": "#555555", "linestyle": ":"},
+}
+
+
+class Comparison(NamedTuple):
+    """A run beside the baseline that it should reach. The arrays are steps by agents."""
+
+    baseline: str
+    gap_name: str
+    gap: Matrix
+    ratio: Matrix
+
+
+def compared(record: Record) -> Comparison | None:
+    """With greedy if the run has it, and else with the offline baseline."""
+    summary = record.summary
+    for key, label in digest.baselines(summary).items():
+        earned, best = (record.steps[name].cumsum(axis=0) for name in ("objective", key))
+        ratio = np.divide(earned, best, out=np.full(best.shape, np.nan), where=best != 0)
+        if summary["goal"] == "maximize":
+            return Comparison(label, f"gap to {label}", best - earned, ratio)
+        return Comparison(label, "regret", earned - best, ratio)
+    return None
+
+
+def thinned(by_step: Matrix) -> tuple[Indices, Matrix]:
+    """Some of the steps, counted from 1, and their values."""
+    places = np.unique(np.linspace(0, len(by_step) - 1, MOST_POINTS).round().astype(np.intp))
+    return places + 1, by_step[places]
+
+
+def smoothed(by_step: Matrix) -> tuple[Indices, Matrix]:
+    """Means over a window around each step. It widens with time, so the start stays sharp."""
+    steps, count = thinned(by_step)[0], len(by_step)
+    reach = np.minimum((steps - 1) // 3, count // 12)
+    first, stop = steps - 1 - reach, np.minimum(steps + reach, count)
+    means = [by_step[low:high].mean(axis=0) for low, high in zip(first, stop, strict=True)]
+    return steps, np.array(means)
+
+
+def draw_agents(axes: Axes, steps: Indices, values: Matrix, label: str | None = None) -> None:
+    low, high = values.min(axis=1), values.max(axis=1)
+    style.band(axes, steps, values.mean(axis=1), low, high, color=style.BLUE, label=label)
+
+
+def draw_baselines(axes: Axes, records: list[Record]) -> None:
+    """Above all other curves. The records are seeds of one problem."""
+    for key, label in digest.baselines(records[0].summary).items():
+        if all(record.summary.get(key) is not None for record in records):
+            by_step = np.mean([record.steps[key][:, 0] for record in records], axis=0)
+            named = f"{label} ({by_step.mean():#.4g})"
+            axes.plot(*smoothed(by_step), label=named, lw=1.1, zorder=3, **BASELINE_LOOKS[key])
+
+
+def draw_objective(axes: Axes, record: Record) -> None:
+    is_global = record.summary["average_objective"] is not None
+    by_step = record.steps["objective" if is_global else "local_objective"]
+    name = digest.objective_name(record.summary)
+    axes.set(xlabel="step", ylabel=f"{'global' if is_global else 'local'} {name} per step")
+    draw_agents(axes, *smoothed(by_step), f"agents ({by_step.mean():#.4g})")
+    draw_baselines(axes, [record])

@@ -1,0 +1,18 @@
+"""HTML tables, in which all text stays text."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
+    """Each cell carries its column's name, so that a narrow screen can show a row as a card."""
+    names = [f' data-name="{escape(name)}"' for name in header]
+    lines = [f"<tr>{''.join(f'<th>{escape(name)}</th>' for name in header)}</tr>"] * bool(header)
+    for row in rows:
+        cells = (
+            f'<td style="text-align: left"{name}>{escape(str(cell))}</td>'
+            for name, cell in zip(names or [""] * len(row), row, strict=True)
+        )
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    kind = "table wide" if len(header) > 4 else "table"
+    return "\n".join([f'<div class="{kind}"><table>', *lines, "</table></div>"])

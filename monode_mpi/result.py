@@ -1,0 +1,68 @@
+"""A finished run, as a program or a notebook sees it."""
+
+from __future__ import annotations
+
+import os
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from monode_mpi.results import digest
+from monode_mpi.results.record import Record, load_record
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Result(Record):
+    """What `solve` and `load_result` return.
+
+    Attributes:
+        summary: The content of summary.json.
+        decisions: Each agent's last decision, as agents by coordinates.
+        coordinates: The id of each coordinate.
+        steps: The columns of steps.csv, each as steps by agents.
+    """
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of steps.csv, with a row for each step and agent."""
+        import pandas as pd
+
+        step, agent = np.indices(self.steps["objective"].shape).reshape(2, -1)
+        columns = {name: values.ravel() for name, values in self.steps.items()}
+        return pd.DataFrame({"step": step + 1, "agent": agent, **columns})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the reward or loss at each step beside the baselines, on `ax` or on new axes."""
+        from matplotlib import pyplot
+
+        from monode_mpi.reporting import curves, style
+
+        with style.house_style():
+            axes = ax or pyplot.subplots(layout="constrained")[1]
+            curves.draw_objective(axes, self)
+            axes.legend()
+        return axes
+
+    def __repr__(self) -> str:
+        return "\n".join([digest.headline(self.summary), *digest.figures_and_answer(self.summary)])
+
+    def _repr_html_(self) -> str:
+        from monode_mpi.reporting.markup import table
+
+        summary = self.summary
+        items = [digest.item_label(summary, item) for item in summary["recommendations"] or ()]
+        rows = digest.key_figures(summary) + [("chosen", "; ".join(items))] * bool(items)
+        remarks = [*digest.remarks(summary), *(f"Note: {note}." for note in summary["notes"])]
+        paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
+        body = f"<p><b>{escape(digest.headline(summary))}</b></p>{table(rows)}{paragraphs}"
+        # The classes keep Jupyter from reading a title's dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Reads the folder of a finished run. Needs no MPI."""
+    return Result(**vars(load_record(Path(folder))))

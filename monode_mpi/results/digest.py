@@ -1,0 +1,131 @@
+"""A run in a few words and figures, for the terminal and for the report."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from monode_mpi.words import counted, duration, printable
+
+# An offline search whose certified gap is above this share of its value has not found the optimum.
+CONVERGED = 0.01
+
+
+def objective_name(summary: dict[str, Any]) -> str:
+    return "reward" if summary["goal"] == "maximize" else "loss"
+
+
+def regret_name(summary: dict[str, Any]) -> str:
+    return "(1-1/e)-regret" if summary["goal"] == "maximize" else "regret"
+
+
+def worst(summary: dict[str, Any], key: str) -> float:
+    return float(min(summary[key]) if summary["goal"] == "maximize" else max(summary[key]))
+
+
+def per_step(summary: dict[str, Any]) -> tuple[float, float]:
+    """Counted gradients per agent and step, and counted vectors per neighbour and step."""
+    links = sum(summary["graph"]["degrees"]) or 1
+    gradients = sum(summary["gradient_evaluations"]) / summary["agents"]
+    return gradients / summary["horizon"], sum(summary["vectors_sent"]) / links / summary["horizon"]
+
+
+def headline(summary: dict[str, Any]) -> str:
+    config, agents = summary["config"], counted(summary["agents"], "simulated agent")
+    if summary.get("backend", "mpi") == "mpi":
+        agents = f"{counted(summary['agents'], 'agent')} on MPI ranks"
+    return (
+        f"{config['algorithm']} on {config['problem']} with {summary['data']['description']}: "
+        f"{agents}, {config['graph']} graph, "
+        f"{counted(summary['horizon'], 'step')}, {counted(summary['dimension'], 'coordinate')}"
+    )
+
+
+def baselines(summary: dict[str, Any]) -> dict[str, str]:
+    """The label of each baseline that this run has, by key, with the one to beat first."""
+    gap, offline = summary["offline_gap"], "offline Frank-Wolfe"
+    if gap is not None and summary["offline_objective"] is not None:
+        has_converged = gap <= CONVERGED * abs(summary["offline_objective"]) + 1e-9
+        offline = "offline optimum" if has_converged else "unfinished search"
+    labels = {"greedy": "offline greedy", "offline": offline, "popularity": "popularity baseline"}
+    keyed = {f"{name}_objective": label for name, label in labels.items()}
+    return {key: label for key, label in keyed.items() if summary.get(key) is not None}
+
+
+def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    name, greedy = objective_name(summary), summary.get("greedy_objective")
+
+    def over_agents(key: str, is_global: bool = True) -> str | None:
+        if summary[key] is None:
+            return None
+        mean = sum(summary[key]) / len(summary[key])
+        share = f", {mean / greedy:.1%} of greedy" if greedy and is_global else ""
+        return f"{mean:#.4g}{share} (worst agent {worst(summary, key):#.4g})"
+
+    def baseline(key: str) -> str:
+        gap = summary["offline_gap"]
+        return f"{summary[key]:#.4g}" + (f" (within {gap or 0:.1g} of the minimum)") * (
+            gap is not None
+        )
+
+    gradients, vectors = per_step(summary)
+    is_local, untrained = summary["average_objective"] is None, summary.get("untrained_objective")
+    figures = {
+        "offline greedy": None,  # It leads, where there is one.
+        f"average {name}": over_agents("average_objective"),
+        f"average local {name}": is_local and over_agents("average_local_objective", False),
+        "last decision": over_agents("final_objective"),
+        **{label: baseline(key) for key, label in baselines(summary).items()},
+        "without learning": untrained is not None and f"{untrained:#.4g}",
+        regret_name(summary): summary["regret"] and f"{max(summary['regret']):,.1f} (worst agent)",
+        **_held_out(summary),
+        "per step": f"{gradients:.3g} gradients per agent, {vectors:.3g} vectors per neighbour",
+        "learning time": duration(summary["learning_seconds"]),
+    }
+    return [(label, text) for label, text in figures.items() if text]
+
+
+def _held_out(summary: dict[str, Any]) -> dict[str, str]:
+    if not (holdout := summary.get("holdout")):
+        return {}
+    labels = {"objective": "last decision", **baselines(summary)}
+    labels["untrained_objective"] = "without learning"
+    return {
+        "on held-out rows": f"{holdout['rows']:,} that no agent learned from",
+        **{
+            f"  {labels[key]}": f"{holdout[key]:#.4g}" for key in labels if holdout[key] is not None
+        },
+    }
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    warnings = [f"WARNING: {warning}." for warning in summary.get("warnings", ())]
+    return warnings + [f"Hint: {advice}." for advice in summary.get("advice", ())]
+
+
+def item_label(summary: dict[str, Any], item: dict[str, Any]) -> str:
+    kind = "synthetic movie" if summary["data"]["synthetic"] else "item"
+    return printable(item["title"] or f"{kind} {item['id']}")
+
+
+def closing_text(summary: dict[str, Any], folder: Path) -> str:
+    where = ["", f"Results: {printable(str(folder))}", report_hint(folder)]
+    return "\n".join(figures_and_answer(summary) + where)
+
+
+def figures_and_answer(summary: dict[str, Any]) -> list[str]:
+    lines = [f"{label:<23}{text}" for label, text in key_figures(summary)]
+    if summary["average_local_objective"] is None:
+        lines.append("nothing was evaluated, since the functions have no method value(x)")
+    if summary["recommendations"]:
+        worth = summary["recommendations_objective"]
+        lines += ["", "Agent 0 recommends" + (":" if worth is None else f" (worth {worth:#.4g}):")]
+        for place, item in enumerate(summary["recommendations"], start=1):
+            lines.append(f"{place:>4}. {item_label(summary, item)}")
+    for remark in remarks(summary):
+        lines += ["", printable(remark)]
+    return lines
+
+
+def report_hint(folder: Path) -> str:
+    path = f"./{folder}" if str(folder).startswith("-") else str(folder)
+    return f"Report:  python -m monode_mpi.report {printable(shlex.quote(path))}"

@@ -1,0 +1,134 @@
+"""The life of a result folder: new, unfinished, finished."""
+
+import os
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from monode_mpi.archive import read_json, write_json
+from monode_mpi.errors import InputError, StorageError, differences, require
+from monode_mpi.results.record import (
+    RESULT_FILES,
+    RESULT_FORMAT,
+    SUMMARY,
+    UNFINISHED,
+    Record,
+    write_record,
+)
+from monode_mpi.words import spelled
+
+LOCK = ".lock"
+LOCK_PATIENCE_SECONDS = 5
+
+
+@contextmanager
+def claimed_folder(
+    description: dict[str, Any], lasting: Mapping[str, Any], resume: bool, overwrite: bool
+) -> Iterator[tuple[Path, bool]]:
+    """The run's folder, and whether this very run is already finished in it.
+
+    `lasting` has the settings that a resumed run must keep, with their defaults.
+    """
+    config = description["config"]
+    with ExitStack() as held:
+        try:
+            folder = Path(config["out"]).expanduser() if config["out"] else _new_folder(config)
+            folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(_locked(folder))
+        except OSError as error:
+            raise InputError(f"cannot use {error.filename} for results: {error.strerror}") from None
+        record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
+        if resume and record:
+            earlier = read_json(folder / record, RESULT_FORMAT)
+            then, now = (_identity(run, lasting) for run in (earlier, description))
+            changed = differences(then, now, "{} was {} and is now {}")
+            require(not changed, f"cannot resume the run in {folder}: {changed}")
+        else:
+            _begin(folder, description, record, overwrite)
+        yield folder, resume and record == SUMMARY
+
+
+def finish_folder(folder: Path, record: Record) -> None:
+    record.summary["config"]["out"] = str(folder)
+    write_record(folder, record)
+    for leftover in (folder / UNFINISHED, *folder.glob(".*.partial")):
+        leftover.unlink(missing_ok=True)
+
+
+def _begin(folder: Path, description: dict[str, Any], record: str | None, overwrite: bool) -> None:
+    has_checkpoints = any(folder.glob("checkpoints/*.npz"))
+    if not overwrite:
+        require(
+            not (has_checkpoints and record == UNFINISHED),
+            f"{folder} holds an unfinished run; continue it with --resume, or use --overwrite",
+        )
+        require(
+            not has_checkpoints and not any((folder / name).exists() for name in RESULT_FILES),
+            f"{folder} already holds results; choose another --out, or use --overwrite",
+        )
+    for stale in folder.glob("checkpoints/rank-*.npz"):
+        stale.unlink()
+    try:
+        write_json(folder / UNFINISHED, {"format_version": RESULT_FORMAT, **description})
+    except StorageError as error:
+        raise InputError(str(error)) from None
+
+
+def _identity(description: dict[str, Any], lasting: Mapping[str, Any]) -> dict[str, Any]:
+    """What must not change on resuming. Files count by content, so that they may move."""
+    checksum = description["data"]["checksum"]
+    by_content = ("graph", *("data", "candidates") * bool(checksum))
+    return {
+        "the number of ranks": description["agents"],
+        # A setting that is newer than the folder had its default then.
+        **{
+            spelled(name): description["config"].get(name, default)
+            for name, default in lasting.items()
+            if name not in by_content
+        },
+        "the graph's fingerprint": description["graph"]["fingerprint"],
+        "the data's checksum": checksum,
+    }
+
+
+def _new_folder(config: Mapping[str, Any]) -> Path:
+    algorithm = re.sub(r"[^\w-]", "", config["algorithm"].rpartition(":")[2])
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{algorithm}"
+    Path("results").mkdir(exist_ok=True)
+    for attempt in count(1):
+        folder = Path("results", stem if attempt == 1 else f"{stem}-{attempt}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """NFS and Lustre extend a lock to other hosts only if it is on a file opened for writing."""
+    path, deadline = folder / LOCK, time.monotonic() + LOCK_PATIENCE_SECONDS
+    while True:
+        with ExitStack() as held:
+            try:
+                import fcntl
+
+                file = held.enter_context(path.open("a"))
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_ours = os.path.samestat(os.fstat(file.fileno()), path.stat())
+            except (BlockingIOError, FileNotFoundError):
+                is_ours = False  # A job that was just killed may hold on for a moment.
+            except (OSError, ImportError):
+                is_ours = True  # Windows and some cluster file systems have no such locks.
+            if is_ours:
+                try:
+                    yield
+                finally:
+                    with suppress(OSError):
+                        path.unlink()
+                return
+        require(time.monotonic() < deadline, f"another job is running in {folder}")
+        time.sleep(0.1)

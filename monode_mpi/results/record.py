@@ -1,0 +1,86 @@
+"""The result folder's format: writing it, and reading it back."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.archive import atomic_file, read_json, write_json, write_text
+from monode_mpi.errors import InputError, require
+from monode_mpi.vectors import Matrix
+
+RESULT_FORMAT = 1
+SUMMARY, DECISIONS, COORDINATES, STEPS = RESULT_FILES = (
+    "summary.json",
+    "decisions.npy",
+    "coordinates.txt",
+    "steps.csv",
+)
+# Describes a run while it is under way, for --resume to compare against.
+UNFINISHED = "unfinished.json"
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished run. Each array in `steps` is steps by agents, with NaN where not evaluated."""
+
+    summary: dict[str, Any]
+    decisions: Matrix
+    coordinates: list[str]
+    steps: dict[str, Matrix]
+
+
+def write_record(folder: Path, record: Record) -> None:
+    """The summary goes last, so a folder that has one is whole."""
+    (folder / SUMMARY).unlink(missing_ok=True)
+    with atomic_file(folder / DECISIONS) as file:
+        np.save(file, record.decisions)
+    write_text(folder / COORDINATES, "".join(f"{name}\n" for name in record.coordinates))
+    with atomic_file(folder / STEPS) as file:
+        file.writelines(text.encode() for text in _step_rows(record.steps))
+    write_json(folder / SUMMARY, {"format_version": RESULT_FORMAT, **record.summary})
+
+
+def load_summary(folder: Path) -> dict[str, Any]:
+    require(folder.is_dir(), f"{folder} is not a folder")
+    if not (folder / SUMMARY).exists():
+        require(
+            not (folder / UNFINISHED).exists(),
+            f"the run in {folder} is not finished; wait for it, or continue it with --resume",
+        )
+        raise InputError(f"{folder} holds no results: it has no {SUMMARY}")
+    summary = read_json(folder / SUMMARY, RESULT_FORMAT)
+    for key in ("config", "agents", "horizon", "dimension", "goal", "graph", "data"):
+        require(key in summary, f"{folder / SUMMARY} is damaged: it has no {key!r}")
+    return summary
+
+
+def load_record(folder: Path) -> Record:
+    summary = load_summary(folder)
+    agents, horizon, dimension = (summary[key] for key in ("agents", "horizon", "dimension"))
+    path = folder / DECISIONS
+    try:
+        decisions = np.load(path, allow_pickle=False).reshape(agents, dimension)
+        path = folder / COORDINATES
+        coordinates = path.read_text(encoding="utf-8").removesuffix("\n").split("\n")
+        require(len(coordinates) == dimension, f"expected {dimension} lines")
+        path = folder / STEPS
+        with path.open(encoding="utf-8") as file, warnings.catch_warnings(action="ignore"):
+            names = file.readline().strip().split(",")
+            table = np.loadtxt(file, delimiter=",", converters=lambda cell: float(cell or "nan"))
+        table = table.reshape(horizon, agents, len(names))
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError(f"{path} is missing or damaged ({error})") from None
+    steps = {name: table[:, :, place] for place, name in enumerate(names) if place >= 2}
+    return Record(summary, decisions, coordinates, steps)
+
+
+def _step_rows(steps: Mapping[str, Matrix]) -> Iterable[str]:
+    yield f"step,agent,{','.join(steps)}\n"
+    for step, columns in enumerate(zip(*steps.values(), strict=True), start=1):
+        rows = enumerate(np.transpose(columns).tolist())
+        text = "".join(f"{step},{agent},{','.join(map(repr, row))}\n" for agent, row in rows)
+        yield text.replace("nan", "")

@@ -1,0 +1,102 @@
+"""From what was measured to the summary and the table of steps."""
+
+from __future__ import annotations
+
+import math
+import platform
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from monode_mpi import __version__
+from monode_mpi.results.record import Record
+from monode_mpi.vectors import Matrix, Vector
+
+if TYPE_CHECKING:
+    from monode_mpi.evaluation.findings import Findings
+    from monode_mpi.problems.problem import Problem
+
+APPROXIMATION = 1 - 1 / math.e
+BASELINES = ("offline", "popularity", "greedy")
+
+
+def tabulate(
+    description: dict[str, Any], problem: Problem, findings: Findings, versions: dict[str, str]
+) -> Record:
+    hindsight, tallies = findings.hindsight, findings.tallies
+    steps = _steps(findings, problem.goal)
+    by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
+    coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
+    recommendations = [
+        {
+            "id": coordinates[j],
+            "title": problem.titles.get(coordinates[j]),
+            "weight": findings.decisions[0, j],
+        }
+        for j in (() if findings.recommended is None else findings.recommended)
+    ]
+    summary = {
+        **description,
+        "warnings": findings.warnings,
+        "advice": findings.advice,
+        "learning_seconds": max(by_agent.pop("learning_seconds")),
+        "evaluation_seconds": max(by_agent.pop("evaluation_seconds")),
+        **_objectives(hindsight.by_step),
+        "offline_gap": _known(hindsight.offline_gap),
+        "average_objective": _known(findings.objective.mean(axis=0)),
+        "average_local_objective": _known(findings.local_objective.mean(axis=0)),
+        "final_objective": _known(hindsight.final),
+        "regret": _known(steps["regret"][-1]),
+        "holdout": _holdout(hindsight.held_out),
+        **by_agent,
+        "recommendations": recommendations or None,
+        "versions": {
+            "monode_mpi": __version__,
+            "python": platform.python_version(),
+            **{name: __import__(name).__version__ for name in ("numpy", "networkx")},
+            **versions,
+        },
+    }
+    # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
+    return Record(summary, findings.decisions + 0.0, coordinates, steps)
+
+
+def _steps(findings: Findings, goal: str) -> dict[str, Matrix]:
+    shape, by_step = findings.objective.shape, findings.hindsight.by_step
+    baselines = {
+        f"{name}_objective": np.broadcast_to(np.c_[by_step.get(name, np.nan)], shape)
+        for name in BASELINES
+    }
+    earned = findings.objective.cumsum(axis=0)
+    attainable = baselines["offline_objective"].cumsum(axis=0)
+    return {
+        "objective": findings.objective,
+        "local_objective": findings.local_objective,
+        "disagreement": findings.disagreement,
+        "regret": APPROXIMATION * attainable - earned
+        if goal == "maximize"
+        else earned - attainable,
+        "ratio": np.divide(earned, attainable, out=np.full(shape, np.nan), where=attainable != 0),
+        **baselines,
+    }
+
+
+def _objectives(values: dict[str, Vector]) -> dict[str, float | None]:
+    names = (*BASELINES, "untrained", "recommendations")
+    return {f"{name}_objective": _known(np.mean(values.get(name, np.nan))) for name in names}
+
+
+def _holdout(values: dict[str, Vector]) -> dict[str, Any] | None:
+    if not values:
+        return None
+    return {
+        "rows": int(values["rows"]),
+        "objective": _known(values["final"].mean()),
+        "final_objective": _known(values["final"]),
+        **_objectives(values),
+    }
+
+
+def _known(values: Any) -> Any:
+    """Plain numbers for JSON, or None for what was not evaluated."""
+    return np.asarray(values).tolist() if np.isfinite(values).all() else None

@@ -1,0 +1,65 @@
+"""A run, from its settings to its result folder."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from monode_mpi.assembly.parts import Parts, assemble
+from monode_mpi.evaluation.findings import Findings
+from monode_mpi.mpi.team import Team
+from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.loop import Run
+from monode_mpi.runtime.progress import Progress
+from monode_mpi.settings.fields import Settings
+
+
+def run_job(
+    settings: Settings, team: Team, stop_requested: Callable[[], bool], is_quiet: bool = False
+) -> Path:
+    """Every agent calls this with the settings of stage 1, and gets the result's folder."""
+    parts = assemble(settings, team)  # Stage 2
+    progress = Progress(parts.workload.horizon, is_silent=is_quiet or not team.is_root)
+    with ExitStack() as claims:
+        folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
+        if not is_finished:
+            checkpoints = Checkpoints(folder, team)
+            run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested)
+            if settings.resume:
+                progress.say(*checkpoints.resume(run))
+            else:
+                checkpoints.clear()  # A host's own disk may hold those of an overwritten run.
+
+            run.play(progress)  # Stage 3
+            findings = run.evaluate()  # Stage 4
+            team.on_root(lambda: _record(folder, parts, findings))  # Stage 5
+            checkpoints.clear()
+    parts.network.close()
+    return folder
+
+
+# Only the root comes below, and all other ranks start sooner without these imports.
+
+
+def _claim(
+    claims: ExitStack, settings: Settings, parts: Parts, progress: Progress
+) -> tuple[Path, bool]:
+    from monode_mpi.results.digest import headline
+    from monode_mpi.results.folder import claimed_folder
+
+    description = parts.description
+    claim = claimed_folder(description, parts.lasting, settings.resume, settings.overwrite)
+    folder, is_finished = claims.enter_context(claim)
+    if is_finished:
+        progress.say(f"The run in {folder} is already finished.")
+    else:
+        progress.say(headline(description), *(f"note: {note}" for note in description["notes"]))
+    return folder, is_finished
+
+
+def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
+    from monode_mpi.results.folder import finish_folder
+    from monode_mpi.results.tabulation import tabulate
+
+    assert findings
+    versions = parts.network.team.transport.versions()
+    finish_folder(folder, tabulate(parts.description, parts.workload.problem, findings, versions))

@@ -1,0 +1,114 @@
+"""The one loop over time."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from monode_mpi.assembly.memory import peak_bytes
+from monode_mpi.assembly.parts import Parts
+from monode_mpi.errors import StoppedError
+from monode_mpi.evaluation.findings import Findings, Testimony, conclude
+from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.observer import Observer
+from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.progress import Progress
+from monode_mpi.runtime.stopping import Decree, Stopping
+from monode_mpi.runtime.stopwatch import Stopwatch
+from monode_mpi.state import Resumable
+
+# A run that has taken this long gets a checkpoint at its horizon, in case its evaluation is killed.
+WORTH_SAVING_SECONDS = 3.0
+
+
+class Run(Resumable):
+    """One agent's part in a run. Its state is what a checkpoint holds."""
+
+    saved = ("agent", "observer", "stopwatch")
+
+    def __init__(
+        self,
+        parts: Parts,
+        checkpoints: Checkpoints,
+        checkpoint_every: float,
+        stop_requested: Callable[[], bool],
+    ) -> None:
+        self.agent, self._network, self._workload = parts.agent, parts.network, parts.workload
+        self._team = parts.network.team
+        self._question = Question(
+            parts.workload.stream,
+            parts.workload.horizon,
+            parts.agent.constraint,
+            parts.agent.goal,
+            parts.offline_steps,
+            parts.is_global,
+        )
+        self.observer = Observer(self._team, self._question)
+        self.stopwatch = Stopwatch(self._network.links)
+        self._checkpoints = checkpoints
+        self._stopping = Stopping(self._team, checkpoint_every, stop_requested)
+
+    def play(self, progress: Progress) -> None:
+        """To the horizon. If asked to stop, it writes a checkpoint and raises StoppedError."""
+        agent, team, workload = self.agent, self._team, self._workload
+        if agent.step:  # A user's generator has to be wound forward, which may take a while.
+            team.on_each(lambda: workload.stream.function(agent.step - 1))
+        with team.time_limit_of(self._network.links), closing(progress):
+            team.barrier()
+            self.stopwatch.lap(None)
+            while agent.step < workload.horizon:
+                point = agent.decide_sparse()
+                agent.observe(workload.reveal(agent.step))
+                is_full = self.observer.record(point)
+                decree = self._stopping.tick()
+                if is_full or decree.save or agent.step == workload.horizon:
+                    self._observe()
+                    self._obey(decree)
+                progress.update(agent.step, self.observer.mean_so_far)
+
+    def evaluate(self) -> Findings | None:
+        """The baselines may take long, so a request to stop is still heard."""
+        agent, remedy = self.agent, self._workload.problem.remedy
+        own = Testimony(agent.decision, self._tally, remedy, agent.remedy)
+        self._stopping.change_pace(WORTH_SAVING_SECONDS)
+        with self._team.time_limit_of(self._network.links):
+            return conclude(self._team, self._question, self.observer, own, agent.seed, self._tick)
+
+    def _tick(self) -> None:
+        if (decree := self._stopping.tick()).save:
+            self.stopwatch.lap("evaluation")
+            self._obey(decree)
+
+    def _observe(self) -> None:
+        # Without the barriers, one rank's learning would be timed as another's evaluation.
+        wait_for_all = self._team.barrier if self.observer.is_global else lambda: None
+        wait_for_all()
+        self.stopwatch.lap("learning")
+        self.observer.evaluate()
+        wait_for_all()
+        self.stopwatch.lap("evaluation")
+
+    def _obey(self, decree: Decree) -> None:
+        if decree.save:
+            self._checkpoints.save(self.agent.step, self.state())
+            self._stopping.note_save()
+            self.stopwatch.lap(None)
+        if decree.stop:
+            where = self._checkpoints.run_folder
+            raise StoppedError(
+                f"stopped after step {self.agent.step:,}; rerun with --resume and --out {where}"
+            )
+
+    def _tally(self) -> dict[str, float]:
+        agent, network, stopwatch = self.agent, self._network, self.stopwatch
+        stopwatch.lap("evaluation")
+        return {
+            "gradient_evaluations": agent.gradient_evaluations,
+            "value_evaluations": agent.value_evaluations,
+            "rounds": network.rounds,
+            "vectors_sent": network.vectors_sent,
+            "bytes_sent": network.bytes_sent,
+            "learning_seconds": stopwatch.learning,
+            "evaluation_seconds": stopwatch.evaluation,
+            "computing_seconds": stopwatch.learning - stopwatch.waiting,
+            "waiting_seconds": stopwatch.waiting,
+            "peak_memory_bytes": peak_bytes(),
+        }

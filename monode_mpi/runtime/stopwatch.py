@@ -1,0 +1,29 @@
+"""Where a rank's time goes."""
+
+import time
+from typing import Literal
+
+from monode_mpi.mpi.transport import Links
+from monode_mpi.state import Resumable
+
+
+class Stopwatch(Resumable):
+    """Learning is computing plus waiting. Evaluation is apart from both."""
+
+    saved = ("learning", "waiting", "evaluation")
+
+    def __init__(self, links: Links) -> None:
+        self._links = links
+        self.learning = self.waiting = self.evaluation = 0.0
+        self.lap(None)
+
+    def lap(self, spent_on: Literal["learning", "evaluation"] | None) -> None:
+        """Books the time since the last lap."""
+        now, waited = time.perf_counter(), self._links.seconds
+        if spent_on == "learning":
+            self.learning += now - self._started
+            self.waiting += waited - self._waited
+        elif spent_on == "evaluation":
+            self.evaluation += now - self._started
+        self._started: float = now
+        self._waited: float = waited

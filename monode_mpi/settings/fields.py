@@ -1,0 +1,249 @@
+"""The settings of a run, once: each field is a flag, a TOML key and a line of --help.
+
+Algorithms and problems declare further options themselves, as keyword arguments.
+"""
+
+import codecs
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.network import GRAPH_NAMES
+from monode_mpi.settings.rules import Rule, Word, is_object
+from monode_mpi.words import spelled
+
+DOWNLOADS = ("ml-1m", "ml-100k")
+# These change no result, so a resumed run may set them anew.
+OPERATIONAL = (
+    *("agents", "straggler", "straggler_delay", "timeout"),
+    *("out", "resume", "overwrite", "checkpoint_every"),
+)
+# What other tools call some of our settings.
+OTHER_NAMES = {
+    **dict.fromkeys(("steps", "iterations", "iters", "rounds", "epochs", "T"), "horizon"),
+    **dict.fromkeys(("n", "np", "ranks", "workers", "nodes"), "agents"),
+    **dict.fromkeys(("k", "budget"), "cardinality"),
+    **dict.fromkeys(("input", "file", "dataset"), "data"),
+    **dict.fromkeys(("label", "target"), "label_column"),
+    "output": "out",
+    "topology": "graph",
+    "method": "algorithm",
+    "test_size": "holdout",
+}
+
+# Gives the options that exist, from the settings given so far.
+OptionRules: TypeAlias = Callable[[Mapping[str, Any]], Mapping[str, Rule]]
+
+
+class Case(StrEnum):
+    """A circumstance that some settings need to have an effect."""
+
+    ERDOS = "with --graph erdos"
+    STRAGGLER = "with --straggler"
+    REAL_RANKS = "on real ranks"
+    ROWS = "to problems that learn from rows of data"
+    LINKS = "to two or more agents"
+    TEXT_FILE = "when a file is read"
+    RATINGS = "to ratings that you bring"
+    TIMES = "to ratings that you bring, with --split time"
+    LABELS = "to a table with labels"
+    TABLE = "to a table of features"
+    CARDINALITY = "to a cardinality set without a k of its own"
+    BALL = "to a ball without a radius of its own"
+    OWN_PROBLEM = "to your own problem"
+    GLOBAL = "with --evaluate global"
+
+
+def _in_section(section: str) -> Any:
+    def setting(default: object, kind: type | tuple[str, ...], text: str, **more: Any) -> Any:
+        if isinstance(kind, tuple):
+            kind, more["choices"] = str, kind
+        return field(default=default, metadata={"rule": Rule(section, kind, text, default, **more)})
+
+    return setting
+
+
+_common, _network, _problem, _files, _run = map(
+    _in_section, ("common", "network", "problem", "reading files", "run")
+)
+_COLUMN = "its name, or its number from 1"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Settings:
+    """None stands for a default that depends on the problem or the data, or for "not set"."""
+
+    problem: Any = _common(
+        "facility", str, "what to learn: {problems}, or your own file.py:factory",
+        takes_objects=True,
+    )  # fmt: skip
+    data: Any = _common(
+        None, str,
+        "a file, folder or zip; a path with {rank} for a file per agent; ml-1m or ml-100k to "
+        "download MovieLens; by default, synthetic data",
+        takes_objects=True,
+    )  # fmt: skip
+    algorithm: Any = _common(
+        None, str,
+        "the learner: {algorithms}, or your own file.py:Class; by default, the problem's choice",
+        takes_objects=True,
+    )  # fmt: skip
+    agents: int | None = _common(
+        None, int, "simulate this many agents in one process; under mpirun, the number of ranks",
+        least=1,
+    )  # fmt: skip
+    graph: Any = _common(
+        "complete", str, f"who talks to whom: {', '.join(GRAPH_NAMES)}, or a file",
+        takes_objects=True,
+    )  # fmt: skip
+    horizon: int | None = _common(
+        None, int, "the number of steps; by default, the problem's choice or one pass of the data",
+        least=1,
+    )  # fmt: skip
+    cardinality: int = _common(20, int, "how many items to choose", least=1, when=Case.CARDINALITY)
+    holdout: float = _common(
+        0.0, float, "share of the rows that no agent learns from, to test the answer on",
+        most=0.95, when=Case.ROWS,
+    )  # fmt: skip
+    seed: int = _common(0, int, "the same settings and seed give the same results")
+    out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
+
+    batch_size: int | None = _problem(
+        None, int, "users or rows per step over all agents; by default 50, or one per agent",
+        least=1, when=Case.ROWS,
+    )  # fmt: skip
+    split: str = _problem(
+        "random", ("random", "time", "skewed"), "how agents share a single file", when=Case.ROWS
+    )
+    radius: float | None = _problem(
+        None, float, "of the ball that holds the model; by default 5, or the problem's choice",
+        when=Case.BALL,
+    )  # fmt: skip
+    set: Any = _problem(
+        None, dict, "another set of decisions: its kind, or an inline TOML table",
+        takes_objects=True,
+    )  # fmt: skip
+    gradient: str = _problem("exact", ("exact", "sampled"), "sampled is taken at one random set")
+    gradient_noise: float = _problem(0.0, float, "deviation of Gaussian noise added to gradients")
+    dimension: int | None = _problem(None, int, "items or features of synthetic data", least=1)
+    drift: int | None = _problem(None, int, "synthetic tastes change after this step", least=1)
+    options: dict[str, Any] | None = _problem(
+        None, dict, "an inline TOML table for your own factory", when=Case.OWN_PROBLEM
+    )
+
+    encoding: str | None = _files(
+        None, str, "of files that are not Unicode, such as cp1250", when=Case.TEXT_FILE
+    )
+    user_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
+    item_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
+    rating_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
+    time_column: str | None = _files(None, str, _COLUMN, when=Case.TIMES)
+    label_column: str | None = _files(None, str, _COLUMN, when=Case.LABELS)
+
+    edge_probability: float = _network(
+        0.2, float, "chance of each link in the erdos graph", most=1, when=Case.ERDOS
+    )
+    link_failure: float = _network(
+        0.0, float, "chance that a link is down in a round", most=1, when=Case.LINKS
+    )
+    precision: str = _network(
+        "float64", ("float64", "float32"), "of the numbers that are sent", when=Case.LINKS
+    )
+    straggler: int | None = _network(None, int, "a rank to slow down on purpose")
+    straggler_delay: float = _network(
+        0.01, float, "seconds that the straggler loses at each step", when=Case.STRAGGLER
+    )
+    timeout: float = _network(
+        600.0, float, "seconds to wait for a stalled rank; 0 is for ever", when=Case.REAL_RANKS
+    )
+
+    evaluate: str = _run(
+        "global", ("global", "local"), "local values each decision only on its agent's own data"
+    )
+    offline_steps: int | None = _run(
+        None, int, "most steps of the search for the offline baseline", least=1, when=Case.GLOBAL
+    )
+    resume: bool = _run(False, bool, "continue the run in --out, or start it")
+    overwrite: bool = _run(False, bool, "replace the run in --out")
+    checkpoint_every: float = _run(300.0, float, "seconds between checkpoints")
+
+    # The options that were given for the algorithm or the problem.
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require(self.out or not self.resume, "--resume needs --out, the folder of the run")
+        require(not (self.resume and self.overwrite), "choose one of --resume and --overwrite")
+        for name in ("dimension", "drift"):
+            require(
+                getattr(self, name) is None or self.data is None,
+                f"--{name} shapes the synthetic data, so it cannot go with your own",
+            )
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"{self.encoding!r} is not a known text encoding") from None
+
+    def values(self) -> dict[str, Any]:
+        return {**{name: getattr(self, name) for name in RULES}, **self.extra}
+
+    def given(self) -> dict[str, Any]:
+        """The options, and the settings that are not at their defaults."""
+        return {
+            name: value
+            for name, value in self.values().items()
+            if name not in RULES or is_object(value) or value != RULES[name].default
+        }
+
+
+RULES: dict[str, Rule] = {f.name: f.metadata["rule"] for f in fields(Settings) if f.metadata}
+
+
+def checked_settings(given: Mapping[str, object], option_rules: OptionRules) -> Settings:
+    values = accepted(given, options_for(given, option_rules))
+    extra = {name: values.pop(name) for name in list(values) if name not in RULES}
+    return Settings(**values, extra=extra)
+
+
+def options_for(given: Mapping[str, object], option_rules: OptionRules) -> Mapping[str, Rule]:
+    return option_rules(accepted(given, {}, skip_unknown=True))
+
+
+def accepted(
+    given: Mapping[str, object], options: Mapping[str, Rule], skip_unknown: bool = False
+) -> dict[str, Any]:
+    """Checked values by name, from keys that are spelled with - or _."""
+    rules, values = {**options, **RULES}, {}
+    for name, value in by_name(given).items():
+        if name in rules:
+            if value is not None:
+                values[name] = rules[name].accept(spelled(name), value)
+        elif not skip_unknown:
+            dashes = "--" * isinstance(value, Word)
+            known = [dashes + spelled(known) for known in rules]
+            meant = dashes + spelled(OTHER_NAMES.get(name, name))
+            what = f"flag --{spelled(name)}" if dashes else f"key {spelled(name)!r}"
+            raise InputError(f"unknown {what}{suggestion(meant, known)}")
+    return values
+
+
+def by_name(given: Mapping[str, object]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key.replace("-", "_")
+        require(name not in values, f"{spelled(name)} is set twice")
+        values[name] = value
+    return values
+
+
+def name_of(value: Any) -> Any:
+    return getattr(value, "__name__", type(value).__name__) if is_object(value) else value
+
+
+def plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    """For JSON. Objects go by their names, and TOML's dates and infinities become text."""
+    named = {name: name_of(value) if name in RULES else value for name, value in values.items()}
+    return dict(json.loads(json.dumps(named, default=str), parse_constant=str))

@@ -1,0 +1,98 @@
+"""Settings on the command line."""
+
+import argparse
+import json
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.mpi.launcher import detect_launch
+from monode_mpi.settings.fields import OTHER_NAMES
+from monode_mpi.settings.rules import Rule, Word
+from monode_mpi.words import spelled
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises instead of printing, and speaks once however many ranks there are."""
+
+    def __init__(self, command: str, description: str, **more: Any) -> None:
+        super().__init__(
+            prog=f"monode {command}",
+            description=description,
+            allow_abbrev=False,
+            # Under a launcher there is no terminal to measure, and trying costs every rank imports.
+            formatter_class=partial(argparse.RawDescriptionHelpFormatter, width=80),
+            **more,
+        )
+        self._sections: dict[str, Any] = {}
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        launch = detect_launch()
+        if launch is None or launch.rank == 0:
+            super()._print_message(message, file)
+
+    def parse(self, argv: Sequence[str]) -> dict[str, Any]:
+        """If there are settings, other --flags pass too: a user's algorithm may know them."""
+        parsed, rest = self.parse_known_args(argv)
+        flags = vars(parsed)
+        while rest:
+            flag, has_value, value = rest.pop(0).partition("=")
+            meant = f"--{spelled(OTHER_NAMES.get(flag.lstrip('-'), flag.lstrip('-')))}"
+            require(
+                self._sections and flag.startswith("--"),
+                f"unknown {'flag' if flag.startswith('-') else 'argument'} {flag}"
+                + suggestion(meant, self._option_string_actions),
+            )
+            if not has_value:
+                value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
+            flags[flag[2:].replace("-", "_")] = Word(value)
+        return flags
+
+    def add_settings(self, rules: Mapping[str, Rule], hidden: bool = False) -> None:
+        """One flag for each rule. Only those that are given show up in the result."""
+        for name, rule in rules.items():
+            if f"--{spelled(name)}" in self._option_string_actions:
+                continue
+            if rule.section not in self._sections:
+                self._sections[rule.section] = self.add_argument_group(rule.section)
+            form: dict[str, Any] = {"type": Word, "metavar": placeholder(rule)}
+            if rule.kind is bool:
+                form = {"action": "store_true"}
+            self._sections[rule.section].add_argument(
+                f"--{spelled(name)}",
+                default=argparse.SUPPRESS,
+                help=argparse.SUPPRESS if hidden else explanation(rule).replace("%", "%%"),
+                **form,
+            )
+
+
+def placeholder(rule: Rule) -> str:
+    return "|".join(map(str, rule.choices)) or {int: "N", float: "X"}.get(rule.kind, "TEXT")
+
+
+def explanation(rule: Rule) -> str:
+    is_shown = rule.default is not None and rule.kind is not bool
+    return rule.help + f" (default: {rule.default})" * is_shown
+
+
+def as_flags(values: Mapping[str, Any], rules: Mapping[str, Rule]) -> list[str]:
+    """The command-line words that give these settings."""
+    return [
+        f"--{spelled(name)}"
+        + f"={value if isinstance(value, str) else _as_toml(value)}" * (value is not True)
+        for name, value in values.items()
+        if value is not False or rules[name].default is not False
+    ]
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_as_toml(key)} = {_as_toml(entry)}" for key, entry in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)

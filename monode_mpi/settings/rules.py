@@ -1,0 +1,116 @@
+"""What values a setting takes, and the rules that a function's keyword arguments imply."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from numbers import Integral, Real
+from os import PathLike, fspath
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from monode_mpi.errors import InputError, require, require_choice, require_whole
+
+
+class Word(str):
+    """Text from the command line, which a rule has yet to read as a number or a table."""
+
+
+class Rule(NamedTuple):
+    section: str
+    kind: type
+    help: str
+    default: object = None
+    choices: tuple[object, ...] = ()
+    least: float = 0
+    most: float = math.inf
+    # The case in which alone the setting has an effect.
+    when: str | None = None
+    # From Python, it also takes an object in place of a name or a file.
+    takes_objects: bool = False
+
+    def accept(self, name: str, value: Any) -> object:
+        """`value` in its proper type."""
+        if isinstance(value, Word):
+            value = self._read(name, str(value))
+        if isinstance(value, PathLike):
+            value = fspath(value)
+        if self.choices:
+            require_choice(name, value, self.choices)
+        elif self.kind is int:
+            value = int(value) if isinstance(value, float) and value.is_integer() else value
+            require_whole(name, value, self.least)
+            require(value < 2**63, f"{name} is too large")
+            value = int(value)
+        elif self.kind is float:
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            require(is_number, f"{name} must be a number, not {value!r}")
+            within = "finite" + " and not negative" * (self.least == 0)
+            if self.most < math.inf:
+                within = f"from {self.least:g} to {self.most:g}"
+            is_within = self.least <= value <= self.most and math.isfinite(value)
+            require(is_within, f"{name} must be {within}, not {value}")
+            value = float(value)
+        elif name.endswith("-column") and isinstance(value, Integral):
+            value = str(value)
+        elif name.endswith("-columns") and isinstance(value, Integral | list | tuple):
+            value = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        elif name == "set" and isinstance(value, str):
+            value = {"kind": value}
+        elif self.kind is not object and not (self.takes_objects and is_object(value)):
+            wanted = {str: "text", bool: "true or false", dict: "a table"}[self.kind]
+            is_right = isinstance(value, self.kind) and value != ""
+            require(is_right, f"{name} must be {wanted}, not {value!r}")
+        return value
+
+    def _read(self, name: str, text: str) -> object:
+        if self.kind is str:
+            return text
+        if self.kind in (int, float):
+            for kind in (int, float):
+                with suppress(ValueError):
+                    return kind(text)
+            return text
+        import tomllib
+
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            if text.lstrip().startswith("{"):
+                raise InputError(f"{name} is not an inline TOML table: {error}") from None
+            return text
+
+
+def is_object(value: object) -> bool:
+    """Whether this is something that neither a flag nor a TOML file could have given."""
+    return not (value is None or isinstance(value, str | int | float | dict))
+
+
+def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]:
+    """For each keyword argument with a default. Its help is its entry under `Args:`."""
+    rules: dict[str, Rule] = {}
+    for owner in maker.__mro__[:-1] if isinstance(maker, type) else [maker]:
+        try:
+            signature = inspect.signature(owner, eval_str=True)
+        except NameError:  # Annotations may name what only a type checker imports.
+            signature = inspect.signature(owner)
+        for name, parameter in signature.parameters.items():
+            is_keyword = isinstance(maker, type) or parameter.kind is parameter.KEYWORD_ONLY
+            if is_keyword and parameter.default is not parameter.empty:
+                entry = re.search(rf"(?ms)^( +){name}: (.*?)$(?!\n\1 )", owner.__doc__ or "")
+                text = " ".join(entry[2].split()).rstrip(".") if entry else ""
+                rules.setdefault(name, _rule_of(parameter, section, text))
+        if all(p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()):
+            break  # Only **arguments reach the constructor of a base class.
+    return rules
+
+
+def _rule_of(parameter: inspect.Parameter, section: str, text: str) -> Rule:
+    hint, default = parameter.annotation, parameter.default
+    if get_origin(hint) is Literal:
+        return Rule(section, type(default), text, default, choices=get_args(hint))
+    hinted = (hint, *get_args(hint)) if get_origin(hint) not in (list, tuple, dict) else ()
+    # Without a hint, a default of 1 may well stand for any number.
+    implied = object if type(default) is int else type(default)
+    kinds = (kind for kind in (*hinted, implied) if kind in (bool, int, float, str))
+    return Rule(section, next(kinds, object), text, default, least=-math.inf)

@@ -1,0 +1,89 @@
+"""What commit bee6778 wrote from synthetic data still opens, and goes on as it did there."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import monode_mpi as api
+from monode_mpi.reporting.of_run import report_run
+from monode_mpi.reporting.of_sweep import report_sweep
+
+from harness import Job, run
+from released import agents
+
+RELEASED = Path(__file__).parent / "bee6778"
+SETTINGS = {
+    "graph": "line",
+    "dimension": 12,
+    "cardinality": 3,
+    "horizon": 40,
+    "link_failure": 0.2,
+    "blocks": "growing",
+}
+
+
+def assert_is_the_released_result(result):
+    released = api.load_result(RELEASED / "result")
+    np.testing.assert_allclose(result.decisions, released.decisions, atol=1e-10)
+    for name, values in released.steps.items():
+        np.testing.assert_allclose(result.steps[name], values, atol=1e-9)
+    assert set(released.summary) <= set(result.summary)
+    assert set(released.summary["config"]) <= set(result.summary["config"])
+    for key in ("vectors_sent", "gradient_evaluations", "offline_objective", "final_objective"):
+        assert result.summary[key] == pytest.approx(released.summary[key])
+    chosen = [[item["id"] for item in r.summary["recommendations"]] for r in (result, released)]
+    assert chosen[0] == chosen[1]
+
+
+def test_a_result_opens_whole_and_is_reported(tmp_path):
+    result = api.load_result(RELEASED / "result")
+    assert result.summary == json.loads((RELEASED / "result" / "summary.json").read_text())
+    assert result.to_frame().shape == (120, 9) and "on MPI ranks" in repr(result)
+    assert "offline Frank-Wolfe" in report_run(RELEASED / "result", tmp_path).read_text()
+
+
+def test_the_same_settings_give_the_same_decisions():
+    assert_is_the_released_result(api.solve(3, **SETTINGS))
+
+
+def test_a_checkpoint_resumes_in_a_simulation(tmp_path, capsys):
+    shutil.copytree(RELEASED / "checkpoint", tmp_path, dirs_exist_ok=True)
+    assert_is_the_released_result(api.solve(3, out=tmp_path, resume=True, **SETTINGS))
+    assert "resuming after step" in capsys.readouterr().err
+
+
+@pytest.mark.launches
+@pytest.mark.any_mpi
+def test_a_checkpoint_resumes_on_ranks(tmp_path):
+    shutil.copytree(RELEASED / "checkpoint", tmp_path, dirs_exist_ok=True)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in SETTINGS.items()]
+    assert_is_the_released_result(run(3, tmp_path, "--resume", *flags))
+
+
+def test_a_sweep_is_reported_and_its_runs_count_as_finished(tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    assert "2 of 2 runs finished" in report_sweep(tmp_path / "sweep", tmp_path).read_text()
+    job = Job(None, "-m", "monode_mpi.sweep", "sweep.toml", cwd=tmp_path).succeed()
+    assert job.stderr.count("already finished") == 2
+    old, new = (
+        csv.DictReader((folder / "sweep" / "results.csv").read_text().splitlines())
+        for folder in (RELEASED, tmp_path)
+    )
+    assert all(then.items() <= now.items() for then, now in zip(old, new, strict=True))
+
+
+@pytest.mark.parametrize("kind", agents.KINDS)
+def test_a_saved_agent_goes_on(kind):
+    def resume():
+        agent = agents.new_agent(kind)
+        stem = RELEASED / "agents" / f"{kind}-{agent.network.rank}"
+        api.restore_agent(agent, f"{stem}.npz")
+        assert agent.step == agents.SAVED_AFTER
+        agents.play_until(agent, agents.HORIZON)
+        np.testing.assert_allclose(agent.decision, np.load(f"{stem}-last.npy"), atol=1e-10)
+
+    api.simulate(resume, 2)
