@@ -20,10 +20,12 @@ def on_every_rank() -> None:
 
     team, comm, vector = join_team(), world(), np.ones(WIDTH)
 
+    total = np.empty(WIDTH)
+
     def sleeping() -> None:
         sleep_until(comm.Ibcast(vector).Test, 0.0)
         work()
-        sleep_until(comm.Ireduce(vector, np.empty(WIDTH)).Test, 0.0)
+        sleep_until(comm.Ireduce(vector, total).Test, 0.0)
 
     def work() -> None:
         np.sort(np.sin(np.arange(20_000.0)))

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from monode_mpi.mpi.simulated import simulate as simulate
     from monode_mpi.network.neighbours import Network as Network
     from monode_mpi.problems.problem import Problem as Problem
+    from monode_mpi.problems.set_function import SetFunction as SetFunction
     from monode_mpi.result import Result as Result
     from monode_mpi.result import load_result as load_result
     from monode_mpi.solving import load_problem as load_problem
@@ -59,6 +60,7 @@ _MODULE_OF = {
     "PartitionMatroid": "constraints",
     "Polytope": "constraints",
     "Simplex": "constraints",
+    "SetFunction": "problems.set_function",
     "Problem": "problems.problem",
     "save_agent": "archive",
     "restore_agent": "archive",

@@ -11,6 +11,7 @@ COMMANDS = {
     "run": "learn from your data, on MPI ranks or with simulated agents",
     "sweep": "do a grid of runs, and tabulate them",
     "report": "draw a run or a sweep as one HTML page",
+    "predict": "apply a learned model to new rows",
     "doctor": "check the MPI set-up",
 }
 

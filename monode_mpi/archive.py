@@ -6,8 +6,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -57,15 +58,19 @@ def write_json(path: Path, content: object) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    rows = list(rows)
+    fullest = max(rows, key=len)
+    write_text(path, csv_text(list(fullest), ([row.get(n) for n in fullest] for row in rows)))
+
+
+def csv_text(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     import csv
 
-    rows, text = list(rows), io.StringIO()
-    fullest = max(rows, key=len)
-    names = list(fullest)
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
-    write_text(path, text.getvalue())
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_inert, row) for row in chain([names], rows)
+    )
+    return text.getvalue()
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:

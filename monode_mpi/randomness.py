@@ -28,6 +28,8 @@ class Purpose(IntEnum):
     OWN_PROBLEM = 15
     PROBE = 16
     HOLDOUT = 17
+    CANDIDATES = 18
+    CASCADES = 19
 
 
 def generator(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

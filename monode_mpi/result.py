@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monode_mpi.errors import require
 from monode_mpi.results import digest
 from monode_mpi.results.record import Record, load_record
 
@@ -25,7 +27,25 @@ class Result(Record):
         decisions: Each agent's last decision, as agents by coordinates.
         coordinates: The id of each coordinate.
         steps: The columns of steps.csv, each as steps by agents.
+        model: The content of model.json, if the run learned a model.
     """
+
+    def predict(self, rows: object, probabilities: bool = False) -> NDArray[Any]:
+        """The class of each row as the training data wrote it, or its value in the label's units.
+
+        Args:
+            rows: A file or a DataFrame, whose columns match by name; or an array, with the
+                model's columns in their order.
+            probabilities: Give rows by classes instead, in the order of `model["classes"]`.
+        """
+        from monode_mpi.prediction import StoredModel
+
+        model = StoredModel(self.model)
+        require(model.classes or not probabilities, "only a classifier gives probabilities")
+        outputs = model.outputs(rows, self.summary["config"]["encoding"])
+        if probabilities:
+            return outputs
+        return model.typed_classes()[outputs.argmax(axis=1)] if model.classes else outputs[:, 0]
 
     def to_frame(self) -> pd.DataFrame:
         """The table of steps.csv, with a row for each step and agent."""

@@ -6,6 +6,8 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from monode_mpi.errors import InputError
+
 State: TypeAlias = dict[str, NDArray[Any]]
 
 
@@ -29,8 +31,11 @@ class Resumable:
             value, key = getattr(self, name), prefix + name.lstrip("_")
             if isinstance(value, Resumable):
                 state |= value.state(f"{key}.")
-            else:
+            elif value is not None:
                 state[key] = np.asarray(value)
+                if state[key].dtype == object:
+                    kind = f"{type(self).__name__}.{name} is a {type(value).__name__}"
+                    raise InputError(f"only numbers and arrays can be saved, and {kind}")
         return state
 
     def restore(self, state: Mapping[str, NDArray[Any]], prefix: str = "") -> None:
@@ -39,5 +44,5 @@ class Resumable:
             value, key = getattr(self, name), prefix + name.lstrip("_")
             if isinstance(value, Resumable):
                 value.restore(state, f"{key}.")
-            else:
+            elif value is not None or key in state:
                 setattr(self, name, state[key] if state[key].ndim else state[key].item())

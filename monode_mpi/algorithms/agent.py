@@ -1,5 +1,6 @@
 """What all agents share: taking turns, checking a user's answers, and counting."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.constraints import is_in_unit_cube
 from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.errors import InputError, fault_at, require_choice, require_whole
 from monode_mpi.state import Resumable
@@ -83,6 +85,12 @@ class Agent(Resumable, ABC):
             require_whole("the horizon", horizon)
         require_choice("the goal", goal, self.goals)
         require_whole("the seed", seed, least=0)
+        if goal == "maximize" and not is_in_unit_cube(constraint):
+            warnings.warn(
+                f"this {type(constraint).__name__} reaches outside [0, 1]^d, where rewards are "
+                'defined, and the goal is "maximize"; for a loss, pass goal="minimize"',
+                stacklevel=3,
+            )
         self.network = network
         self.horizon = horizon
         self.goal = goal

@@ -25,6 +25,11 @@ ALGORITHMS = {
 }
 PROBLEMS = {
     "facility": "monode_mpi.problems.facility:facility",
+    "summarize": "monode_mpi.problems.summary:summarize",
+    "coverage": "monode_mpi.problems.covering:coverage",
+    "influence": "monode_mpi.problems.covering:influence",
+    "classify": "monode_mpi.problems.supervised:classify",
+    "regress": "monode_mpi.problems.supervised:regress",
     "logistic": "monode_mpi.problems.regression:logistic",
     "least-squares": "monode_mpi.problems.regression:least_squares",
     "quadratic": "monode_mpi.problems.quadratic:quadratic",

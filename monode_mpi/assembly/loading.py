@@ -1,6 +1,6 @@
 """Gives each agent its own rows: dealt from one data set, or read from its own file."""
 
-import re
+import pkgutil
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,9 +11,18 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.data.splits import hold_out, split_rows
 from monode_mpi.errors import require
 from monode_mpi.mpi.team import Team
-from monode_mpi.settings.fields import Case
+from monode_mpi.settings.fields import RANK_FIELD
 
-RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
+SOURCES = {
+    "ratings": "sources:Ratings",
+    "covers": "sources:Covers",
+    "cascades": "sources:Cascades",
+    "examples": "table_sources:Examples",
+    "signed examples": "table_sources:Signs",
+    "classes": "table_sources:Classes",
+    "targets": "table_sources:Targets",
+    "unlabelled": "table_sources:Unlabelled",
+}
 
 
 class Share(NamedTuple):
@@ -26,8 +35,9 @@ class Share(NamedTuple):
     checksum: str
 
 
-def is_sharded(data: object) -> bool:
-    return isinstance(data, str) and bool(RANK_FIELD.search(data))
+def find_source(kind: str) -> type[Source]:
+    source: type[Source] = pkgutil.resolve_name(f"{__package__}.{SOURCES[kind]}")
+    return source
 
 
 def own_data(data: object, rank: int) -> object:
@@ -38,7 +48,7 @@ def own_data(data: object, rank: int) -> object:
 
 
 def load_share(source: Source, batch_size: int, team: Team) -> Share:
-    if is_sharded(source.settings.data):
+    if source.settings.is_sharded:
         return _own_share(source, team)
     return team.deal(lambda: _all_shares(source, batch_size, team.size))
 
@@ -46,7 +56,7 @@ def load_share(source: Source, batch_size: int, team: Team) -> Share:
 def _all_shares(source: Source, batch_size: int, agents: int) -> Iterator[Share]:
     """Held-out rows and the names of the columns stay with the root, which has read them."""
     settings = source.settings
-    training, held_out, checksum = _load(source, rank=0)
+    training, held_out, checksum = _load(source)
     require(
         len(held_out.rows) or not settings.holdout,
         f"--holdout {settings.holdout:g} of {len(training.rows)} {source.unit} holds out none",
@@ -71,7 +81,7 @@ def _own_share(source: Source, team: Team) -> Share:
     settings = source.settings
     is_skewed = settings.split == "skewed"
     team.on_root(lambda: require(not is_skewed, "--split skewed needs one file, not one per rank"))
-    training, held_out, checksum = team.on_each(lambda: _load(source, team.rank))
+    training, held_out, checksum = team.on_each(lambda: _load(source))
     facts = team.gather(team.on_each(lambda: source.facts(training)))
     common = team.from_root(lambda: source.agree(facts))
     own, unseen = team.on_each(lambda: [source.conform(d, common) for d in (training, held_out)])
@@ -81,7 +91,7 @@ def _own_share(source: Source, team: Team) -> Share:
     return Share(ordered, unseen.rows, sum(counts), " ".join(checksums))
 
 
-def _load(source: Source, rank: int) -> tuple[Dataset, Dataset, str]:
+def _load(source: Source) -> tuple[Dataset, Dataset, str]:
     """The rows to learn from, those held out, and a checksum of them all."""
     settings = source.settings
     if settings.data is None:
@@ -91,10 +101,6 @@ def _load(source: Source, rank: int) -> tuple[Dataset, Dataset, str]:
         # Another numpy may draw other numbers from the same seed, and a resumed run must notice.
         checksum = whole.rows.digest(stride=16)
     else:
-        from monode_mpi.data import files
-
-        file = source.locate(str(own_data(settings.data, rank)))
-        source.cases.add(Case.TEXT_FILE)
-        whole, checksum = source.read(file), files.checksum(file)
+        whole, checksum = source.load(own_data(settings.data, source.rank))
     in_time = settings.split == "time"
-    return *hold_out(whole, settings.holdout, in_time, settings.seed, rank), checksum
+    return *hold_out(whole, settings.holdout, in_time, settings.seed, source.rank), checksum

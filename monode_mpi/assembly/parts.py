@@ -122,6 +122,8 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
     if not isinstance(graph, str) or graph in GRAPH_NAMES:
         return build_topology(graph, agents, settings.edge_probability, settings.seed), notes
 
+    from monode_mpi.data.files import locate
+    from monode_mpi.data.formats import open_data
     from monode_mpi.data.graphs import read_graph
 
     path = Path(graph).expanduser()
@@ -130,7 +132,7 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
         f"the graph {graph!r} is neither a file nor one of {', '.join(GRAPH_NAMES)}"
         + suggestion(path.name, GRAPH_NAMES),
     )
-    graph = read_graph(path, notes, settings.encoding)
+    graph = read_graph(open_data(locate(path), notes, settings.encoding), settings.directed)
     with blaming(path):
         return build_topology(graph, agents), notes
 
@@ -140,6 +142,7 @@ def _cases(settings: Settings, team: Team) -> set[Case]:
     holds = {
         Case.ERDOS: graph == "erdos",
         Case.TEXT_FILE: graph not in GRAPH_NAMES,
+        Case.GRAPH_FILE: graph not in GRAPH_NAMES,
         Case.LINKS: team.size > 1,
         Case.STRAGGLER: settings.straggler is not None,
         Case.REAL_RANKS: team.transport.backend == "mpi",

@@ -1,6 +1,7 @@
 """The built-in sets, as a TOML table describes them."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, cast
 
 from monode_mpi import constraints
@@ -36,13 +37,14 @@ class SetMaker:
         self.made: Constraint | None = None
 
     def __call__(
-        self, kind: str | None, dimension: int, goal: Goal, radius: float = DEFAULT_RADIUS
+        self, kind: str | None, dimension: int, goal: Goal, radii: Mapping[str, float] = {}
     ) -> Constraint:
-        """`kind` and `radius` are the problem's defaults."""
+        """`kind` is the problem's default, and `radii` has its default radius by kind."""
         table = {"kind": kind} if self._chosen is None else self._chosen
         constraint: Any = table
         if isinstance(table, dict):
-            self.radius = radius if self.radius is None else self.radius
+            if self.radius is None:
+                self.radius = radii.get(str(table.get("kind")), DEFAULT_RADIUS)
             constraint = self._from_table(dict(table), dimension)
         name = CheckedSet(constraint).name
         name = next((kind for kind in KINDS if KINDS[kind].__name__ == name), name)

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, cast
 
 from monode_mpi.assembly.catalogue import arguments_of, find_problem
-from monode_mpi.assembly.loading import Share, is_sharded, load_share, own_data
+from monode_mpi.assembly.loading import Share, find_source, load_share, own_data
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
-from monode_mpi.assembly.sources import SOURCES, Source
+from monode_mpi.assembly.sources import Source
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.data.splits import rows_per_step
 from monode_mpi.errors import InputError, require, require_choice, require_whole
@@ -54,7 +54,7 @@ def build_workload(settings: Settings, team: Team) -> Workload:
         make_set=make_set,
     )
     if needs.rows:
-        workload = _from_rows(factory, SOURCES[needs.rows](settings), context, team)
+        workload = _from_rows(factory, find_source(needs.rows)(settings, team.rank), context, team)
     else:
         workload = team.on_each(lambda: _from_factory(factory, settings, context, None))
         name = needs.synthetic or name_of(settings.data) or "its own data"
@@ -141,13 +141,15 @@ def _from_rows(
     share = load_share(source, batch_size, team)
     per_step = rows_per_step(batch_size, team.size, team.rank)
     steps_in_pass = team.share(len(share.dataset.rows) / per_step)
-    one_pass = max(steps_in_pass) if is_sharded(settings.data) else share.total_rows // batch_size
+    one_pass = max(steps_in_pass) if settings.is_sharded else share.total_rows // batch_size
 
     def build() -> Workload:
         too_large = f"a batch of {batch_size:,} is far more than the data holds; lower --batch-size"
         require(batch_size <= max(share.total_rows, 10_000), too_large)
         stream = partial(_row_stream, share, per_step, settings.drift, context)
-        with_rows = RowContext(**vars(context), dataset=share.dataset, stream=stream)
+        with_rows = RowContext(
+            **vars(context), dataset=share.dataset, held_out=share.held_out, stream=stream
+        )
         return _from_factory(factory, settings, with_rows, max(1, int(one_pass)))
 
     workload = team.on_each(build)

@@ -3,12 +3,16 @@
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime
 from decimal import Decimal
+from typing import Any
 
-from monode_mpi.data.text import TextFile
+import numpy as np
 
-MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?"))
+from monode_mpi.data.text import BLANKS, Origin
+from monode_mpi.vectors import Vector
+
+SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!")
+MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", *SPREADSHEET_ERRORS))
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0+")
 SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?[eE]\+(\d{1,2})")
@@ -22,17 +26,32 @@ def as_number(cell: str) -> float | None:
         return None
 
 
+def as_text(value: object) -> str:
+    """A value from a library, as a CSV file would spell it."""
+    text = "" if value is None else str(value).strip(BLANKS)
+    if isinstance(value, str):
+        return text
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return "" if text in ("nan", "<NA>", "NaT") else text
+
+
+def unquoted(cell: str) -> str:
+    """Weka and its heirs put single quotes around words."""
+    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
+
+
 class NumberReader:
     """Reads one file's numbers, and refuses a comma that might separate thousands."""
 
-    def __init__(self, file: TextFile) -> None:
+    def __init__(self, file: Origin) -> None:
         self._file = file
         self._point: tuple[int, str] | None = None
         self._doubtful_comma: tuple[int, str] | None = None
         self._saw_decimal_comma = False
 
     def read(self, cell: str, line: int, what: str) -> float:
-        number = as_number(cell)
+        number = as_number(unquoted(cell))
         if number is None or not math.isfinite(number):
             if cell.lower() in MISSING:
                 raise self._file.error(line, f"{what} is missing")
@@ -46,6 +65,17 @@ class NumberReader:
         elif self._point is None and "." in cell:
             self._point = (line, cell)
         return number
+
+    def read_plain(self, cells: Any) -> Vector | None:
+        """Many cells at numpy's speed, if all are ordinary numbers; otherwise None."""
+        text = "" if isinstance(cells, np.ndarray) else "".join(cells)
+        try:
+            numbers = np.array(cells, dtype=np.float64)
+        except ValueError:
+            return None
+        if "_" in text or np.isinf(numbers).any() or (self._point is None and "." in text):
+            return None  # The first decimal point is noted with its line.
+        return numbers
 
     def finish(self) -> None:
         """Only the whole file can tell what a comma or point means."""
@@ -62,11 +92,14 @@ class NumberReader:
             )
 
 
-def read_id(file: TextFile, cell: str, line: int, what: str) -> str:
+def read_id(file: Origin, cell: str, line: int, what: str) -> str:
     """One spelling for each id: 12.0 is 12, but 012 is text and stays as it is."""
     if cell.isascii() and cell.isdigit():
         return cell
-    if cell in ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null"):
+    if (
+        cell in ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
+        or cell.lower() in SPREADSHEET_ERRORS
+    ):
         raise file.error(line, f"{what} is missing")
     if whole := WHOLE_WITH_DECIMALS.fullmatch(cell):
         return whole[1]
@@ -77,15 +110,3 @@ def read_id(file: TextFile, cell: str, line: int, what: str) -> str:
         if number == number.to_integral_value():
             return str(int(number))
     return unicodedata.normalize("NFC", " ".join(cell.split()))
-
-
-def read_time(file: TextFile, cell: str, line: int) -> float:
-    number = as_number(cell)
-    if number is not None and math.isfinite(number):
-        return number
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        cause = f"the time {cell[:40]!r} is neither a number nor a date like 2024-12-31 18:00"
-        raise file.error(line, cause) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

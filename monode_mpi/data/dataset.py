@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from monode_mpi.data.rows import Rows
-from monode_mpi.errors import InputError, require
 from monode_mpi.vectors import Indices, Vector
-from monode_mpi.words import abridged
 
 # MovieLens 32M has 87,585 movies.
 MAX_DIMENSION = 10_000_000
@@ -26,40 +27,41 @@ class Dataset:
     titles: dict[str, str] = field(default_factory=dict)
     # When each row first appears, if that was asked for.
     times: Vector | None = None
-    # If the labels were words, rows.labels indexes this list.
+    # If the labels are classes, rows.labels indexes this list.
     label_names: list[str] | None = None
+    # For a table: the name of its label, and the kind of each other column.
+    label_name: str | None = None
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    # What all agents have in common beside the ids, such as how the features were prepared.
+    common: Any = None
 
     def with_catalogue(self, ids: Sequence[str] | range) -> Dataset:
         """The same data with its columns renumbered into a larger catalogue."""
         if ids is self.ids:
             return self
-        if isinstance(ids, range) and isinstance(self.ids, range):
-            columns = self.rows.columns + (self.ids.start - ids.start)
-        else:
-            place = {name: column for column, name in enumerate(ids)}
-            columns = np.array([place[name] for name in self.ids], dtype=np.intp)[self.rows.columns]
+        place = {name: column for column, name in enumerate(ids)}
+        places = np.array([place[str(name)] for name in self.ids], dtype=np.intp)
+        columns = places[self.rows.columns]
         return replace(self, rows=replace(self.rows, columns=columns), ids=ids)
 
     def take(self, chosen: Indices) -> Dataset:
         times = None if self.times is None else self.times[chosen]
         return replace(self, rows=self.rows.take(chosen), times=times)
 
-    def classes(self) -> list[float] | list[str]:
-        """The first few distinct labels: enough to tell whether there are exactly two."""
-        return (self.label_names or np.unique(self.rows.labels).tolist())[:9]
+    def with_classes(self, classes: Sequence[str]) -> Dataset:
+        """With labels that index `classes`, or are -1 for a class that is not among them."""
+        place = {class_order(name): float(code) for code, name in enumerate(classes)}
+        codes = np.array([place.get(class_order(name), -1) for name in self.label_names or ()])
+        rows = replace(self.rows, labels=codes[self.rows.labels.astype(np.intp)])
+        return replace(self, rows=rows, label_names=list(classes))
 
-    def with_signs(self, classes: Iterable[float | str]) -> Dataset:
-        """Labels of +1 for the higher of the two `classes`, and -1 for the lower."""
-        distinct = sorted(set(classes), key=lambda label: (isinstance(label, str), label))
-        require(
-            len(distinct) == 2,
-            f"logistic regression needs exactly two labels, but the data has {abridged(distinct)}; "
-            "name the right column with --label-column, or use --problem least-squares",
-        )
-        labels = self.rows.labels
-        named = np.array(self.label_names)[labels.astype(int)] if self.label_names else labels
-        signs = np.where(named == distinct[1], 1.0, -1.0)
-        return replace(self, rows=replace(self.rows, labels=signs), label_names=None)
+
+def class_order(name: str) -> tuple[bool, float | str]:
+    """Numbers by value, so that 1 and 1.0 are one class; then text."""
+    with suppress(ValueError):
+        if math.isfinite(number := float(name.replace(",", "."))):
+            return False, number
+    return True, name
 
 
 def id_order(name: str) -> tuple[int, int, str]:
@@ -69,16 +71,3 @@ def id_order(name: str) -> tuple[int, int, str]:
 
 def merge_items(catalogues: Sequence[Sequence[str] | range]) -> list[str]:
     return sorted({str(name) for ids in catalogues for name in ids}, key=id_order)
-
-
-def merge_features(catalogues: Sequence[Sequence[str] | range]) -> Sequence[str] | range:
-    ranges = [ids for ids in catalogues if isinstance(ids, range)]
-    if len(ranges) == len(catalogues):
-        return range(min(ids.start for ids in ranges), max(ids.stop for ids in ranges))
-    for rank, ids in enumerate(catalogues):
-        if unshared := {*ids} ^ {*catalogues[0]}:
-            raise InputError(
-                f"the shards of ranks 0 and {rank} have different columns: "
-                f"{abridged(sorted(map(str, unshared)))}"
-            )
-    return catalogues[0]

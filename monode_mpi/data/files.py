@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import hashlib
+import io
 import lzma
 import zipfile
 import zlib
@@ -43,9 +44,12 @@ def locate(path: Path, usual_names: Sequence[str] = ()) -> Source:
             if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
                 return path
         archive = zipfile.Path(path)
+        names = archive.root.namelist()
+        if "xl/workbook.xml" in names or (names and all(n.endswith(".npy") for n in names)):
+            return path  # Formats that are zips themselves.
         require(
-            not (archive / "[Content_Types].xml").exists() and not (archive / "mimetype").exists(),
-            f"{path} is a spreadsheet or document; save it as CSV",
+            "[Content_Types].xml" not in names and "mimetype" not in names,
+            f"{path} is a document, or a spreadsheet that is not .xlsx; save it as CSV",
         )
         return _pick(archive, usual_names)
     except READ_ERRORS as error:
@@ -63,9 +67,8 @@ def beside(source: Source, names: Sequence[str]) -> Source | None:
 
 def chunks(source: Source) -> Iterator[bytes]:
     """The unpacked bytes, a piece at a time."""
-    too_large = f"{source} is larger than the limit of {MAX_UNPACKED_BYTES // 2**30} GiB unpacked"
     try:
-        require(_stored_size(source) <= MAX_UNPACKED_BYTES, too_large)
+        require_size(source, _stored_size(source))
         with source.open("rb") as file:
             start = file.read(8)
         with source.open("rb") as file:
@@ -75,8 +78,34 @@ def chunks(source: Source) -> Iterator[bytes]:
             stream, total = unpack(file) if unpack else file, 0
             while chunk := stream.read(CHUNK_BYTES):
                 total += len(chunk)
-                require(total <= MAX_UNPACKED_BYTES, too_large)
+                require_size(source, total)
                 yield chunk
+    except READ_ERRORS as error:
+        raise _unreadable(source, error) from None
+
+
+def require_size(source: object, unpacked_bytes: int) -> None:
+    if unpacked_bytes > MAX_UNPACKED_BYTES:
+        limit = f"the limit of {MAX_UNPACKED_BYTES // 2**30} GiB unpacked"
+        raise InputError(f"{source} is larger than {limit}")
+
+
+def seekable(source: Source) -> io.BytesIO:
+    """All the unpacked bytes, for a library that jumps about in them."""
+    for _ in chunks(source):
+        pass  # Meets the size limit before any memory is taken.
+    content = io.BytesIO()
+    content.writelines(chunks(source))
+    content.seek(0)
+    return content
+
+
+def members(source: Source) -> list[str]:
+    """The names in a zip, once it is known that all together meet the size limit."""
+    try:
+        with zipfile.ZipFile(seekable(source)) as archive:
+            require_size(source, sum(member.file_size for member in archive.infolist()))
+            return archive.namelist()
     except READ_ERRORS as error:
         raise _unreadable(source, error) from None
 

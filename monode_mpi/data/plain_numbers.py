@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monode_mpi.data.delimited import SPACES, TextTable
 from monode_mpi.data.rating_columns import Layout
-from monode_mpi.data.tables import SPACES, Table
-from monode_mpi.data.text import COMMENT_MARKS, is_content
+from monode_mpi.data.tables import ColumnTable, Table
+from monode_mpi.data.text import COMMENT_MARKS
 
 
 def read_plain_columns(table: Table, layout: Layout) -> dict[str, NDArray[Any]] | None:
     """Each role's column, if ids are plain integers and every row is whole; otherwise None."""
+    if isinstance(table, ColumnTable):
+        return _from_arrays(table, layout)
+    if not isinstance(table, TextTable):
+        return None
     parts: dict[str, list[NDArray[Any]]] = {role: [] for role in layout.columns}
     to_skip = layout.preamble_lines
     for block in table.file.blocks():
@@ -20,7 +25,7 @@ def read_plain_columns(table: Table, layout: Layout) -> dict[str, NDArray[Any]] 
             *skipped, block = block.split("\n", to_skip)
             to_skip -= len(skipped)
         if any(mark in block for mark in COMMENT_MARKS):
-            block = "\n".join(filter(is_content, block.split("\n")))
+            block = "\n".join(filter(table.is_row, block.split("\n")))
         if to_skip or not block or block.isspace():
             continue
         rows = _parse_block(block, table.delimiter, layout)
@@ -31,6 +36,19 @@ def read_plain_columns(table: Table, layout: Layout) -> dict[str, NDArray[Any]] 
     if not parts["user"]:
         return None
     return {role: np.concatenate(parts.pop(role)) for role in layout.columns}
+
+
+def _from_arrays(table: ColumnTable, layout: Layout) -> dict[str, NDArray[Any]] | None:
+    parts: dict[str, list[NDArray[Any]]] = {role: [] for role in layout.columns}
+    for batch in table.batches(1, layout.width, None):
+        for role, place in layout.columns.items():
+            kind = (
+                batch.columns[place].dtype.kind if hasattr(batch.columns[place], "dtype") else "O"
+            )
+            if kind not in ("if" if role in ("rating", "time") else "i"):
+                return None
+            parts[role].append(batch.columns[place].astype(f"{kind}8"))
+    return {role: np.concatenate(parts[role]) for role in parts} if parts["user"] else None
 
 
 def _parse_block(block: str, delimiter: str, layout: Layout) -> NDArray[Any] | None:

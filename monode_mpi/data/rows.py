@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,18 @@ class Rows:
     ) -> Rows:
         starts = np.concatenate(([0], np.cumsum(lengths)))
         return cls(starts, columns, values, np.zeros(len(lengths)) if labels is None else labels)
+
+    @classmethod
+    def from_dense(cls, matrix: Matrix) -> Rows:
+        row, column = matrix.nonzero()
+        return cls.from_lengths(
+            np.bincount(row, minlength=len(matrix)), column, matrix[row, column]
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        fields = ((part.lengths, part.columns, part.values, part.labels) for part in parts)
+        return cls.from_lengths(*map(np.concatenate, zip(*fields, strict=True)))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -83,10 +96,11 @@ class Rows:
         product[has_entries] = np.add.reduceat(terms, self.starts[:-1][has_entries])
         return product
 
-    def followed_by(self, other: Rows) -> Rows:
-        return Rows(
-            np.concatenate((self.starts, self.starts[-1] + other.starts[1:])),
-            np.concatenate((self.columns, other.columns)),
-            np.concatenate((self.values, other.values)),
-            np.concatenate((self.labels, other.labels)),
-        )
+    def chunks(self, size: int = 4096) -> list[Rows]:
+        """For passes over many rows that need little memory. There is at least one."""
+        return [self.between(first, first + size) for first in range(0, max(1, len(self)), size)]
+
+    def dense(self, width: int) -> Matrix:
+        matrix = np.zeros((len(self), width))
+        matrix[self.row_of_entry(), self.columns] = self.values
+        return matrix

@@ -1,9 +1,12 @@
 """Seeded stand-ins for real data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
+from monode_mpi.errors import require
 from monode_mpi.randomness import Purpose, generator
 
 # The shape of MovieLens 1M.
@@ -61,4 +64,20 @@ def synthetic_examples(seed: int, binary: bool, features: int = FEATURES) -> Dat
     else:
         labels = signal + 0.1 * rng.standard_normal(EXAMPLES)
     rows = Rows.from_lengths(np.full(EXAMPLES, per_row), columns.ravel(), values.ravel(), labels)
+    if binary:
+        classes = replace(rows, labels=(labels + 1) / 2)
+        return Dataset(classes, range(1, features + 1), label_names=["-1", "+1"])
     return Dataset(rows, range(1, features + 1))
+
+
+def synthetic_clusters(seed: int, clusters: int, features: int | None) -> Dataset:
+    """3,000 rows in overlapping clusters of unequal size. The label is the cluster."""
+    rng, features = generator(seed, Purpose.SYNTHETIC), features or 20
+    require(features <= 10_000, "a synthetic table is dense, and has at most 10,000 features")
+    labels = rng.choice(clusters, size=3000, p=rng.dirichlet(np.full(clusters, 3.0)))
+    centres = rng.normal(scale=np.sqrt(2 * clusters / features), size=(clusters, features))
+    rows = Rows.from_dense(centres[labels] + rng.standard_normal((len(labels), features)))
+    names = [f"class {number + 1}" for number in range(clusters)]
+    return Dataset(
+        replace(rows, labels=labels.astype(np.float64)), range(1, features + 1), label_names=names
+    )

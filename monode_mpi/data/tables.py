@@ -1,18 +1,16 @@
-"""Delimited text: finding the delimiter, splitting records and finding columns by name."""
+"""A table as records of text cells, whatever format it came in, and finding columns by name."""
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from monode_mpi.data.cells import as_number
-from monode_mpi.data.text import BLANKS, COMMENT_MARKS, TextFile, is_content
+from monode_mpi.data.cells import as_number, as_text
+from monode_mpi.data.text import Origin
 
-# By priority: a file with semicolons or tabs may also hold decimal commas.
-DELIMITERS = ("::", "\t", ";", ",", "|")
-SPACES = " "
 SAMPLE_LINES = 50
+BATCH_CELLS = 2**17
 
 
 class Record(NamedTuple):
@@ -31,36 +29,48 @@ class Record(NamedTuple):
         filled = [cell for cell in self.cells if cell]
         return len(filled) == 1 and filled[0][0].isalpha()
 
+    def is_counting(self) -> bool:
+        """As the header that pandas writes for columns without names."""
+        counting = [str(place) for place in range(len(self.cells) + 1)]
+        return self.cells in (counting[:-1], counting[1:])
 
-class Table:
-    def __init__(self, file: TextFile, least_columns: int) -> None:
+
+class Batch(NamedTuple):
+    """Some rows, by column. A column is a sequence of cells, or an array of numbers."""
+
+    lines: Sequence[int]
+    columns: Sequence[Any]
+
+
+class Table(ABC):
+    # If so, the format itself says that the first record holds the names of the columns.
+    has_names = False
+
+    def __init__(self, file: Origin) -> None:
         self.file = file
-        lines = [line for _, line in islice(file.content_lines(), SAMPLE_LINES)]
-        self.delimiter = _guess_delimiter(lines, least_columns)
         self.sample = list(islice(self.records(), SAMPLE_LINES))
         if not self.sample:
             raise file.error(None, "the file holds no data")
 
-    def records(self, after_line: int = 0) -> Iterator[Record]:
-        """The rows that are not empty. A quoted cell may span lines."""
-        lines = islice(self.file.lines(), after_line, None)
-        for number, line in lines:
-            if not is_content(line):
-                continue
-            try:
-                cells = self._split(line, (following for _, following in lines))
-            except csv.Error:
-                raise self.file.error(number, "a quote is misplaced or never closed") from None
-            if any(cells):
-                yield Record(number, cells)
+    @abstractmethod
+    def records(self, after_line: int = -1) -> Iterator[Record]:
+        """The rows that are not empty."""
 
     def commented_header(self) -> Record | None:
-        """The last comment above the data, which is where numpy.savetxt puts column names."""
-        for number, line in reversed(list(islice(self.file.lines(), self.sample[0].line - 1))):
-            if (comment := line.strip(BLANKS)).startswith(COMMENT_MARKS):
-                text = comment[1:].replace('"', "")
-                return Record(number, self._split(text, iter(())))
         return None
+
+    def body(self, after_line: int, width: int, header: list[str] | None) -> Iterator[Record]:
+        """The rows of data, each checked for its width."""
+        for record in self.records(after_line):
+            if record.cells != header:  # Files that were joined end to end repeat their header.
+                self.require_width(record, width)
+                yield record
+
+    def batches(self, after_line: int, width: int, header: list[str] | None) -> Iterator[Batch]:
+        body = self.body(after_line, width, header)
+        while some := list(islice(body, 1 + BATCH_CELLS // width)):
+            lines, rows = zip(*some, strict=True)
+            yield Batch(lines, list(zip(*rows, strict=False)))
 
     def require_width(self, record: Record, width: int) -> None:
         cells = record.cells
@@ -68,32 +78,60 @@ class Table:
             found = len(cells) if len(cells) < width else record.width()
             raise self.file.error(record.line, f"expected {width} fields but found {found}")
 
-    def _split(self, line: str, following: Iterator[str]) -> list[str]:
-        if '"' not in line:
-            cells = line.split(None if self.delimiter == SPACES else self.delimiter)
-            return [cell.strip(BLANKS) for cell in cells]
-        delimiter = self.delimiter
-        if delimiter == SPACES:
-            line = line.strip(BLANKS).replace("\t", " ")
-        elif delimiter == "::":
-            line, delimiter = line.replace("::", "\x1f"), "\x1f"
-        if delimiter != SPACES:
-            line = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line)
 
-        def physical_lines() -> Iterator[str]:
-            yield line.lstrip("\ufeff") + "\n"
-            for extra in following:
-                yield extra + "\n"
+class RowTable(Table):
+    """From a library that gives one numbered row of values after another."""
 
-        reader = csv.reader(
-            physical_lines(), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
-        return [cell.strip(BLANKS) for cell in next(reader)]
+    def __init__(
+        self, file: Origin, rows: Callable[[], Iterable[tuple[int, Sequence[Any]]]], has_names: bool
+    ) -> None:
+        self._rows, self.has_names = rows, has_names
+        super().__init__(file)
+
+    def records(self, after_line: int = -1) -> Iterator[Record]:
+        width = 0
+        for line, values in self._rows():
+            cells = [as_text(value) for value in values]
+            width = max(width, len(cells))  # A spreadsheet leaves out the empty cells at the end.
+            if line > after_line and any(cells):
+                yield Record(line, cells + [""] * (width - len(cells)))
+
+
+class ColumnTable(Table):
+    """From a library that gives arrays by column. The names count as line 1."""
+
+    has_names = True
+
+    def __init__(
+        self, file: Origin, names: Sequence[object], arrays: Callable[[], Iterable[list[Any]]]
+    ) -> None:
+        self._names, self._arrays = [as_text(name) for name in names], arrays
+        super().__init__(file)
+
+    def records(self, after_line: int = -1) -> Iterator[Record]:
+        if after_line < 1:
+            yield Record(1, self._names)
+        for lines, columns in self.batches(1, len(self._names), None):
+            for line, *values in zip(lines, *columns, strict=True):
+                yield Record(line, [as_text(value) for value in values])
+
+    def batches(self, after_line: int, width: int, header: list[str] | None) -> Iterator[Batch]:
+        first = 2
+        for arrays in self._arrays():
+            columns = [a if a.dtype.kind in "iuf" else list(map(as_text, a)) for a in arrays]
+            yield Batch(range(first, first := first + len(arrays[0])), columns)
 
 
 def name_key(name: str) -> str:
-    """userId, user_id and "User ID" are one name."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    """userId, user_id, "User ID" and RecBole's user_id:token are one name."""
+    return re.sub(r":(token|float)(_seq)?$|[\W_]", "", name.casefold())
+
+
+def is_id_name(name: str) -> bool:
+    bare = re.sub(r":token$", "", name)
+    return bool(
+        re.search(r"(?i:(^|[\W_])(id|idx|index|key|uuid)$|^id[\W_]|^unnamed)|[a-z]I[dD]$", bare)
+    )
 
 
 def find_column(header: Record, names: Sequence[str]) -> list[int]:
@@ -103,16 +141,8 @@ def find_column(header: Record, names: Sequence[str]) -> list[int]:
     return [place for place, key in enumerate(keys) if key == found]
 
 
-def _guess_delimiter(lines: list[str], least_columns: int) -> str:
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
-
-    def lines_split_by(delimiter: str) -> int:
-        return sum(line.count(delimiter) >= least_columns - 1 for line in unquoted)
-
-    best = max(DELIMITERS, key=lines_split_by)
-    if 2 * lines_split_by(best) >= len(lines):
-        return best
-    if 2 * sum(len(line.split()) >= least_columns for line in lines) >= len(lines):
-        return SPACES
-    # Too few columns either way. The likeliest delimiter gives the clearest complaint.
-    return max(DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in unquoted))
+def chosen_column(header: Record, choice: str) -> list[int]:
+    """The columns that a user's name, or number from 1, stands for."""
+    exact = [place for place, cell in enumerate(header.cells) if cell == choice]
+    is_place = choice.isdecimal() and 1 <= int(choice) <= len(header.cells)
+    return exact or find_column(header, [choice]) or ([int(choice) - 1] if is_place else [])

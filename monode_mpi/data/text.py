@@ -32,23 +32,31 @@ NON_LATIN_CODE_PAGES = [
 ]
 
 
-class TextFile:
-    """A first pass checks the limits and finds the encoding, while holding none of the file.
+class Origin:
+    """Where data comes from. Whatever a reader has to assume goes into `notes`, for the user."""
 
-    `encoding` is used only if the file has no byte-order mark and is not UTF-8. Whatever a reader
-    has to assume goes into `notes`, for the user to see.
-    """
-
-    def __init__(self, source: Source, notes: list[str], encoding: str | None = None) -> None:
+    def __init__(self, source: object, notes: list[str]) -> None:
         self.source = source
         self._notes = notes
-        self._encoding = self._survey(encoding)
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
 
     def note(self, remark: str) -> None:
         self._notes.append(f"{self.source}: {remark}")
+
+
+class TextFile(Origin):
+    """A first pass checks the limits and finds the encoding, while holding none of the file.
+
+    `encoding` is used only if the file has no byte-order mark and is not UTF-8.
+    """
+
+    source: Source
+
+    def __init__(self, source: Source, notes: list[str], encoding: str | None = None) -> None:
+        super().__init__(source, notes)
+        self._encoding = self._survey(encoding)
 
     def blocks(self) -> Iterator[str]:
         """The text in pieces that end at line ends, all of which have become newlines."""

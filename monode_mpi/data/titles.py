@@ -1,9 +1,10 @@
 """Movie titles, from the file that MovieLens keeps beside its ratings."""
 
 from monode_mpi.data.cells import read_id
+from monode_mpi.data.delimited import TextTable
 from monode_mpi.data.files import Source, beside, plain_name
 from monode_mpi.data.rating_columns import USUAL_NAMES
-from monode_mpi.data.tables import Table, find_column
+from monode_mpi.data.tables import find_column
 from monode_mpi.data.text import TextFile
 from monode_mpi.errors import InputError
 
@@ -38,11 +39,13 @@ def _bare_titles(file: TextFile, delimiter: str) -> dict[str, str]:
 
 
 def _tabled_titles(file: TextFile) -> dict[str, str]:
-    table = Table(file, least_columns=2)
+    table = TextTable(file, likely_columns=2)
     first = next((record for record in table.sample if not record.is_title()), table.sample[0])
     id_at, title_at, preamble = 0, 1, first.line - 1
     for record in table.sample:
-        ids = find_column(record, (*USUAL_NAMES["item"][:-1], "id"))
+        ids = find_column(
+            record, (*(name for name in USUAL_NAMES["item"] if name != "title"), "id")
+        )
         titles = find_column(record, ("title", "name", "movietitle"))
         if ids and not titles and record.width() > 1:
             raise file.error(record.line, "no column is named title")

@@ -1,5 +1,6 @@
 """Collects on the root all that a run has measured."""
 
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
 from monode_mpi.evaluation.observer import Observer
-from monode_mpi.evaluation.verdict import find_advice, find_warnings, own_check
+from monode_mpi.evaluation.verdict import find_advice, find_warnings, model_warnings, own_check
 from monode_mpi.mpi.team import Team
+from monode_mpi.problems.problem import Fit, Predictor
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.vectors import Indices, Matrix, Vector, dense
 
@@ -23,6 +25,7 @@ class Testimony(NamedTuple):
     # What to try after a bad result: the problem's idea, and the algorithm's.
     problem_remedy: str
     agent_remedy: Callable[[bool], str | None]
+    predictor: Predictor | None
 
 
 class Findings(NamedTuple):
@@ -34,6 +37,7 @@ class Findings(NamedTuple):
     tallies: list[dict[str, float]]
     hindsight: Hindsight
     recommended: Indices | None
+    fit: Fit | None
     warnings: list[str]
     advice: list[str]
 
@@ -55,6 +59,7 @@ def conclude(
         items = round_to_set(own.decision, question.constraint.given, rng)
         answer = dense(items, np.ones(len(items)), len(own.decision))
     hindsight = look_back(team, question, own.decision, answer, tick)
+    fit = _fit(team, own.predictor, own.decision) if own.predictor else None
     check = own_check(question, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
@@ -72,6 +77,15 @@ def conclude(
         list(tallies),
         hindsight,
         items,
-        find_warnings(goal, hindsight, objective, checks, own.problem_remedy),
+        fit,
+        find_warnings(goal, hindsight, objective, checks, own.problem_remedy)
+        or model_warnings(fit),
         find_advice(goal, hindsight, objective, own.agent_remedy),
     )
+
+
+def _fit(team: Team, predictor: Predictor, decision: Vector) -> Fit | None:
+    """The root's model, tried on everyone's rows."""
+    x = team.broadcast(decision)
+    tally = team.combine(predictor.tally(x), operator.add)
+    return predictor.fit(x, tally) if team.is_root else None

@@ -36,6 +36,8 @@ class Hindsight(NamedTuple):
     final: Vector
     # Means over the held-out rows, by the same names and "final"; and their number, as "rows".
     held_out: dict[str, Vector]
+    # For each item of the recommended set, what the set would lose without it.
+    gains: Vector | None
 
 
 def look_back(
@@ -47,12 +49,13 @@ def look_back(
 ) -> Hindsight:
     """`answer` marks the root's recommended set. All ranks call `tick` between pieces of work."""
     stream, dimension = question.stream, len(decision)
-    named, gap = _baselines(team, question, tick) if question.is_global else ({}, np.nan)
+    named, gap = _baselines(team, question, answer, tick) if question.is_global else ({}, np.nan)
+    gains = named.pop("gains", None)
     if answer is not None:
         named["recommendations"] = answer
     held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
     if not (question.is_global or held):
-        return Hindsight({}, gap, np.full(team.size, np.nan), {})
+        return Hindsight({}, gap, np.full(team.size, np.nan), {}, gains)
 
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     sparse = [*team.gather(Sparse.of(decision)), *map(Sparse.of, named.values())]
@@ -74,11 +77,11 @@ def look_back(
             values.append(np.hstack([stream.values(steps, points) for points in groups]))
         by_step = by_name(team.mean_on_root(np.concatenate(values)))
     final = by_step.pop("final").mean(axis=0)
-    return Hindsight(by_step, gap, final, held_out)
+    return Hindsight(by_step, gap, final, held_out, gains)
 
 
 def _baselines(
-    team: Team, question: Question, tick: Callable[[], None]
+    team: Team, question: Question, answer: Vector | None, tick: Callable[[], None]
 ) -> tuple[dict[str, Vector], float]:
     """The root searches and gets the result. All ranks answer its questions from their own data."""
     average = question.stream.average(question.horizon)
@@ -91,9 +94,11 @@ def _baselines(
         return float(mean[0]), checked(mean[1:], x.shape, "the gradient of the mean function")
 
     if team.is_root:
-        found = _search(question, evaluate)
+        found, gap = _search(question, evaluate)
+        if answer is not None and question.stream.is_multilinear:
+            found["gains"] = evaluate(answer)[1]
         team.broadcast(None)
-        return found
+        return found, gap
     while (asked := team.broadcast(cast(Sparse | None, None))) is not None:
         _mean_answer(team, average, dense(*asked, question.constraint.dimension), tick)
     return {}, np.nan
@@ -115,7 +120,7 @@ def _search(
         steps = steps or question.stream.offline_steps
         best, gap = offline.certified_minimum(evaluate, constraint, steps)
         return {"offline": best}, gap
-    steps = steps or offline.FRANK_WOLFE_STEPS
+    steps = steps or question.stream.ascent_steps
     best, popular = offline.continuous_greedy(lambda x: evaluate(x)[1], constraint, steps)
     found = {"offline": best, "popularity": popular}
     if budgets := budgets_of(constraint.given):

@@ -9,7 +9,6 @@ import numpy as np
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.vectors import Vector
 
-FRANK_WOLFE_STEPS = 50
 # The convex search ends once its certified gap is this share of the first one.
 GAP_SHARE = 1e-5
 

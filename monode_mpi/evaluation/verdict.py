@@ -8,6 +8,7 @@ import numpy as np
 
 from monode_mpi.evaluation.hindsight import Hindsight, Question
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Fit
 from monode_mpi.vectors import Goal, Matrix, Sparse, Vector
 
 # Of what the baseline gains: for the last decisions, and for the whole run.
@@ -47,6 +48,19 @@ def find_warnings(
         for when, got, without, where, cure in trials
         if worse(got, without) and not math.isclose(got, without, rel_tol=1e-6)
     ][:1]
+
+
+def model_warnings(fit: Fit | None) -> list[str]:
+    """Says so if a model does no better than one that ignores the features."""
+    if fit is None:
+        return []
+    (name, score), (_, trivial), *_ = (fit.held_out or fit.about["training"]).items()
+    if score is None or score > trivial + 1e-3:
+        return []
+    return [
+        f"the model is no better than always giving the same answer: its {name} is {score:.3f}, "
+        f"against {trivial:.3f}; the features may say little of the label in a linear way"
+    ]
 
 
 def find_advice(

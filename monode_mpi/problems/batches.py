@@ -18,7 +18,8 @@ CHUNK = 2**15
 class Model(ABC):
     """How a row scores a decision: a user's best rating in a set, say, or an example's loss."""
 
-    is_multilinear = False
+    # As for a `Stream`.
+    is_multilinear, offline_steps, ascent_steps = False, Stream.offline_steps, Stream.ascent_steps
 
     @abstractmethod
     def function(self, rows: Rows, weights: Vector) -> Function:
@@ -45,6 +46,7 @@ class RowStream(Stream):
     def __init__(self, model: Model, rows: Rows, schedule: Schedule, held_out: Rows) -> None:
         self.model = model
         self.is_multilinear = model.is_multilinear
+        self.offline_steps, self.ascent_steps = model.offline_steps, model.ascent_steps
         self._rows = model.arranged(rows)
         self._held_out = model.arranged(held_out)
         self.held_out_rows = len(held_out)
@@ -56,7 +58,7 @@ class RowStream(Stream):
     def drift_after(self, steps: int, new_columns: Indices) -> None:
         """From then on, a copy of the rows with their columns renamed takes their place."""
         drifted = replace(self._rows, columns=new_columns[self._rows.columns])
-        self._rows, self._drift_step = self._rows.followed_by(drifted), steps
+        self._rows, self._drift_step = Rows.joined([self._rows, drifted]), steps
         self._held_out = replace(self._held_out, columns=new_columns[self._held_out.columns])
 
     def function(self, step: int) -> Function:

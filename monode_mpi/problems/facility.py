@@ -117,5 +117,6 @@ def facility(context: RowContext) -> Problem:
         "maximize",
         ids=ratings.ids,
         titles=ratings.titles,
+        item_name="item" if context.data is not None else "synthetic movie",
         remedy="there may be too few steps or users to learn from",
     )

@@ -2,16 +2,33 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from monode_mpi.constraints import Constraint
 from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model, RowStream
-from monode_mpi.vectors import Goal
+from monode_mpi.vectors import Goal, Matrix, Vector
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
+
+
+class Fit(NamedTuple):
+    """A learned model: what model.json holds, what the summary says, and its held-out score."""
+
+    stored: dict[str, Any]
+    about: dict[str, Any]
+    held_out: dict[str, Any]
+
+
+class Predictor(Protocol):
+    def tally(self, x: Vector) -> Matrix:
+        """Counts or sums of how x does on this agent's rows."""
+
+    def fit(self, x: Vector, tally: Matrix) -> Fit:
+        """From the tallies of all agents, added up."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +45,8 @@ class Problem:
         titles: Longer names, by id.
         cautions: What a user should know before trusting the result.
         remedy: What to try if a run ends worse than not learning.
+        item_name: The word before the id of an item without a title.
+        predictor: For a problem whose answer is a model. That is the mean of the points played.
     """
 
     functions: Iterable[Any]
@@ -38,6 +57,8 @@ class Problem:
     titles: Mapping[str, str] = field(default_factory=dict)
     cautions: Sequence[str] = ()
     remedy: str = "there may be too few steps, or the goal or the gradient's sign may be wrong"
+    item_name: str = "item"
+    predictor: Predictor | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +83,7 @@ class RowContext(Context):
 
     # This agent's own rows, with the names of their columns.
     dataset: Dataset
+    held_out: Rows
     # Those rows a few at a time, as functions of the given model.
     stream: Callable[[Model], RowStream]
 
@@ -70,7 +92,7 @@ class RowContext(Context):
 class Needs:
     """Put `@Needs(...)` above a factory."""
 
-    # The kind of rows to load for it, from the table in assembly/sources.py.
+    # The kind of rows to load for it, from the table in assembly/loading.py.
     rows: str | None = None
     algorithm: str = "monode"
     # What to call the data of a problem that makes its own.

@@ -79,14 +79,24 @@ def least_squares(context: RowContext) -> Problem:
 
 def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem:
     """These two take the columns as they are. The problem `prepared` would tidy them first."""
-    examples = context.dataset
+    examples, rows = context.dataset, context.dataset.rows
+    # Sparse features, such as categories, tend to add up to a constant and so to an intercept.
+    is_table = bool(examples.kinds) and "text" not in examples.kinds.values()
+    lacks_intercept = (
+        is_table and np.ptp(rows.between(0, 1000).dense(len(examples.ids)), axis=0).all()
+    )
+    caution = (
+        "this problem fits no intercept, and the table has no constant column to serve as one; "
+        f"--problem {prepared} adds one"
+    )
     return Problem(
         context.stream(model),
         context.make_set("l1", len(examples.ids), "minimize"),
         "minimize",
         ids=examples.ids,
+        cautions=[caution] * bool(lacks_intercept),
         remedy=(
-            "the columns are probably on large or unequal scales, or --radius is too large for "
-            f"them; --problem {prepared} standardizes them and adds an intercept"
+            "the columns may be on large or unequal scales, or --radius too large for so few "
+            f"steps; --problem {prepared} standardizes them, adds an intercept and runs for longer"
         ),
     )

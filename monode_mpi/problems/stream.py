@@ -10,6 +10,7 @@ import numpy as np
 
 from monode_mpi.errors import InputError, fault_at
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.set_function import SetFunction
 from monode_mpi.vectors import Function, Matrix, Vector, checked
 
 
@@ -18,6 +19,8 @@ class Stream(ABC):
 
     # The most steps that the search for the offline minimum of a convex problem is worth.
     offline_steps = 2000
+    # The same for the Frank-Wolfe steps of the baseline for rewards.
+    ascent_steps = 50
     # How many steps `values` gets through in a moment.
     steps_at_once = 64
     # If not, only the latest function can be asked for.
@@ -90,8 +93,11 @@ class IterableStream(Stream):
         self.function(horizon - 1)
         if not all(hasattr(f, "gradient") and hasattr(f, "value") for f in self._kept):
             return None
-        # A stream often repeats one object, which need be asked only once.
-        functions, uses = {id(f): f for f in self._kept}, Counter(map(id, self._kept))
+        if all(isinstance(f, SetFunction) for f in self._kept):
+            self.is_multilinear, self.ascent_steps = True, 5  # Their gradients are dear.
+        # A stream often repeats one function, which need be asked only once.
+        keys = [id(getattr(f, "black_box", f)) for f in self._kept]
+        functions, uses = dict(zip(keys, self._kept, strict=True)), Counter(keys)
         return Sum([(f, uses[key] / horizon) for key, f in functions.items()])
 
 

@@ -7,15 +7,13 @@ import networkx as nx
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from monode_mpi.archive import write_csv
-from monode_mpi.reporting import curves, style
+from monode_mpi.reporting import answers, curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import digest
-from monode_mpi.results.record import Record, load_record
+from monode_mpi.results.record import Record, load_record, write_recommendations
 from monode_mpi.words import counted, spelled
 
 MOST_NODES = 200
-MOST_BARS = 25
 
 
 def report_run(folder: Path, out: Path) -> Path:
@@ -29,9 +27,12 @@ def report_run(folder: Path, out: Path) -> Path:
     for note in summary["notes"]:
         page.paragraph(f"Note: {note}.")
     with style.house_style():
-        _learning(page, result)
         if summary["recommendations"]:
-            _recommendations(page, summary, out)
+            answers.chosen_items(page, summary)
+            write_recommendations(out, summary)
+        if summary.get("model"):
+            answers.model(page, summary)
+        _learning(page, result)
         _network(page, summary)
     page.heading("Settings")
     page.table((spelled(name), value) for name, value in config.items() if value is not None)
@@ -107,30 +108,4 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
     style.add_legend(axes)
     page.figure(
         "time", axes, "Each rank's learning time. Waiting includes the transfers themselves."
-    )
-
-
-def _recommendations(page: Page, summary: dict[str, Any], out: Path) -> None:
-    items, worth = summary["recommendations"], summary["recommendations_objective"]
-    rows = [
-        {"id": item["id"], "title": digest.item_label(summary, item), "weight": item["weight"]}
-        for item in items
-    ]
-    write_csv(out / "recommendations.csv", rows)
-    page.heading("Recommendations")
-    valued = "" if worth is None else f" The set is worth {worth:#.4g}."
-    page.paragraph(
-        f"Agent 0's last decision, rounded at random so as to keep its expected value.{valued}"
-    )
-    shown = rows[:MOST_BARS]
-    axes = style.new_axes("weight in the last decision", "", height=1 + 0.2 * len(shown))
-    axes.barh(range(len(shown)), [row["weight"] for row in shown], color=style.BLUE)
-    labels = [row["title"][:44] + "…" * (len(row["title"]) > 44) for row in shown]
-    axes.set_yticks(range(len(shown)), labels, fontsize=8)
-    axes.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6))
-    axes.grid(axis="y", visible=False)
-    page.figure("recommendations", axes, "An item's weight was its chance of being drawn.")
-    page.table(
-        ((row["id"], row["title"], f"{row['weight']:.3f}") for row in rows),
-        ("id", "title", "weight"),
     )

@@ -70,6 +70,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     gradients, vectors = per_step(summary)
     is_local, untrained = summary["average_objective"] is None, summary.get("untrained_objective")
     figures = {
+        **_scores(summary),
         "offline greedy": None,  # It leads, where there is one.
         f"average {name}": over_agents("average_objective"),
         f"average local {name}": is_local and over_agents("average_local_objective", False),
@@ -82,6 +83,20 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "learning time": duration(summary["learning_seconds"]),
     }
     return [(label, text) for label, text in figures.items() if text]
+
+
+def _scores(summary: dict[str, Any]) -> dict[str, str]:
+    """Of a model, beside a predictor that ignores the features."""
+    if not (model := summary.get("model")):
+        return {}
+    key, name, rival = ("r2", "R^2", "the mean")
+    if model["classes"]:
+        key, name, rival = ("accuracy", "accuracy", "the commonest class")
+    return {
+        f"{rows} {name}": f"{figures[key]:.3f} (always {rival}: {figures[f'trivial_{key}']:z.3f})"
+        for rows, figures in (("held-out", summary["holdout"]), ("training", model["training"]))
+        if figures and figures[key] is not None
+    }
 
 
 def _held_out(summary: dict[str, Any]) -> dict[str, str]:
@@ -104,11 +119,19 @@ def remarks(summary: dict[str, Any]) -> list[str]:
 
 def item_label(summary: dict[str, Any], item: dict[str, Any]) -> str:
     kind = "synthetic movie" if summary["data"]["synthetic"] else "item"
-    return printable(item["title"] or f"{kind} {item['id']}")
+    return printable(item["title"] or f"{summary.get('item_name', kind)} {item['id']}".strip())
+
+
+def coefficient_label(coefficient: dict[str, Any]) -> str:
+    toward = f" for {coefficient['class']}" if coefficient["class"] else ""
+    return printable(coefficient["feature"] + toward)
 
 
 def closing_text(summary: dict[str, Any], folder: Path) -> str:
     where = ["", f"Results: {printable(str(folder))}", report_hint(folder)]
+    where += [f"Predict: python -m monode_mpi.predict {_quoted(folder)} FILE"] * bool(
+        summary.get("model")
+    )
     return "\n".join(figures_and_answer(summary) + where)
 
 
@@ -121,11 +144,18 @@ def figures_and_answer(summary: dict[str, Any]) -> list[str]:
         lines += ["", "Agent 0 recommends" + (":" if worth is None else f" (worth {worth:#.4g}):")]
         for place, item in enumerate(summary["recommendations"], start=1):
             lines.append(f"{place:>4}. {item_label(summary, item)}")
+    if model := summary.get("model"):
+        used = f"{model['used_features']:,} of {model['features']:,} features"
+        lines += ["", f"Agent 0's model uses {used}. Its largest coefficients:"]
+        lines += [f"{c['weight']:>8.3f}  {coefficient_label(c)}" for c in model["coefficients"][:5]]
     for remark in remarks(summary):
         lines += ["", printable(remark)]
     return lines
 
 
 def report_hint(folder: Path) -> str:
-    path = f"./{folder}" if str(folder).startswith("-") else str(folder)
-    return f"Report:  python -m monode_mpi.report {printable(shlex.quote(path))}"
+    return f"Report:  python -m monode_mpi.report {_quoted(folder)}"
+
+
+def _quoted(folder: Path) -> str:
+    return printable(shlex.quote(f"./{folder}" if str(folder).startswith("-") else str(folder)))

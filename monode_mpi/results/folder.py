@@ -12,6 +12,8 @@ from typing import Any
 from monode_mpi.archive import read_json, write_json
 from monode_mpi.errors import InputError, StorageError, differences, require
 from monode_mpi.results.record import (
+    MODEL,
+    RECOMMENDATIONS,
     RESULT_FILES,
     RESULT_FORMAT,
     SUMMARY,
@@ -67,7 +69,10 @@ def _begin(folder: Path, description: dict[str, Any], record: str | None, overwr
             f"{folder} holds an unfinished run; continue it with --resume, or use --overwrite",
         )
         require(
-            not has_checkpoints and not any((folder / name).exists() for name in RESULT_FILES),
+            not has_checkpoints
+            and not any(
+                (folder / name).exists() for name in (*RESULT_FILES, RECOMMENDATIONS, MODEL)
+            ),
             f"{folder} already holds results; choose another --out, or use --overwrite",
         )
     for stale in folder.glob("checkpoints/rank-*.npz"):
@@ -81,7 +86,7 @@ def _begin(folder: Path, description: dict[str, Any], record: str | None, overwr
 def _identity(description: dict[str, Any], lasting: Mapping[str, Any]) -> dict[str, Any]:
     """What must not change on resuming. Files count by content, so that they may move."""
     checksum = description["data"]["checksum"]
-    by_content = ("graph", *("data", "candidates") * bool(checksum))
+    by_content = ("graph", *["data"] * bool(checksum))
     return {
         "the number of ranks": description["agents"],
         # A setting that is newer than the folder had its default then.

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.archive import atomic_file, read_json, write_json, write_text
+from monode_mpi.archive import atomic_file, read_json, write_csv, write_json, write_text
 from monode_mpi.errors import InputError, require
+from monode_mpi.results.digest import item_label
 from monode_mpi.vectors import Matrix
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = MODEL_FORMAT = 1
 SUMMARY, DECISIONS, COORDINATES, STEPS = RESULT_FILES = (
     "summary.json",
     "decisions.npy",
     "coordinates.txt",
     "steps.csv",
 )
+# Only a run that chooses a set, or that learns a model, has these.
+RECOMMENDATIONS, MODEL = "recommendations.csv", "model.json"
 # Describes a run while it is under way, for --resume to compare against.
 UNFINISHED = "unfinished.json"
 
@@ -31,17 +34,33 @@ class Record:
     decisions: Matrix
     coordinates: list[str]
     steps: dict[str, Matrix]
+    model: dict[str, Any] | None = None
 
 
 def write_record(folder: Path, record: Record) -> None:
     """The summary goes last, so a folder that has one is whole."""
-    (folder / SUMMARY).unlink(missing_ok=True)
+    for stale in (SUMMARY, RECOMMENDATIONS, MODEL):
+        (folder / stale).unlink(missing_ok=True)
+    write_recommendations(folder, record.summary)
+    if record.model:
+        write_json(folder / MODEL, {"format_version": MODEL_FORMAT, **record.model})
     with atomic_file(folder / DECISIONS) as file:
         np.save(file, record.decisions)
     write_text(folder / COORDINATES, "".join(f"{name}\n" for name in record.coordinates))
     with atomic_file(folder / STEPS) as file:
         file.writelines(text.encode() for text in _step_rows(record.steps))
     write_json(folder / SUMMARY, {"format_version": RESULT_FORMAT, **record.summary})
+
+
+def write_recommendations(folder: Path, summary: dict[str, Any]) -> None:
+    if items := summary["recommendations"]:
+        worth = {"set_value": summary["recommendations_objective"]}
+        rows = ({**item, "title": item_label(summary, item), **worth} for item in items)
+        write_csv(folder / RECOMMENDATIONS, rows)
+
+
+def load_model(folder: Path) -> dict[str, Any] | None:
+    return read_json(folder / MODEL, MODEL_FORMAT) if load_summary(folder).get("model") else None
 
 
 def load_summary(folder: Path) -> dict[str, Any]:
@@ -75,7 +94,7 @@ def load_record(folder: Path) -> Record:
     except (OSError, ValueError, EOFError) as error:
         raise InputError(f"{path} is missing or damaged ({error})") from None
     steps = {name: table[:, :, place] for place, name in enumerate(names) if place >= 2}
-    return Record(summary, decisions, coordinates, steps)
+    return Record(summary, decisions, coordinates, steps, load_model(folder))
 
 
 def _step_rows(steps: Mapping[str, Matrix]) -> Iterable[str]:

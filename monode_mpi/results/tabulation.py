@@ -23,7 +23,7 @@ BASELINES = ("offline", "popularity", "greedy")
 def tabulate(
     description: dict[str, Any], problem: Problem, findings: Findings, versions: dict[str, str]
 ) -> Record:
-    hindsight, tallies = findings.hindsight, findings.tallies
+    hindsight, tallies, fit = findings.hindsight, findings.tallies, findings.fit
     steps = _steps(findings, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
     coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
@@ -32,6 +32,7 @@ def tabulate(
             "id": coordinates[j],
             "title": problem.titles.get(coordinates[j]),
             "weight": findings.decisions[0, j],
+            "gain": None if hindsight.gains is None else hindsight.gains[j],
         }
         for j in (() if findings.recommended is None else findings.recommended)
     ]
@@ -47,7 +48,9 @@ def tabulate(
         "average_local_objective": _known(findings.local_objective.mean(axis=0)),
         "final_objective": _known(hindsight.final),
         "regret": _known(steps["regret"][-1]),
-        "holdout": _holdout(hindsight.held_out),
+        "holdout": _holdout(hindsight.held_out, fit.held_out if fit else {}),
+        "model": fit and fit.about,
+        "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,
         "versions": {
@@ -58,7 +61,9 @@ def tabulate(
         },
     }
     # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
-    return Record(summary, findings.decisions + 0.0, coordinates, steps)
+    return Record(
+        summary, findings.decisions + 0.0, coordinates, steps, fit.stored if fit else None
+    )
 
 
 def _steps(findings: Findings, goal: str) -> dict[str, Matrix]:
@@ -86,7 +91,7 @@ def _objectives(values: dict[str, Vector]) -> dict[str, float | None]:
     return {f"{name}_objective": _known(np.mean(values.get(name, np.nan))) for name in names}
 
 
-def _holdout(values: dict[str, Vector]) -> dict[str, Any] | None:
+def _holdout(values: dict[str, Vector], score: dict[str, Any]) -> dict[str, Any] | None:
     if not values:
         return None
     return {
@@ -94,6 +99,7 @@ def _holdout(values: dict[str, Vector]) -> dict[str, Any] | None:
         "objective": _known(values["final"].mean()),
         "final_objective": _known(values["final"]),
         **_objectives(values),
+        **score,
     }
 
 

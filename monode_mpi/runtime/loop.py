@@ -9,6 +9,7 @@ from monode_mpi.errors import StoppedError
 from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
+from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
@@ -22,7 +23,7 @@ WORTH_SAVING_SECONDS = 3.0
 class Run(Resumable):
     """One agent's part in a run. Its state is what a checkpoint holds."""
 
-    saved = ("agent", "observer", "stopwatch")
+    saved = ("agent", "observer", "stopwatch", "average")
 
     def __init__(
         self,
@@ -43,6 +44,8 @@ class Run(Resumable):
         )
         self.observer = Observer(self._team, self._question)
         self.stopwatch = Stopwatch(self._network.links)
+        is_model = parts.workload.problem.predictor is not None
+        self.average = RunningAverage(self.agent.dimension) if is_model else None
         self._checkpoints = checkpoints
         self._stopping = Stopping(self._team, checkpoint_every, stop_requested)
 
@@ -57,6 +60,8 @@ class Run(Resumable):
             while agent.step < workload.horizon:
                 point = agent.decide_sparse()
                 agent.observe(workload.reveal(agent.step))
+                if self.average:
+                    self.average.add(point, agent.step)
                 is_full = self.observer.record(point)
                 decree = self._stopping.tick()
                 if is_full or decree.save or agent.step == workload.horizon:
@@ -66,8 +71,9 @@ class Run(Resumable):
 
     def evaluate(self) -> Findings | None:
         """The baselines may take long, so a request to stop is still heard."""
-        agent, remedy = self.agent, self._workload.problem.remedy
-        own = Testimony(agent.decision, self._tally, remedy, agent.remedy)
+        agent, problem = self.agent, self._workload.problem
+        decision = self.average.mean(agent.decision, agent.step) if self.average else agent.decision
+        own = Testimony(decision, self._tally, problem.remedy, agent.remedy, problem.predictor)
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         with self._team.time_limit_of(self._network.links):
             return conclude(self._team, self._question, self.observer, own, agent.seed, self._tick)

@@ -5,6 +5,7 @@ Algorithms and problems declare further options themselves, as keyword arguments
 
 import codecs
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
@@ -16,6 +17,7 @@ from monode_mpi.settings.rules import Rule, Word, is_object
 from monode_mpi.words import spelled
 
 DOWNLOADS = ("ml-1m", "ml-100k")
+RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
 # These change no result, so a resumed run may set them anew.
 OPERATIONAL = (
     *("agents", "straggler", "straggler_delay", "timeout"),
@@ -50,7 +52,13 @@ class Case(StrEnum):
     RATINGS = "to ratings that you bring"
     TIMES = "to ratings that you bring, with --split time"
     LABELS = "to a table with labels"
-    TABLE = "to a table of features"
+    PAIRS = "to ratings, or to elements and sets, that you bring"
+    TABLE = "to a table of features that you bring"
+    FEATURES = "to problems that learn from features"
+    TIDY = "to classify, regress and summarize"
+    SUMMARY = "to summarize"
+    CASCADES = "to influence"
+    GRAPH_FILE = "to a graph in a file"
     CARDINALITY = "to a cardinality set without a k of its own"
     BALL = "to a ball without a radius of its own"
     OWN_PROBLEM = "to your own problem"
@@ -130,6 +138,14 @@ class Settings:
     gradient_noise: float = _problem(0.0, float, "deviation of Gaussian noise added to gradients")
     dimension: int | None = _problem(None, int, "items or features of synthetic data", least=1)
     drift: int | None = _problem(None, int, "synthetic tastes change after this step", least=1)
+    candidates: str | None = _problem(
+        None, str, "rows that a summary may choose: a file, or how many to draw; by default 2000",
+        when=Case.SUMMARY,
+    )  # fmt: skip
+    cascades: int | None = _problem(
+        None, int, "how many to sample for influence; by default 50,000 or 20 for each node",
+        least=1, when=Case.CASCADES,
+    )  # fmt: skip
     options: dict[str, Any] | None = _problem(
         None, dict, "an inline TOML table for your own factory", when=Case.OWN_PROBLEM
     )
@@ -137,11 +153,36 @@ class Settings:
     encoding: str | None = _files(
         None, str, "of files that are not Unicode, such as cp1250", when=Case.TEXT_FILE
     )
-    user_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
-    item_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
-    rating_column: str | None = _files(None, str, _COLUMN, when=Case.RATINGS)
+    layout: str = _files(
+        "auto", ("auto", "list", "matrix", "graph"),
+        "a list has one rating or pair on each line, and a matrix one user or element",
+        when=Case.PAIRS,
+    )  # fmt: skip
+    user_column: str | None = _files(None, str, f"of users or elements: {_COLUMN}", when=Case.PAIRS)
+    item_column: str | None = _files(None, str, f"of items or sets: {_COLUMN}", when=Case.PAIRS)
+    rating_column: str | None = _files(
+        None, str, f"{_COLUMN}; none makes every rating 1", when=Case.RATINGS
+    )
+    negative_ratings: str = _files(
+        "refuse", ("refuse", "shift", "drop"), "shift raises all ratings until the lowest is 0",
+        when=Case.RATINGS,
+    )  # fmt: skip
     time_column: str | None = _files(None, str, _COLUMN, when=Case.TIMES)
     label_column: str | None = _files(None, str, _COLUMN, when=Case.LABELS)
+    drop_columns: str | None = _files(
+        None, str, "columns to leave out, separated by commas", when=Case.TABLE
+    )
+    keep_columns: str | None = _files(
+        None, str, "columns to learn from even though they look like ids", when=Case.TIDY
+    )
+    scale: str | None = _files(
+        None, ("standard", "none"),
+        "the default for classify, regress and summarize is standard",
+        when=Case.FEATURES,
+    )  # fmt: skip
+    directed: bool = _files(
+        False, bool, "the links in a graph file are one-way", when=Case.GRAPH_FILE
+    )
 
     edge_probability: float = _network(
         0.2, float, "chance of each link in the erdos graph", most=1, when=Case.ERDOS
@@ -186,6 +227,10 @@ class Settings:
             "".encode(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"{self.encoding!r} is not a known text encoding") from None
+
+    @property
+    def is_sharded(self) -> bool:
+        return isinstance(self.data, str) and bool(RANK_FIELD.search(self.data))
 
     def values(self) -> dict[str, Any]:
         return {**{name: getattr(self, name) for name in RULES}, **self.extra}

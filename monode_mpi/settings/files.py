@@ -32,7 +32,11 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if name in ("problem", "algorithm"):
             return bool(re.search(r"(?i)\.py(:\w+)?$", value))
         words = {"graph": GRAPH_NAMES, "data": DOWNLOADS, "out": (), "candidates": ()}
-        return name in words and value not in (*words[name], "")
+        return (
+            name in words
+            and value not in (*words[name], "")
+            and not (name == "candidates" and value.isdecimal())
+        )
 
     return {
         name: str((folder / Path(value).expanduser()).absolute())

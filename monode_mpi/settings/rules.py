@@ -51,7 +51,7 @@ class Rule(NamedTuple):
             is_within = self.least <= value <= self.most and math.isfinite(value)
             require(is_within, f"{name} must be {within}, not {value}")
             value = float(value)
-        elif name.endswith("-column") and isinstance(value, Integral):
+        elif name.endswith(("-column", "candidates")) and isinstance(value, Integral):
             value = str(value)
         elif name.endswith("-columns") and isinstance(value, Integral | list | tuple):
             value = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

@@ -253,3 +253,8 @@ def test_gradients_that_overflow_are_refused(make_agent):
         play(
             make_agent(Alone(), SET, 20), [Scaled(f, 1e200) for f in own_functions("maximize", 20)]
         )
+
+
+def test_maximizing_over_a_ball_is_a_warning():
+    with pytest.warns(UserWarning, match='pass goal="minimize"'):
+        MonodeFrankWolfe(Alone(), api.L1Ball(3, 1), 9)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from monode_mpi import InputError
-from monode_mpi.data.dataset import Dataset, merge_features, merge_items
+from monode_mpi.data.dataset import Dataset, merge_items
 from monode_mpi.data.splits import split_rows
 from monode_mpi.data.synthetic import synthetic_ratings
 
@@ -46,10 +45,5 @@ def test_the_skewed_split_separates_tastes_and_labels():
 
 def test_shards_agree_on_one_catalogue():
     assert merge_items([["2", "10"], ["b", "9", "2"]]) == ["2", "9", "10", "b"]
-    assert merge_features([range(1, 4), range(3)]) == range(4)
-    widened = Dataset(rows_of([[1, 2]]), range(1, 3)).with_catalogue(range(4))
-    assert matrix_of(widened.rows, 4).tolist() == [[0, 1, 2, 0]]
     reordered = Dataset(rows_of([[1, 2]]), ["a", "b"]).with_catalogue(["b", "a"])
     assert matrix_of(reordered.rows, 2).tolist() == [[2, 1]]
-    with pytest.raises(InputError, match="different columns: b, c"):
-        merge_features([["a", "b"], ["a", "c"]])

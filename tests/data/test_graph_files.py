@@ -5,6 +5,8 @@ import scipy.io
 import scipy.sparse
 
 from monode_mpi import InputError
+from monode_mpi.data.files import locate
+from monode_mpi.data.formats import open_data
 from monode_mpi.data.graphs import read_graph
 from monode_mpi.network.topology import build_topology
 
@@ -18,6 +20,9 @@ TEXTS = {
     "names": "node1\tnode2\nnode2\tnode9\nnode2\tnode10\nnode9\tnode10\n",
     "header": "Weight;Source;Target\n1;a;b\n1;b;c\n1;b;d\n1;c;d\n",
     "odd header": "Lab links\nleft,right\n0,1\n1,2\n1,3\n2,3\n",
+    "routes": "origin,destination,count\nA,B,5\nB,C,1\nB,D,2\nC,D,9\n",
+    "node count": "4\n0 1\n1 2\n1 3\n2 3\n",
+    "hash tags": "from to\n#a #b\n#b #c\n#b #d\n#c #d\n",
     "weights": "0 1 0.5\n1 2 1\n1 3 2\n2 3 1\n",
     "labelled matrix": ",a,b,c,d\na,0,1,0,0\nb,1,0,1,1\nc,0,1,0,1\nd,0,1,1,0\n",
     "matrix with header": "0,1,2,3\n0,1,0,0\n1,0,1,1\n0,1,0,1\n0,1,1,0\n",
@@ -30,6 +35,15 @@ WRITERS = {
     "g.gml": lambda path: nx.write_gml(GRAPH, path),
     "a.csv": lambda path: np.savetxt(path, ADJACENCY, "%d", ","),
     "w.txt": lambda path: np.savetxt(path, metropolis(GRAPH)),
+    "g.mtx": lambda path: scipy.io.mmwrite(
+        path, scipy.sparse.coo_array(ADJACENCY), field="pattern"
+    ),
+    "lengths.mtx": lambda path: scipy.io.mmwrite(
+        path, scipy.sparse.coo_array(7 * np.triu(ADJACENCY))
+    ),
+    "w.mtx": lambda path: scipy.io.mmwrite(path, metropolis(GRAPH)),
+    "a.npz": lambda path: scipy.sparse.save_npz(path, scipy.sparse.csr_array(ADJACENCY)),
+    "g.parquet": lambda path: nx.to_pandas_edgelist(GRAPH).to_parquet(path),
     "a.npy": lambda path: np.save(path, ADJACENCY > 0),
     "w.npy": lambda path: np.save(path, metropolis(GRAPH)),
     "w.mat": lambda path: scipy.io.savemat(path, {"n": 4, "A": np.eye(4), "W": metropolis(GRAPH)}),
@@ -37,8 +51,10 @@ WRITERS = {
 }
 
 
-def rows_from(path, agents=4):
-    return build_topology(read_graph(path, []), agents).rows
+def rows_from(path, agents=4, notes=None):
+    return build_topology(
+        read_graph(open_data(locate(path), [] if notes is None else notes)), agents
+    ).rows
 
 
 def is_the_graph(rows):
@@ -98,7 +114,7 @@ def test_a_huge_declared_shape_is_refused_before_it_is_allocated(tmp_path):
     with (tmp_path / "w.npy").open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
         np.lib.format.write_array_header_1_0(file, header)
-    with pytest.raises(InputError, match="at most"):
+    with pytest.raises(InputError, match="larger than the limit"):
         rows_from(tmp_path / "w.npy")
 
 
@@ -120,5 +136,24 @@ def test_damaged_binary_matrices(tmp_path, name, intact, damaged):
     scipy.io.savemat(tmp_path / "sparse.mat", {"W": scipy.sparse.csc_array(matrix)})
     path = tmp_path / name
     path.write_bytes(path.read_bytes().replace(intact, damaged, 1))
+    with pytest.raises(InputError, match="damaged"):
+        rows_from(path)
+
+
+def test_parallel_and_one_way_links_get_a_note(tmp_path):
+    nodes = "".join(f"node [ id {node} ]" for node in GRAPH)
+    links = "".join(f"edge [ source {u} target {v} ]" for u, v in [*GRAPH.edges, (1, 0)])
+    (tmp_path / "zoo.gml").write_text(f"graph [ {nodes} {links} ]")
+    (tmp_path / "links").write_text("0 1\n1 0\n1 2\n1 3\n2 3\n")
+    notes = []
+    assert all(is_the_graph(rows_from(tmp_path / name, 4, notes)) for name in ("zoo.gml", "links"))
+    assert "1 links repeat" in notes[0] and "3 of its 5 links" in notes[1]
+
+
+def test_damage_that_would_crash_the_mat_reader_is_a_message(tmp_path):
+    scipy.io.savemat(path := tmp_path / "w.mat", {"W": metropolis(GRAPH)})
+    content = bytearray(path.read_bytes())
+    content[176:178] = b"\xff\x7f"  # The type of the numbers, which scipy looks up unchecked.
+    path.write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
         rows_from(path)

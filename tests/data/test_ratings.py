@@ -40,10 +40,17 @@ FORMS = {
     "savetxt": "# rating user item\n4.5 1.0e+00 7.0e+00\n3 1.0e+00 1.2e+01\n1 2.0e+00 1.2e+01\n",
     "float ids": "1.0,7.0,4.5\n1,12.0,3\n2.00,12,1\n",
     "text users": "ann,7,4.5\nann,12,3\nbob,12,1\n",
+    "recbole": "user_id:token\titem_id:token\trating:float\n1\t7\t4.5\n1\t12\t3\n2\t12\t1\n",
+    "play counts": "userID\tbandID\tweight\n1\t7\t4.5\n1\t12\t3\n2\t12\t1\n",
+    "unusual id": "Player_ID,Game,Rating,Remark\n1,7,4.5,a\n1,12,3,b\n2,12,1,c\n",
+    "row count": "3\n1 7 4.5\n1 12 3\n2 12 1\n",
+    "commented out": "1,7,4.5\n#5,7,2\n1,12,3\n2,12,1\n",
+    "pivot": "userId,7,12\n1,4.5,3\n2,,1\n",
+    "pivot by item": "movie,ann,bob\n7,4.5,\n12,3,1\n",
     "joined files": "user,item,rating\n1,7,4.5\n1,12,3\n\ufeffuser,item,rating\n2,12,1\n",
 }
 BROKEN = {
-    "user,item,rating\n1,7,4\n1,8,-1\n": "line 3: the rating -1 is negative",
+    "user,item,rating\n1,7,4\n1,8,-1\n": "line 3: the rating -1 is negative.*--negative-ratings",
     "1,7,4\n\n1,8,\n": "line 3: the rating is missing",
     "1,7,NA\n1,8,3\n": "line 1: the rating is missing",
     "1,7,4\n1,8,nan\n": "line 2: the rating is missing",
@@ -53,7 +60,8 @@ BROKEN = {
     "1::7::4::99\n1::8::3\n": "line 2: expected 4 fields but found 3",
     "1::7::4\n1:x:8::3\n": "line 2: expected 3 fields",
     "user,item,rating\n1,7,4\n1,8,3,5\n": "line 3: expected 3 fields but found 4",
-    "1,7\n1,8,3\n2,8,3\n": "line 1: expected at least 3 fields",
+    "1,7\n1,8,3\n2,8,3\n": "line 2: expected 2 fields",
+    "+1 1:0.5 3:2\n-1 2:1\n": "LIBSVM file; give --problem",
     'user,item,rating,note\n1,7,4,"oops\n1,8,3,x\n': "line 2: a quote",
     "1;7;1,234\n1;8;3\n": "line 1: '1,234' is ambiguous",
     "1,1.23457E+11,4\n": "line 1: the item 1.23457E\\+11 has lost digits",
@@ -104,14 +112,14 @@ def test_text_ids_keep_their_spelling(tmp_path):
 def test_a_repeated_pair_keeps_its_highest_rating_and_is_reported(tmp_path):
     notes = []
     assert contents(read(tmp_path, "1,7,2\n1,7,4.5\n1,12,3\n2,12,1\n1,7,3\n", notes)) == EXPECTED
-    assert "2 rows repeat" in notes[0] and "highest" in notes[0]
+    assert "2 rows repeat" in notes[1] and "highest" in notes[1]
 
 
 def test_times_are_numbers_or_iso_dates(tmp_path):
     assert read(tmp_path, FORMS["1m"], with_time=True).times.tolist() == [98, 97]
     dated = "user,item,rating,date\n1,7,4,1970-01-02\n2,7,4,1970-01-01 00:01\n"
     assert read(tmp_path, dated, with_time=True).times.tolist() == [86400, 60]
-    with pytest.raises(InputError, match="line 2: the time '01/02/2024'"):
+    with pytest.raises(InputError, match="line 2: the time '01/02/2024' could have its day or"):
         read(tmp_path, dated.replace("1970-01-02", "01/02/2024"), with_time=True)
 
 
@@ -178,12 +186,15 @@ def mirror(tmp_path, monkeypatch):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append(self.path)
-            self.send_response(200)
+            fault = server.faults.pop(0) if server.faults else None
+            self.send_response(503 if fault == "busy" else 200)
+            self.send_header("Content-Length", str(len(server.content)))
             self.end_headers()
-            self.wfile.write(server.content)
+            self.wfile.write(server.content[: 50 if fault else None])
 
     server = http.server.HTTPServer(("127.0.0.1", 0), Handler)
-    server.requests, server.content = [], zipped("1m")
+    server.requests, server.faults, server.content = [], [], zipped("1m")
+    monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setitem(download.MD5, "ml-1m", hashlib.md5(server.content).hexdigest())
     monkeypatch.setenv("MONODE_MOVIELENS_URL", f"http://127.0.0.1:{server.server_port}")
@@ -202,10 +213,18 @@ def test_a_download_happens_once_and_shows_the_terms(mirror):
 
 
 def test_a_download_with_the_wrong_checksum_is_not_kept(mirror, tmp_path):
-    mirror.content = mirror.content[:-1]
+    mirror.content = zipped("csv")
     with pytest.raises(InputError, match="wrong checksum"):
         download.cached_archive("ml-1m", [])
     assert not list(tmp_path.rglob("*.zip"))
+
+
+def test_a_busy_server_and_a_cut_transfer_are_tried_again_and_named(mirror):
+    mirror.faults = ["cut"] * 3
+    with pytest.raises(InputError, match=r"cut off after 50 bytes.*MONODE_MOVIELENS_URL"):
+        download.cached_archive("ml-1m", [])
+    mirror.faults = ["busy", "cut"]
+    assert download.cached_archive("ml-1m", []).read_bytes() == mirror.content
 
 
 def test_offline_the_message_says_where_to_put_the_zip(mirror, tmp_path):

@@ -79,11 +79,11 @@ def test_what_is_not_text(tmp_path, content, phrase):
         read(tmp_path, content)
 
 
-def test_a_workbook_is_recognized(tmp_path):
-    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
+def test_a_document_is_recognized(tmp_path):
+    with zipfile.ZipFile(tmp_path / "letter.docx", "w") as book:
         book.writestr("[Content_Types].xml", "")
     with pytest.raises(InputError, match="save it as CSV"):
-        files.locate(tmp_path / "book.xlsx")
+        files.locate(tmp_path / "letter.docx")
 
 
 @pytest.mark.parametrize(

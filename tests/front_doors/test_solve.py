@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 
 import monode_mpi as api
 
-from harness import ENVIRONMENT, TIME_LIMIT, Job
+from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Job
 
 SMALL = {"cardinality": 3, "horizon": 12, "algorithm": "dual-averaging"}
 
@@ -88,3 +88,14 @@ def test_the_console_script(tmp_path):
     assert "did you mean sweep" in monode("swep").stderr
     for flag in ("--steps", "--iterations"):
         assert "did you mean --horizon" in monode("run", "--agents", "2", flag, "3").stderr
+
+
+@pytest.mark.parametrize("job", ["summarize", "coverage", "influence", "classify", "regress"])
+def test_each_job_has_a_config_that_learns_from_synthetic_data(job):
+    small = {"horizon": 150, "offline_steps": 5, "batch_size": 100}
+    summary = api.solve(3, config=ROOT / "configs" / f"{job}.toml", **small).summary
+    assert summary["config"]["algorithm"] == "dual-averaging" and not summary["warnings"]
+    if summary["goal"] == "maximize":
+        assert summary["recommendations_objective"] > 0.9 * summary["greedy_objective"]
+    else:
+        assert (summary["holdout"].get("accuracy") or summary["holdout"]["r2"]) > 0.8

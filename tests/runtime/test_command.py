@@ -30,6 +30,7 @@ def test_the_results_match_a_recomputation_from_the_raw_ratings(tmp_path, rating
     assert sorted(path.name for path in folder.iterdir()) == [
         "coordinates.txt",
         "decisions.npy",
+        "recommendations.csv",
         "steps.csv",
         "summary.json",
     ]

@@ -1,0 +1,52 @@
+"""python -m monode_mpi.predict FOLDER FILE [--out CSV]"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from monode_mpi.archive import csv_text, write_text
+from monode_mpi.errors import require
+from monode_mpi.mpi.guard import abort_on_error
+from monode_mpi.prediction import StoredModel
+from monode_mpi.results.record import load_model, load_summary
+from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.flags import Parser
+from monode_mpi.words import say
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(
+        "predict",
+        "Applies the model of a classify or regress run to new rows. It writes a CSV\n"
+        "with a column prediction, and for classes each one's probability.\n\n"
+        "example:\n  monode predict results/FOLDER new.csv --out predictions.csv",
+    )
+    parser.add_argument("folder", type=Path, help="the run's result folder")
+    parser.add_argument("file", type=Path, help="rows with the columns that the model learned from")
+    parser.add_argument("--out", type=Path, help="where to write; by default, standard output")
+    parser.add_argument("--encoding", help="of a file that is not Unicode; by default, the run's")
+    with abort_on_error():
+        flags = parser.parse(sys.argv[1:] if argv is None else argv)
+        out, config = flags["out"], load_summary(flags["folder"])["config"]
+        is_input = out and out.resolve() == flags["file"].resolve()
+        require(not is_input, f"--out would replace the rows in {out}; choose another")
+        model = StoredModel(load_model(flags["folder"]))
+        encoding = flags["encoding"] or config["encoding"]
+        Settings(encoding=encoding)  # Refuses an unknown one.
+        outputs = model.outputs(flags["file"], encoding)
+        if classes := model.classes:
+            names = ["prediction", *(f"probability_{name}" for name in classes)]
+            text = csv_text(names, ([classes[row.argmax()], *row.tolist()] for row in outputs))
+        else:
+            text = csv_text(["prediction"], outputs.tolist())
+        for note in model.notes:
+            say(f"note: {note}")
+        if out:
+            write_text(out, text)
+        else:
+            sys.stdout.write(text)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

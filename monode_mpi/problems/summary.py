@@ -1,0 +1,101 @@
+"""The rows that best represent a table.
+
+With the table centred on its means, a row v rates candidate e at max(0, |v|^2 - |v - e|^2). So the
+reward is by how much the mean squared distance falls when each row may use its nearest choice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monode_mpi.data.rows import Rows
+from monode_mpi.problems.batches import Model
+from monode_mpi.problems.facility import NEVER
+from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Needs, Problem, RowContext
+from monode_mpi.vectors import Function, Indices, Matrix, Sparse, Vector
+
+HORIZON = 1000
+# Ratings are worked out for this many rows at a time, and never kept.
+ROWS_AT_ONCE = 128
+
+
+class Exemplars(Model):
+    is_multilinear = True
+    ascent_steps = 10  # Each costs a pass over all rows and all candidates.
+
+    def __init__(self, candidates: Matrix, means: Vector) -> None:
+        # The rating is linear in the row, so rows need no centring and may stay sparse.
+        centred = candidates - means
+        self._slopes = 2 * centred.T
+        self._offsets = 2 * centred @ means + (centred**2).sum(axis=1)
+
+    def ratings(self, rows: Rows, candidates: Indices | slice) -> Matrix:
+        ratings = rows.dense(len(self._slopes)) @ self._slopes[:, candidates]
+        ratings -= self._offsets[candidates]
+        return np.asarray(np.maximum(ratings, 0, out=ratings))
+
+    def function(self, rows: Rows, weights: Vector) -> Function:
+        return _Represented(self, rows, weights)
+
+    def scores(self, rows: Rows, points: Points) -> Matrix:
+        scores = []
+        for some in rows.chunks(ROWS_AT_ONCE):
+            ratings = self.ratings(some, points.coordinates)
+            order = ratings.argsort(axis=1)
+            levels = np.take_along_axis(ratings, order, axis=1)
+            rises = np.diff(levels, axis=1, prepend=0)
+            by_point = [
+                (rises * (1 - _unreached(1 - x[order]))).sum(axis=1) for x in points.entries.T
+            ]
+            scores.append(np.transpose(by_point))
+        return np.concatenate(scores)
+
+
+class _Represented(NamedTuple):
+    """With U(t) the chance that no chosen candidate is rated t or more, a row's expected best
+    rating is the integral of 1 - U. Adding a candidate rated r gains the integral of U up to r.
+    """
+
+    model: Exemplars
+    rows: Rows
+    weights: Vector
+
+    def value(self, x: Vector) -> float:
+        point = Points.of([Sparse.of(x)], len(x))
+        return float(self.weights @ self.model.scores(self.rows, point)[:, 0])
+
+    def gradient(self, x: Vector) -> Vector:
+        (chosen,), misses, total = x.nonzero(), 1 - x + NEVER, np.zeros(len(x))
+        weights = iter(self.weights)
+        for some in self.rows.chunks(ROWS_AT_ONCE):
+            ratings = self.model.ratings(some, slice(None))
+            order = chosen[ratings[:, chosen].argsort(axis=1)]
+            # U changes only at the ratings of chosen candidates, and is 1 above them all.
+            edges = np.zeros((len(some), 1))
+            levels = np.hstack((edges, np.take_along_axis(ratings, order, axis=1), edges))
+            levels[:, -1] = 2 * ratings.max(axis=1) + NEVER
+            unreached = np.hstack((_unreached(misses[order]), edges + 1))
+            areas = np.hstack((edges, (np.diff(levels, axis=1) * unreached).cumsum(axis=1)))
+            for row, level, area in zip(ratings, levels, areas, strict=True):
+                total += next(weights) * np.interp(row, level, area)
+        return total / misses  # A candidate's own chance is not part of its gain.
+
+
+def _unreached(misses: Matrix) -> Matrix:
+    """With the candidates lowest rating first: the chance of missing all from each one on."""
+    return misses[:, ::-1].cumprod(axis=1)[:, ::-1]
+
+
+@Needs(rows="unlabelled", algorithm="dual-averaging")
+def summarize(context: RowContext) -> Problem:
+    names, candidates, means = context.dataset.common
+    return Problem(
+        context.stream(Exemplars(candidates, means)),
+        context.make_set("cardinality", len(names), "maximize"),
+        "maximize",
+        HORIZON,
+        ids=names,
+        item_name="row",
+        remedy="there may be too few steps to learn from",
+    )

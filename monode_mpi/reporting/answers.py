@@ -1,0 +1,79 @@
+"""The part of a run's report that shows its answer: a set of items, or a model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.reporting import style
+from monode_mpi.reporting.page import Page
+from monode_mpi.results import digest
+
+MOST_BARS = 25
+MOST_CLASSES = 30
+
+
+def chosen_items(page: Page, summary: dict[str, Any]) -> None:
+    items, worth = summary["recommendations"], summary["recommendations_objective"]
+    labels = [digest.item_label(summary, item) for item in items]
+    page.heading("The chosen set")
+    valued = "" if worth is None else f" The set is worth {worth:#.4g}."
+    page.paragraph(f"Agent 0's last decision, rounded to a set of items.{valued}")
+    key, axis = "weight", "weight in the last decision"
+    caption = "An item's weight was its chance of being drawn."
+    if items[0].get("gain") is not None:
+        key, axis = "gain", "gain"
+        caption = "An item's gain is what the set would lose without it."
+    order = sorted(range(len(items)), key=lambda place: -items[place][key])
+    _bars(page, "recommendations", [(labels[j], items[j][key]) for j in order], axis, caption)
+    page.table(
+        ((items[j]["id"], labels[j], f"{items[j][key]:.3g}") for j in order), ("id", "item", key)
+    )
+
+
+def model(page: Page, summary: dict[str, Any]) -> None:
+    about, holdout = summary["model"], summary["holdout"]
+    page.heading("The model")
+    page.paragraph(
+        f"Agent 0's model uses {about['used_features']:,} of {about['features']:,} features."
+    )
+    if about["classes"] and len(about["classes"]) <= MOST_CLASSES:
+        figures, rows = (holdout, "held-out") if holdout else (about["training"], "training")
+        _confusion(page, np.array(figures["confusion"]), about["classes"], rows)
+    if bars := [(digest.coefficient_label(c), c["weight"]) for c in about["coefficients"]]:
+        unit = "log-odds of the class" if about["classes"] else "standard deviations of the label"
+        caption = f"The largest coefficients, in {unit}, for each unit of the prepared feature."
+        _bars(page, "coefficients", bars, "coefficient", caption)
+
+
+def _bars(
+    page: Page, name: str, bars: Sequence[tuple[str, float]], axis: str, caption: str
+) -> None:
+    labels, lengths = zip(*bars[:MOST_BARS], strict=True)
+    axes = style.new_axes(axis, "", height=1 + 0.2 * len(labels))
+    colours = [style.BLUE if length >= 0 else style.VERMILION for length in lengths]
+    axes.barh(range(len(labels)), lengths, color=colours)
+    axes.set_yticks(range(len(labels)), [_cut(label, 44) for label in labels], fontsize=8)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.grid(axis="y", visible=False)
+    page.figure(name, axes, caption)
+
+
+def _confusion(page: Page, counts: Any, classes: Sequence[str], rows: str) -> None:
+    axes = style.new_axes("predicted class", "true class")
+    shares = counts / np.maximum(1, counts.sum(axis=1, keepdims=True))
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.grid(visible=False)
+    names, size = [_cut(name, 16) for name in classes], 9 if len(classes) <= 12 else 5
+    is_long = sum(map(len, names)) > 30
+    axes.set_xticks(range(len(names)), names, rotation=90 * is_long, fontsize=size)
+    axes.set_yticks(range(len(names)), names, fontsize=size)
+    for true, predicted in np.argwhere(counts):
+        colour = "white" if shares[true, predicted] > 0.5 else "black"
+        text = str(counts[true, predicted])
+        axes.text(predicted, true, text, ha="center", va="center", color=colour, fontsize=size)
+    page.figure("confusion", axes, f"The {rows} rows by true and predicted class.")
+
+
+def _cut(text: str, most: int) -> str:
+    return text[:most] + "…" * (len(text) > most)

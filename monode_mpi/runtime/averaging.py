@@ -1,0 +1,25 @@
+"""The model that a run hands over: the mean of the points played, of which step t has weight t."""
+
+import numpy as np
+
+from monode_mpi.state import Resumable
+from monode_mpi.vectors import Sparse, Vector
+
+# Of the largest weight. A smaller one that is zero in the last point is an echo of the first steps.
+ECHO = 0.02
+
+
+class RunningAverage(Resumable):
+    """The last point alone would carry the noise of the last few rows."""
+
+    saved = ("_total",)
+
+    def __init__(self, dimension: int) -> None:
+        self._total = np.zeros(dimension)
+
+    def add(self, point: Sparse, step: int) -> None:
+        self._total[point.indices] += step * point.values
+
+    def mean(self, last: Vector, steps: int) -> Vector:
+        mean = self._total / (steps * (steps + 1) / 2)
+        return np.where((last == 0) & (np.abs(mean) < ECHO * np.abs(mean).max()), 0.0, mean)

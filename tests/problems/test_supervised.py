@@ -1,0 +1,135 @@
+"""Classification, regression and prediction, beside scikit-learn."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from sklearn import datasets
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import confusion_matrix, log_loss, r2_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import monode_mpi as api
+from monode_mpi.problems.supervised import Softmax, Squares, probabilities
+from monode_mpi.reporting.of_run import report_run
+
+from harness import Job
+from helpers import mean_of, points_of, rows_of
+
+QUICK = {"horizon": 300, "offline_steps": 30}
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.03, 0.8]))
+def test_losses_match_scikit_learn_and_finite_differences(seed, density):
+    rng = np.random.default_rng(seed)
+    table, labels = rng.normal(size=(9, 12)) * (rng.random((9, 12)) < density), np.arange(9.0) % 3
+    for model in (Softmax(12, 3), Squares(12, 1)):
+        function, x = mean_of(model, rows_of(table, labels)), rng.normal(size=12 * model.shape[1])
+        outputs = table @ x.reshape(model.shape)
+        expected = ((outputs[:, 0] - labels) ** 2).mean() / 2
+        if model.shape[1] > 1:
+            expected = log_loss(labels, probabilities(outputs))
+        assert function.value(x) == pytest.approx(expected)
+        assert model.scores(rows_of(table, labels), points_of(x[None])).mean() == pytest.approx(
+            expected
+        )
+        slopes = [
+            (function.value(x + h) - function.value(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))
+        ]
+        np.testing.assert_allclose(function.gradient(x), slopes, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "rival"),
+    [("breast_cancer", "classify", LogisticRegression), ("diabetes", "regress", Ridge)],
+)
+def test_held_out_scores_are_true_and_level_with_scikit_learn(name, problem, rival):
+    frame = getattr(datasets, f"load_{name}")(as_frame=True).frame.sample(frac=1, random_state=0)
+    seen, unseen = np.split(np.arange(len(frame)), [len(frame) - round(0.25 * len(frame))])
+    result = api.solve(4, problem=problem, data=frame, holdout=0.25, split="time", **QUICK)
+    features, labels = frame.drop(columns="target"), frame.target.to_numpy()
+    fitted = make_pipeline(StandardScaler(), rival()).fit(features.iloc[seen], labels[seen])
+    predicted, holdout = result.predict(features.iloc[unseen]), result.summary["holdout"]
+    if problem == "classify":
+        assert holdout["confusion"] == confusion_matrix(labels[unseen], predicted).tolist()
+        assert holdout["trivial_accuracy"] == pytest.approx(labels[unseen].mean())
+    else:
+        assert holdout["r2"] == pytest.approx(r2_score(labels[unseen], predicted))
+    score = holdout.get("accuracy") or holdout["r2"]
+    assert score >= fitted.score(features.iloc[unseen], labels[unseen]) - 0.025
+    means = result.model["preparation"]["means"]
+    np.testing.assert_allclose(means, features.iloc[seen].mean(), atol=1e-9)
+
+
+@pytest.fixture
+def clinic():
+    rng = np.random.default_rng(0)
+    ward, age = rng.choice(["east", "west", "=south"], 300), rng.normal(50, 15, 300)
+    outcome = np.where(ward == "east", "007", np.where(age > 50, "stay, long", "=home"))
+    frame = pd.DataFrame({"id": np.arange(300), "ward": ward, "age": age, "outcome": outcome})
+    return frame.assign(age=frame.age.mask(frame.id % 50 == 0), noise=rng.normal(size=300))
+
+
+def test_sites_that_each_see_one_class_learn_them_all_only_by_talking(tmp_path, clinic):
+    for rank, (_, site) in enumerate(clinic.groupby("outcome")):
+        site.to_csv(tmp_path / f"{rank}.csv", index=False)
+    settings = {"problem": "classify", "data": f"{tmp_path}/{{rank}}.csv", **QUICK}
+    together, alone = (api.solve(3, link_failure=failure, **settings) for failure in (0, 1))
+    assert (together.predict(clinic) == clinic.outcome).mean() > 0.95
+    assert (alone.predict(clinic) == clinic.outcome).mean() < 0.7 and alone.summary["warnings"]
+
+
+def test_predict_matches_columns_by_name_and_writes_labels_as_text(tmp_path, clinic):
+    result = api.solve(
+        2, problem="classify", data=clinic, holdout=0.2, out=tmp_path / "run", **QUICK
+    )
+    new = pd.DataFrame(
+        {"noise": 0, "age": [20, 80, None, 80], "ward": ["west", "west", "east", "new"]}
+    )
+    new.to_csv(tmp_path / "new.csv", index=False)
+    command = ["-m", "monode_mpi.predict", "run", "new.csv", "--out", "out.csv"]
+    assert "ward=new" in Job(None, *command, cwd=tmp_path).succeed().stderr
+    written = pd.read_csv(tmp_path / "out.csv", dtype={"prediction": str})
+    assert list(written.prediction[:3]) == ["'=home", "stay, long", "007"]
+    np.testing.assert_allclose(written.iloc[:, 1:], result.predict(new, probabilities=True))
+    with pytest.raises(api.InputError, match="no column 'age', which the model needs"):
+        result.predict(new.drop(columns="age"))
+    with pytest.raises(api.InputError, match="line 2: in column age, the value 'old'"):
+        result.predict(new.assign(age="old"))
+    assert json.loads((tmp_path / "run" / "model.json").read_text())["format_version"] == 1
+    report_run(tmp_path / "run", tmp_path)
+    assert all(
+        (tmp_path / "figures" / f"{name}.png").exists() for name in ("confusion", "coefficients")
+    )
+
+
+def test_sparse_input_stays_sparse_and_an_l1_ball_gives_a_sparse_model(tmp_path):
+    table = sparse.random_array((3000, 300), density=0.1, rng=0).tocsr()
+    labels = table[:, :3].sum(axis=1)
+    datasets.dump_svmlight_file(table.toarray(), labels, str(tmp_path / "rows"))
+
+    def entries():
+        problem = api.load_problem(
+            api.Network("ring"), "regress", data=tmp_path / "rows", batch_size=3000
+        )
+        return len(next(problem.functions)._rows.values)
+
+    assert api.simulate(entries, 1) == [table.nnz + 3000]
+    result = api.solve(2, problem="regress", data=tmp_path / "rows", set="l1", **QUICK)
+    assert r2_score(labels, result.predict(tmp_path / "rows")) > 0.85
+    assert result.summary["model"]["used_features"] < 10
+
+
+def test_arrays_in_and_typed_labels_out():
+    table, labels = datasets.load_wine(return_X_y=True)
+    result = api.solve(2, problem="classify", data=np.c_[table, labels], **QUICK)
+    assert (result.predict(table) == labels).mean() > 0.98
+    with pytest.raises(api.InputError, match="12 columns, and the model needs 13"):
+        result.predict(table[:, 1:])
+    with pytest.raises(api.InputError, match="has no model"):
+        api.solve(dimension=20, horizon=2).predict(table)
