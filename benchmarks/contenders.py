@@ -118,8 +118,8 @@ class Case:
         with Network(settings.graph, precision=settings.precision) as network:
             agent = build_agent(settings, workload, network)
             parts = self.parts._replace(network=network, workload=workload, agent=agent)
-            run = Run(parts, Checkpoints(Path("never-written"), team), math.inf, lambda: False)
-            run.play(Progress(self.horizon, is_silent=True))
+            run = Run(parts, Checkpoints(Path("never-written"), network), math.inf, lambda: False)
+            run.play(Progress(self.horizon, is_silent=lambda: True))
         self.extras[f"reward {name}"].append(run.observer.mean_so_far() if team.is_root else 0)
         self.extras[f"observer {name}"].append(run.stopwatch.evaluation / self.horizon)
         return max(team.share(run.stopwatch.learning)) / self.horizon

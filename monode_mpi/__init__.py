@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from monode_mpi.algorithms.dual_averaging import DualAveraging as DualAveraging
     from monode_mpi.algorithms.monode import MonodeFrankWolfe as MonodeFrankWolfe
     from monode_mpi.algorithms.set_bandit import SetBandit as SetBandit
+    from monode_mpi.algorithms.summing import Ticket as Ticket
     from monode_mpi.archive import restore_agent as restore_agent
     from monode_mpi.archive import save_agent as save_agent
     from monode_mpi.constraints import Box as Box
@@ -50,6 +51,7 @@ _MODULE_OF = {
     "DOBGA": "algorithms.dobga",
     "DualAveraging": "algorithms.dual_averaging",
     "SetBandit": "algorithms.set_bandit",
+    "Ticket": "algorithms.summing",
     "Agent": "algorithms.agent",
     "Box": "constraints",
     "Cardinality": "constraints",

@@ -133,6 +133,8 @@ def restore_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
         step = int(state["step"])
     except InputError as error:
         problem = str(error)
+    if getattr(agent.network, "is_asynchronous", False):
+        step = None  # Each has its own pace.
     agent.network.require_agreement({"the saved step": step}, problem)
     agent.restore(state)
 

@@ -17,6 +17,7 @@ from monode_mpi.errors import InputError, StallError
 from monode_mpi.mpi.launcher import detect_launch, find_program, usable_cores
 from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.team import Team, join_team
+from monode_mpi.mpi.tolerance import obstacle
 from monode_mpi.network.neighbours import Network
 from monode_mpi.words import abridged, counted, in_units
 
@@ -55,7 +56,14 @@ def diagnose(thread_settings: Mapping[str, str]) -> list[Finding]:
     exchange = _try_exchange(team)
     if not team.is_root:
         return []
-    return [Finding("ok", "library", library_version()), launcher, *judge_ranks(facts), exchange]
+    tolerance = Finding("ok", "a dead rank", obstacle() or "the survivors can go on without it")
+    return [
+        Finding("ok", "library", library_version()),
+        tolerance,
+        launcher,
+        *judge_ranks(facts),
+        exchange,
+    ]
 
 
 def judge_ranks(facts: list[RankFacts]) -> Iterator[Finding]:

@@ -63,7 +63,7 @@ class Result(Record):
 
         with style.house_style():
             axes = ax or pyplot.subplots(layout="constrained")[1]
-            curves.draw_objective(axes, self)
+            curves.draw_objective(axes, curves.of_survivors(self))
             axes.legend()
         return axes
 

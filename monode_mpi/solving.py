@@ -79,6 +79,8 @@ def load_problem(network: Network, problem: object = "facility", **settings: Any
 
 
 def _nodes(graph: Any) -> int:
+    if isinstance(graph, list) and graph and hasattr(graph[0], "adj"):
+        return len(set().union(*graph))
     if hasattr(graph, "shape"):
         return int(graph.shape[0])
     return len(graph) if is_object(graph) and isinstance(graph, Sized) else 1
@@ -90,7 +92,7 @@ def _simulate(settings: Settings, quiet: bool) -> Path:
     def agent() -> Path:
         return run_job(settings, join_team(), lambda: False, quiet)
 
-    return simulate(agent, settings.agents or 1)[0]
+    return next(filter(None, simulate(agent, settings.agents or 1)))
 
 
 def _launch(settings: Settings, quiet: bool) -> Path:
@@ -112,7 +114,7 @@ def _launch(settings: Settings, quiet: bool) -> Path:
             output += line
             if place := LINE.match(line):
                 step, horizon = (int(number.replace(",", "")) for number in place.groups())
-                progress = progress or held.enter_context(closing(Progress(horizon, quiet)))
+                progress = progress or held.enter_context(closing(Progress(horizon, lambda: quiet)))
                 progress.update(step)
             elif line.startswith("note: ") and not quiet:
                 say(line.rstrip())

@@ -56,3 +56,14 @@ def slow_baseline(context):
         SimpleNamespace(dimension=3, minimize_linear=L2Ball(3, 9).minimize_linear),
         "minimize",
     )
+
+
+def dying_twice(context):
+    def functions():
+        for step in count(1):
+            if context.rank == 1 and step in (5, 7) and not Path(f"died-{step}").exists():
+                Path(f"died-{step}").touch()
+                os.kill(os.getpid(), 9)
+            yield Distance(context.rng.normal(size=3))
+
+    return Problem(functions(), L2Ball(3, 1), "minimize")

@@ -24,12 +24,16 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 TIME_LIMIT = 240
+IS_OPEN_MPI = "Open MPI" in subprocess.check_output(
+    ["mpirun", "--version"], env=ENVIRONMENT, text=True
+)
 
 
 class Job:
-    def __init__(self, ranks, *arguments, cwd=None, env=None):
+    def __init__(self, ranks, *arguments, cwd=None, env=None, tolerant=False):
         """Runs Python with `arguments`; with `ranks` None, without a launcher."""
         launcher = [] if ranks is None else ["mpirun", "-n", str(ranks)]
+        launcher += ["--with-ft", "ulfm"] * tolerant
         self.process = subprocess.Popen(
             [*launcher, sys.executable, *map(str, arguments)],
             cwd=cwd,

@@ -13,12 +13,15 @@ from monode_mpi.vectors import Sparse
 class Alone(Resumable):
     """A network of one agent that needs no MPI. mpirun fails under a process that has used MPI."""
 
-    rank, size, stretch = 0, 1, 1.0
+    rank, size, stretch, imbalance = 0, 1, 1.0, None
 
     def __init__(self):
         self.settings = {}
 
     def mix(self, vectors, step=0):
+        pass
+
+    def flows(self, own, number, entries):
         pass
 
     def require_agreement(self, settings, problem=None):

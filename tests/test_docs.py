@@ -40,8 +40,14 @@ def test_the_own_set_example_learns_a_rising_curve(tmp_path):
     assert max(result.summary["final_objective"]) < 1.5 * result.summary["offline_objective"]
 
 
+@pytest.mark.launches
+def test_the_live_service_learns_and_goes_on_from_its_saved_state(tmp_path):
+    said = [Job(3, EXAMPLES / "live_service.py", tmp_path).succeed().stdout for _ in range(2)]
+    assert said == [f"after {events} events: [5, 17, 29]\n" for events in (300, 600)]
+
+
 def test_examples_are_short():
-    assert all(len(path.read_text().splitlines()) < 50 for path in EXAMPLES.glob("*.py"))
+    assert all(len(path.read_text().splitlines()) < 60 for path in EXAMPLES.glob("*.py"))
 
 
 @pytest.mark.launches

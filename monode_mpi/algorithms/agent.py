@@ -10,11 +10,12 @@ import numpy as np
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints import is_in_unit_cube
 from monode_mpi.constraints.base import CheckedSet, Constraint
-from monode_mpi.errors import InputError, fault_at, require_choice, require_whole
+from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import (
     Goal,
     HasGradient,
+    Indices,
     Matrix,
     Sparse,
     Vector,
@@ -35,7 +36,18 @@ class Mixer(Protocol):
     step: int
     # Stretches the move of one round so that this agent counts as much as one neighbour.
     stretch: float
+    # Why the rows of W do not sum to 1, if they do not.
+    imbalance: str | None
+    is_asynchronous: bool
     settings: dict[str, object]
+
+    def flows(
+        self, own: Sparse, number: float, entries: int
+    ) -> tuple[Indices, Vector, float] | None:
+        """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""
+
+    def synchronize(self, vector: Matrix | None = None) -> None:
+        """Ends asynchronous mixing, and adds what was under way to `vector`."""
 
     def mix(self, vectors: Matrix) -> None:
         """In place, v <- sum_j W_ij v_j for one vector or each row of a matrix, in one round."""
@@ -66,10 +78,13 @@ class Agent(Resumable, ABC):
         "value_evaluations",
         "_decision",
         "_played",
+        "_played_at",
         "_awaiting_function",
     )
     goals: ClassVar[tuple[Goal, ...]] = ("maximize", "minimize")
     takes_gradients: ClassVar[bool] = True
+    # Whether it still learns rightly if only the columns of W sum to 1.
+    uses_push_sum: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -85,6 +100,11 @@ class Agent(Resumable, ABC):
             require_whole("the horizon", horizon)
         require_choice("the goal", goal, self.goals)
         require_whole("the seed", seed, least=0)
+        imbalance = getattr(network, "imbalance", None)
+        require(
+            self.uses_push_sum or not imbalance,
+            f"{type(self).__name__} cannot work with {imbalance}; dual averaging can",
+        )
         if goal == "maximize" and not is_in_unit_cube(constraint):
             warnings.warn(
                 f"this {type(constraint).__name__} reaches outside [0, 1]^d, where rewards are "
@@ -106,7 +126,9 @@ class Agent(Resumable, ABC):
             raise fault_at(network.rank, 0, error) from None
         self._decision = self._played = self._start
         self._awaiting_function = False
-        self._sparse_of, self._sparse = self._start, Sparse.of(self._start)
+        # If the point was chosen sparse, `_played` holds only its values at these indices.
+        self._played_at: Indices | None = None
+        self._both_forms: tuple[Vector, Sparse] | None = None
         settings |= {"algorithm": type(self).__name__, "set": fingerprint, "goal": goal}
         settings |= {"dimension": self.dimension, "horizon": horizon, "seed": seed}
         self.settings = {key: np.asarray(value).tolist() for key, value in settings.items()}
@@ -115,29 +137,21 @@ class Agent(Resumable, ABC):
     @property
     def decision(self) -> Vector:
         """The agent's answer so far. Unless the algorithm explores, it is the last point played."""
-        return read_only(self._played.copy())
+        return read_only(self._dense_played().copy())
 
     def decide(self) -> Vector:
         """The point to play at this step. It is read-only, and later steps leave it alone."""
-        if not self._awaiting_function:
-            if self.step == self.horizon:
-                raise RuntimeError(f"all {self.horizon} steps of the horizon have been played")
-            self.network.step = self.step + 1
-            try:
-                x = self.choose()
-                if not isinstance(x, np.ndarray) or x.flags.writeable or x.base is not None:
-                    x = checked(x, (self.dimension,), "the decision").copy()
-            except InputError as error:
-                raise fault_at(self.network.rank, self.step + 1, error) from None
-            self._played, self._awaiting_function = x, True
-        return read_only(self._played)
+        self._open_step()
+        return read_only(self._dense_played())
 
     def decide_sparse(self) -> Sparse:
-        """The same point as `decide`, as the indices and values of its entries that are not 0."""
-        x = self.decide()
-        if x is not self._sparse_of:
-            self._sparse_of, self._sparse = x, Sparse.of(x)
-        return self._sparse
+        """The same point as `decide`, as the `indices` and `values` of its non-zero entries."""
+        self._open_step()
+        if self._played_at is not None:
+            return Sparse(self._played_at, self._played)
+        if not (self._both_forms and self._both_forms[0] is self._played):
+            self._both_forms = (self._played, Sparse.of(self._played))
+        return self._both_forms[1]
 
     def observe(self, function: Any) -> None:
         """Learns from this step's function, and keeps no reference to it."""
@@ -150,9 +164,12 @@ class Agent(Resumable, ABC):
         self._awaiting_function = False
         self.step += 1
 
+    def finish(self) -> None:
+        """After an asynchronous agent's last step: waits for the others, and agrees with them."""
+
     @abstractmethod
-    def choose(self) -> Vector:
-        """This step's point. It is copied, unless it is a read-only array."""
+    def choose(self) -> Vector | Sparse:
+        """This step's point. An array is copied, unless it is read-only."""
 
     @abstractmethod
     def learn(self, function: Any) -> None:
@@ -185,12 +202,39 @@ class Agent(Resumable, ABC):
         """What to try after a run well below the baseline, on average or also at its end."""
         return "try --algorithm dual-averaging"
 
-    def _gradient_to_keep(self, function: Any, x: Vector) -> Gradient:
+    def _open_step(self) -> None:
+        if self._awaiting_function:
+            return
+        if self.step == self.horizon:
+            raise RuntimeError(f"all {self.horizon} steps of the horizon have been played")
+        self.network.step = self.step + 1
+        try:
+            self._play(self.choose())
+        except InputError as error:
+            raise fault_at(self.network.rank, self.step + 1, error) from None
+        self._awaiting_function = True
+
+    def _play(self, x: Vector | Sparse) -> None:
+        if isinstance(x, Sparse):
+            self._played_at, self._played = x
+            return
+        is_settled = isinstance(x, np.ndarray) and not x.flags.writeable and x.base is None
+        if not (is_settled and x.shape == (self.dimension,)):
+            x = checked(x, (self.dimension,), "the decision").copy()
+        self._played_at, self._played = None, x
+
+    def _dense_played(self) -> Vector:
+        if self._played_at is None:
+            return self._played
+        return dense(self._played_at, self._played, self.dimension)
+
+    def _gradient_to_keep(self, function: Any, x: Vector, may_lend: bool = False) -> Gradient:
         """`cost_gradient`, but sparse if the function offers that and it takes less room."""
         if not hasattr(function, "sparse_gradient"):
             return Gradient(self.cost_gradient(function, x))
         self.gradient_evaluations += 1
-        indices, values = checked_sparse(function.sparse_gradient(x.copy()), self.dimension)
+        at = read_only(x.view()) if may_lend else x.copy()
+        indices, values = checked_sparse(function.sparse_gradient(at), self.dimension)
         if 2 * len(indices) > self.dimension:
             return Gradient(self._as_cost(dense(indices, values, self.dimension)))
         return Gradient(self._as_cost(values), indices)

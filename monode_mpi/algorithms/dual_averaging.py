@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.schedules import boosting_scale, retention
-from monode_mpi.algorithms.sums import Sums
+from monode_mpi.algorithms.summing import SummingAgent
+from monode_mpi.algorithms.sums import NOWHERE
 from monode_mpi.constraints import Cardinality, Constraint
 from monode_mpi.constraints.budgets import nearest_k_items
-from monode_mpi.vectors import Goal, Vector, dense, read_only
+from monode_mpi.errors import InputError
+from monode_mpi.vectors import Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
 LEAST_DAMPING = 1e-7
+# With which asynchronous agents come to agree in the end.
+LAST_ROUNDS = 30
 
 
-class DualAveraging(Agent):
+class DualAveraging(SummingAgent):
     """One gradient and one vector per neighbour for each step. It needs no horizon or tuning.
 
         z <- sum_j W_ij (z^j + g^j)        g is the reward's gradient, or minus the loss's
@@ -34,12 +38,14 @@ class DualAveraging(Agent):
     Args:
         boosted: For rewards, take the gradient at a random multiple of x, with the textbook
             lambda = sqrt(2 E) / D. That has the 1 - 1/e guarantee, but earns less in practice.
+        compress: The most entries in a message; ten times the cardinality is a good start.
         forgetting: The share of the past that is dropped at each step.
 
     The other arguments are those of `Agent`.
     """
 
-    saved = ("_sums", "_next", "_gain")
+    saved = ("_x", "_support")
+    uses_push_sum = True
 
     def __init__(
         self,
@@ -49,36 +55,63 @@ class DualAveraging(Agent):
         *,
         goal: Goal = "maximize",
         boosted: bool = False,
+        compress: int | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
         super().__init__(
             network, constraint, horizon, goal=goal, seed=seed,
-            boosted=boosted, forgetting=forgetting,
+            boosted=boosted, compress=compress, forgetting=forgetting,
         )  # fmt: skip
         self._is_boosted = boosted and goal == "maximize"
         self._follows_gains = not boosted and goal == "maximize"
+        self._k = constraint.k if type(constraint) is Cardinality else None
+        # Compressed, a step over a cardinality set looks only at the largest entries of z.
+        self._is_sparse = bool(compress and self._k and self._follows_gains)
         kept = retention(forgetting)
-        self._sums = Sums(network, self.dimension, kept, kept if self._follows_gains else kept**2)
-        self._centre = self._next = self._played = self.constraint.centre(goal)
+        self._keep_sums(kept, kept if self._follows_gains else kept**2, compress, self._is_sparse)
+        if self._is_sparse and compress and self._k and compress <= self._k:
+            raise InputError(f"--compress must be above the cardinality, {self._k}")
+        self._centre = 0.0 if self._is_sparse else self.constraint.centre(goal)
         self._diameter = self.constraint.diameter() or 1.0
-        self._gain = 0.0
+        self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
+        self._play(self.choose())
 
-    def choose(self) -> Vector:
-        return read_only(self._next)
+    def choose(self) -> Vector | Sparse:
+        if self._is_sparse:
+            return Sparse(self._support, self._x[self._support])
+        return read_only(self._x.copy())
 
     def learn(self, function: Any) -> None:
-        x = self._played
-        at = x * boosting_scale(self.seed, self.network.rank, self.step) if self._is_boosted else x
-        cost = self._gradient_to_keep(function, at)
-        term = self._gain if self._follows_gains else cost.squared_norm()
-        z, total = self._sums.add_and_mix(cost, term)
-        least = LEAST_DAMPING * max(z.max(), -z.min()) / self._diameter
-        if damping := max(self._damping(total), least):
-            self._next = self._toward(self._centre + z / damping, x)
+        self._absorb(function, self._x, None)
+        self._advance()
+
+    def finish(self) -> None:
+        if self.network.is_asynchronous:
+            self._sums.synchronize()
+            for _ in range(LAST_ROUNDS):
+                self._advance()
+            self._play(self.choose())
+
+    def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
+        if self._is_boosted:
+            x = x * boosting_scale(self.seed, self.network.rank, self.gradient_evaluations)
+        cost = self._gradient_to_keep(function, x, may_lend=self._is_sparse)
+        self._sums.add(cost, 0.0 if self._follows_gains else cost.squared_norm())
+
+    def _advance(self) -> None:
+        where, z, total = self._sums.mix(self._support)
+        least = LEAST_DAMPING * float(np.abs(z).max(initial=0)) / self._diameter
+        if not (damping := max(self._damping(total), least)):
+            return
+        x = self._x[where]
+        moved = self._toward(self._centre + z / damping, x)
         if self._follows_gains:
-            midway = (self._next + x) / 2 - self._centre
-            self._gain = max(0.0, float((z - damping * midway) @ (self._next - x)))
+            midway = (moved + x) / 2 - self._centre
+            self._sums.add_number(max(0.0, float((z - damping * midway) @ (moved - x))))
+        self._x[where] = moved
+        if not isinstance(where, slice):
+            self._support = where[moved > 0]
 
     def stored_vectors(self) -> float:
         return 10
@@ -102,8 +135,8 @@ class DualAveraging(Agent):
         return (math.sqrt(2) if self._is_boosted else 4) * math.sqrt(total) / self._diameter
 
     def _toward(self, target: Vector, x: Vector) -> Vector:
-        if type(given := self.constraint.given) is Cardinality:
-            return dense(*nearest_k_items(target, given.k), self.dimension)
+        if self._k:
+            return dense(*nearest_k_items(target, self._k), len(target))
         if self.constraint.has_projection:
             return self.constraint.project(target).copy()
         way = self.constraint.minimize_linear(x - target) - x

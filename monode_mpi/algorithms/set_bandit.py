@@ -1,21 +1,21 @@
 """Exponential weights over items, for a learner that plays a set and sees only its value."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.schedules import retention
-from monode_mpi.algorithms.sums import Sums
+from monode_mpi.algorithms.summing import SummingAgent
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import require
 from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Vector, read_only, squared_norm
+from monode_mpi.vectors import Indices, Sparse, Vector, read_only, squared_norm
 
 
-class SetBandit(Agent):
+class SetBandit(SummingAgent):
     """Maximizes rewards over a cardinality or partition set, from the values of the sets played.
 
     With n agents, and k of d items to choose in each group:
@@ -32,12 +32,13 @@ class SetBandit(Agent):
     takes an object with a method `value(x)`, or simply the reward that the set earned.
 
     Args:
+        compress: The most entries in a message.
         forgetting: The share of the past that is dropped at each step.
 
     The other arguments are those of `Agent`.
     """
 
-    saved = ("_sums", "_baseline", "_memory")
+    saved = ("_baseline", "_memory")
     goals = ("maximize",)
     takes_gradients = False
 
@@ -47,6 +48,7 @@ class SetBandit(Agent):
         constraint: Constraint,
         horizon: int | None = None,
         *,
+        compress: int | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
@@ -55,10 +57,12 @@ class SetBandit(Agent):
             "the set bandit needs a cardinality or partition set, and this is a "
             f"{type(constraint).__name__}; the algorithm bandit takes any down-closed set",
         )
-        super().__init__(network, constraint, horizon, seed=seed, forgetting=forgetting)
+        super().__init__(
+            network, constraint, horizon, seed=seed, compress=compress, forgetting=forgetting
+        )
         self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts]
         self._kept = retention(forgetting)
-        self._sums = Sums(network, self.dimension, self._kept, self._kept)
+        self._keep_sums(self._kept, self._kept, compress)
         self._decision = self.constraint.centre("maximize")
         self._first_rates = np.empty(self.dimension)  # r at t = 1, for each item's group.
         for items, k in self._parts:
@@ -79,17 +83,30 @@ class SetBandit(Agent):
         return read_only(chosen)
 
     def learn(self, function: Any) -> None:
-        reward, (played,) = self.value(function, self._played), self._played.nonzero()
+        self._absorb(function, self._played, self._decision[self._played > 0])
+        self._advance()
+
+    def _chances(self, point: Sparse) -> Vector:
+        return self._decision[point.indices]
+
+    def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
+        reward, (played,) = self.value(function, x), (x > 0).nonzero()
         surprise = reward - self._baseline if self._memory else 0.0
-        n, self._memory = self.network.size, self._kept * self._memory + 1
+        self._memory = self._kept * self._memory + 1
         self._baseline += (reward - self._baseline) / self._memory**0.6
-        estimate = surprise / (self._decision[played] + max(n, 10) * self._rates(played))
-        z, spread = self._sums.add_and_mix(
-            Gradient(-estimate, played), squared_norm(np.r_[surprise])
+        estimate = surprise / (
+            max(self.network.size, 10) * self._rates(played) + cast(Vector, chances)
         )
-        boldness = 3 * n * math.sqrt(self._memory / spread) if spread else 0.0
-        for items, k in self._parts:
-            self._decision[items] = _capped_softmax(boldness * self._rates(items[0]) * z[items], k)
+        self._sums.add(Gradient(-estimate, played), squared_norm(np.array([surprise])))
+
+    def _advance(self) -> None:
+        _, z, spread = self._sums.mix()
+        if spread and self._memory:
+            boldness = 3 * self.network.size * math.sqrt(self._memory / spread)
+            for items, k in self._parts:
+                self._decision[items] = _capped_softmax(
+                    boldness * self._rates(items[0]) * z[items], k
+                )
 
     def stored_vectors(self) -> float:
         return 10

@@ -10,6 +10,7 @@ from pathlib import Path
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.errors import require
 from monode_mpi.mpi.team import Team
+from monode_mpi.network.neighbours import Network
 from monode_mpi.words import in_units
 
 try:
@@ -21,11 +22,13 @@ except ImportError:  # Windows lacks it.
 RECORDED, TABULATED = 4, 12
 
 
-def estimate_bytes(agent: Agent, degree: int, is_global: bool, team: Team) -> float:
-    buffers = 5 * (degree + 2)
+def estimate_bytes(agent: Agent, network: Network, is_global: bool) -> float:
+    team, buffers = network.team, 5 * (len(network.neighbours) + 2)
     # Simulated agents look at one copy of everyone's decisions.
     sees_all = is_global and (team.is_root or team.transport.backend == "mpi")
     history = RECORDED + TABULATED * team.size * team.is_root
+    if is_global and not network.can_meet:  # All points are kept. Those of rewards are sparse.
+        history += 2 * min(agent.dimension, 500 if agent.goal == "maximize" else agent.dimension)
     vectors = agent.stored_vectors() + buffers + (2 * team.size if sees_all else 1)
     return 8 * (vectors * agent.dimension + history * (agent.horizon or 0))
 
@@ -34,7 +37,9 @@ def require_memory(needed: float, team: Team) -> None:
     host, available = platform.node(), available_bytes()
     on_this_host = [size for name, size in team.share((host, needed)) if name == host]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0] if resource else -1
-    remedy = "lower --block-size, --max-block-size, --inner-steps or --horizon"
+    remedy = (
+        "lower --block-size, --max-block-size, --inner-steps or --horizon, use --evaluate local"
+    )
 
     def check() -> None:
         require(

@@ -1,7 +1,9 @@
 """One agent, its problem and its network, with the description that opens summary.json."""
 
 import inspect
+import operator
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology
 
 MOST_NOTES = 40
+ASYNCHRONOUS = (
+    "an asynchronous run cannot be repeated bit for bit, and while it learns it neither writes "
+    "checkpoints nor stops at SIGUSR1"
+)
 
 
 class Parts(NamedTuple):
@@ -30,6 +36,7 @@ class Parts(NamedTuple):
     agent: Agent
     is_global: bool
     offline_steps: int | None
+    drops: dict[int, int]
     # Complete only on the root.
     description: dict[str, Any]
     # The settings that a resumed run must keep, each with its default.
@@ -46,23 +53,42 @@ def assemble(settings: Settings, team: Team) -> Parts:
         link_failure=settings.link_failure,
         precision=settings.precision,
         timeout=settings.timeout,
+        on_failure=settings.on_failure,
+        asynchronous=settings.asynchronous,
     )
     workload = build_workload(settings, team)
-    factory, needs = catalogue.find_problem(settings.problem)
+    needs = catalogue.find_problem(settings.problem)[1]
     settings = replace(settings, algorithm=settings.algorithm or needs.algorithm)
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global"
-    require_memory(estimate_bytes(agent, len(network.neighbours), is_global, team), team)
+    require_memory(estimate_bytes(agent, network, is_global), team)
     notes = team.gather([*graph_notes, *workload.notes, *workload.problem.cautions])
-    if topology is None:
-        return Parts(network, workload, agent, is_global, settings.offline_steps, {}, {})
+    described = topology and _describe(settings, topology, workload, agent, team, notes)
+    if network.outlives_agents:  # Any agent may come to be the root, and write the result.
+        problem = workload.problem
+        described, ids, titles = team.broadcast((described, problem.ids, problem.titles))
+        workload.problem = replace(problem, ids=ids, titles=titles)
+    evaluation = (is_global, settings.offline_steps)
+    return Parts(network, workload, agent, *evaluation, settings.drops, *described or ({}, {}))
 
+
+def _describe(
+    settings: Settings,
+    topology: "Topology",
+    workload: Workload,
+    agent: Agent,
+    team: Team,
+    notes: list[list[str]],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    factory = catalogue.find_problem(settings.problem)[0]
     taken = catalogue.options_of(factory) | catalogue.options_of(type(agent))
     known = catalogue.option_rules({}) | taken
     defaults = {name: rule.default for name, rule in (RULES | known).items()}
     chosen = defaults | settings.values() | workload.resolved | agent.resolved_options()
     cases = workload.cases | _cases(settings, team)
     notes.append(agent.cautions() + _idle_settings(settings, known, taken, cases))
+    if settings.asynchronous:
+        notes.append([ASYNCHRONOUS])
     description = {
         "config": plain(chosen),
         "backend": team.transport.backend,
@@ -75,9 +101,7 @@ def assemble(settings: Settings, team: Team) -> Parts:
         "notes": _without_repeats([note for some in notes for note in some]),
     }
     lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
-    return Parts(
-        network, workload, agent, is_global, settings.offline_steps, description, plain(lasting)
-    )
+    return description, plain(lasting)
 
 
 def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:
@@ -92,6 +116,10 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
     offered = settings.given() | {"goal": goal, "horizon": workload.horizon, "seed": settings.seed}
     signature = inspect.signature(kind)
     wanted = {*catalogue.arguments_of(kind), *signature.parameters}
+    require(
+        not settings.compress or "compress" in wanted,
+        f"{name} cannot compress its messages; dual-averaging and set-bandit can",
+    )
     arguments: dict[str, Any] = {key: value for key, value in offered.items() if key in wanted}
     try:
         signature.bind(network, workload.problem.constraint, **arguments)
@@ -118,9 +146,26 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
         (settings.straggler or 0) < agents,
         f"the straggler must be a rank from 0 to {agents - 1}, not {settings.straggler}",
     )
-    graph, notes = settings.graph, list[str]()
+    drops = settings.drops
+    require(
+        len(drops) < agents and all(rank < agents and step > 0 for rank, step in drops.items()),
+        f"--drop-agent takes ranks from 0 to {agents - 1} and steps from 1, and must spare one",
+    )
+    notes, given = list[str](), _graphs(settings)
+    graphs = [_read_graph(graph, settings, notes) for graph in given]
+    with blaming(settings.graph) if any(map(operator.is_not, graphs, given)) else nullcontext():
+        one_or_all = graphs if len(graphs) > 1 else graphs[0]
+        return build_topology(one_or_all, agents, settings.edge_probability, settings.seed), notes
+
+
+def _graphs(settings: Settings) -> list[Any]:
+    graph = settings.graph
+    return graph.split(",") if isinstance(graph, str) and not Path(graph).exists() else [graph]
+
+
+def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:
     if not isinstance(graph, str) or graph in GRAPH_NAMES:
-        return build_topology(graph, agents, settings.edge_probability, settings.seed), notes
+        return graph
 
     from monode_mpi.data.files import locate
     from monode_mpi.data.formats import open_data
@@ -128,24 +173,22 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
 
     path = Path(graph).expanduser()
     require(
-        path.exists(),
+        graph and path.exists(),
         f"the graph {graph!r} is neither a file nor one of {', '.join(GRAPH_NAMES)}"
         + suggestion(path.name, GRAPH_NAMES),
     )
-    graph = read_graph(open_data(locate(path), notes, settings.encoding), settings.directed)
-    with blaming(path):
-        return build_topology(graph, agents), notes
+    return read_graph(open_data(locate(path), notes, settings.encoding), settings.directed)
 
 
 def _cases(settings: Settings, team: Team) -> set[Case]:
-    graph = settings.graph if isinstance(settings.graph, str) else "complete"
+    graphs = {graph for graph in _graphs(settings) if isinstance(graph, str)}
     holds = {
-        Case.ERDOS: graph == "erdos",
-        Case.TEXT_FILE: graph not in GRAPH_NAMES,
-        Case.GRAPH_FILE: graph not in GRAPH_NAMES,
+        Case.ERDOS: "erdos" in graphs,
+        Case.TEXT_FILE: bool(graphs - set(GRAPH_NAMES)),
+        Case.GRAPH_FILE: bool(graphs - set(GRAPH_NAMES)),
         Case.LINKS: team.size > 1,
         Case.STRAGGLER: settings.straggler is not None,
-        Case.REAL_RANKS: team.transport.backend == "mpi",
+        Case.REAL_RANKS: team.transport.backend == "mpi" and not settings.asynchronous,
         Case.GLOBAL: settings.evaluate == "global",
     }
     return {case for case in holds if holds[case]}

@@ -97,7 +97,7 @@ def read_id(file: Origin, cell: str, line: int, what: str) -> str:
     if cell.isascii() and cell.isdigit():
         return cell
     if (
-        cell in ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
+        cell in ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
         or cell.lower() in SPREADSHEET_ERRORS
     ):
         raise file.error(line, f"{what} is missing")

@@ -1,6 +1,7 @@
 """A table by column: the numbers in each, and the words that are no numbers."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -14,7 +15,7 @@ from monode_mpi.vectors import Indices, Vector
 # An "id" is whole numbers that name rows. "unique" is text that seldom repeats, such as remarks.
 Kind: TypeAlias = Literal["number", "id", "text", "unique", "empty"]
 MOST_CATEGORIES = 1000
-DRESSED_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d,.' \xa0\u202f]* ?[%$€£)]?")
+DRESSED_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d,.' \xa0\u202f]* ?[-%$€£)]?")
 
 
 class Column:
@@ -44,6 +45,7 @@ class Column:
                     what = f"in column {self.name}, the value"
                     numbers[place] = reader.read(cell, lines[place], what)
                 else:
+                    cell = unicodedata.normalize("NFC", " ".join(cell.split()))
                     codes[place] = self.words.setdefault(cell, len(self.words))
                     self._lines += [lines[place]] * (len(self.words) - len(self._lines))
         self._numbers.append(numbers)
@@ -76,7 +78,9 @@ class Column:
         distinct = len(np.unique(numbers))
         is_stray = worded <= max(1, len(numbers) // 50) <= len(numbers)
         is_dressed = all(map(DRESSED_NUMBER.fullmatch, self.words)) and not is_id_name(self.name)
-        is_amount = is_dressed and any(re.search(r"[$€£¥%]|\d[, ]\d{3}\b", w) for w in self.words)
+        is_amount = is_dressed and any(
+            re.search(r"[$€£¥%(]|-$|\d[, ]\d{3}\b", w) for w in self.words
+        )
         if (
             is_amount
             or (is_stray and (distinct > 10 or worded == 1))

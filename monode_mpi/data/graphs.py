@@ -42,7 +42,8 @@ def read_graph(opened: Opened, directed: bool = False) -> "Graph | Matrix":
         del records[0]
     matrix = _as_matrix(table, records)
     if matrix is not None:
-        return matrix
+        is_one_way = directed and np.isin(matrix, (0, 1)).all()
+        return nx.from_numpy_array(matrix, create_using=nx.DiGraph) if is_one_way else matrix
     graph = _as_edge_list(table, records)
     if getattr(table.file, "had_attributes", False) or records[-1].width() > 2:
         table.file.note(IGNORED_WEIGHTS)

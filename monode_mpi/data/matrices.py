@@ -55,7 +55,11 @@ def read_matrix_market(file: TextFile) -> Grid:
     from scipy.io import mminfo, mmread
 
     banner, *lines = (line.strip(BLANKS) for _, line in file.lines() if line.strip(BLANKS))
-    kept = ["%%MatrixMarket" + banner.lstrip("%")[12:], *(s for s in lines if s[0] not in "%#"), ""]
+    kept = [
+        "%%MatrixMarket" + " " + " ".join(banner.split()[1:]),
+        *(s for s in lines if s[0] not in "%#"),
+        "",
+    ]
     content = "\n".join(kept).encode()
     try:
         *shape, entries = mminfo(io.BytesIO(content))[:3]

@@ -35,9 +35,10 @@ def looks_like_matrix(table: Table) -> bool:
         return False
     width = max(len(record.cells) for record in body)
     cells = [(record.cells + [""] * width)[has_labels:width] for record in body]
-    if any(
-        as_number(cell) is None and cell.lower() not in MISSING for row in cells for cell in row
-    ):
+    words = sum(as_number(c) is None and c.lower() not in MISSING for row in cells for c in row)
+    if words > (
+        width >= SURELY_WIDE
+    ):  # In a wide table, one word is a slip for the reader to name.
         return False
     values = np.array([[as_number(cell) for cell in row] for row in cells], dtype=float)
     values = values[:, ~np.isnan(values).all(axis=0) | (width > 2 * SURELY_WIDE)]
@@ -66,6 +67,7 @@ def read_matrix(table: Table) -> Dataset:
             "give --problem classify or regress",
         )
     width = max(len(record.cells) for record in body or table.sample)
+    width -= width == 1 + max(map(Record.width, table.sample))  # A separator that ends each line.
     names = header or Record(body[0].line, [str(place + 1 - has_labels) for place in range(width)])
     places = [place for place in range(has_labels, names.width()) if names.cells[place]]
     is_transposed = has_labels and name_key(names.cells[0]) in USUAL_NAMES["item"]

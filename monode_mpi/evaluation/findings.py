@@ -69,6 +69,8 @@ def conclude(
     *arrays, tallies = zip(*accounts, strict=True)
     decisions, local_objective, disagreement, checks = map(np.array, arrays)
     goal, objective = question.goal, observer.objective
+    if not question.is_global:
+        objective = np.full((question.horizon, team.size), np.nan)
     return Findings(
         decisions,
         objective,

@@ -1,6 +1,7 @@
 """Starting and stopping a job from outside it."""
 
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -14,6 +15,7 @@ import psutil
 
 from monode_mpi.errors import InputError, require
 from monode_mpi.mpi.launcher import find_program
+from monode_mpi.mpi.tolerance import LAUNCHER_FLAGS
 
 DEFAULT_LAUNCHER = "mpirun -n {agents}"
 SHELLS = ("sh", "bash", "dash", "ksh", "zsh")
@@ -41,6 +43,9 @@ def job_command(launcher: str | None, agents: int, flags: Sequence[str]) -> list
             remedy = "load your cluster's MPI module or run pip install mpich"
         raise InputError(f"{words[0]} was not found; {remedy}, or use --backend simulated")
     words = [program, *words[1:], *([] if "{agents}" in launcher else ["-n", "{agents}"])]
+    if "--on-failure=continue" in flags and LAUNCHER_FLAGS[0] not in words:
+        version = subprocess.run([program, "--version"], capture_output=True, text=True).stdout
+        words[1:1] = LAUNCHER_FLAGS * bool(re.search(r"Open MPI\) ([5-9]|\d\d)\.", version))
     return [*(word.replace("{agents}", str(agents)) for word in words), *run]
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from monode_mpi.mpi.tolerance import Tolerance
 from monode_mpi.mpi.transport import Counts
 from monode_mpi.mpi.waiting import Watch
 
@@ -17,25 +17,30 @@ if TYPE_CHECKING:
 class Neighbourhood(Watch):
     def __init__(
         self,
-        comm: MPI.Intracomm,
-        sources: Sequence[int],
-        destinations: Sequence[int],
+        graph: MPI.Distgraphcomm,
         timeout: float | None,
         ranks_per_core: float,
+        tolerance: Tolerance,
     ) -> None:
-        self._graph = comm.Create_dist_graph_adjacent(sources, destinations, reorder=False)
-        super().__init__(self._graph, sorted({*sources, *destinations}), timeout, ranks_per_core)
-        self._sources, self._destinations = sources, destinations
+        self._graph, self._tolerance = graph, tolerance
+        self._sources, self._destinations = graph.inedges, graph.outedges
+        super().__init__(graph, sorted({*graph.inedges, *graph.outedges}), timeout, ranks_per_core)
         # By the id of a wire, which its request keeps alive.
         self._persistent: dict[int, MPI.Prequest | None] = {}
 
     def exchange(self, wire: NDArray[Any], counts: Counts | None = None) -> None:
+        if not self._tolerance.is_on:  # The guard would cost a small round a tenth of its time.
+            return self._exchange(wire, counts)
+        with self._tolerance.watching(wire, self):
+            return self._exchange(wire, counts)
+
+    def _exchange(self, wire: NDArray[Any], counts: Counts | None) -> None:
         if counts is None and (persistent := self._persistent_request(wire)) is not None:
             persistent.Start()
             self.wait(persistent.Test)
         else:
-            request = self._graph.Ineighbor_alltoallv(*self._buffers(wire, counts))
-            self.wait(request.Test)
+            self._request = self._graph.Ineighbor_alltoallv(*self._buffers(wire, counts))
+            self.wait(self._request.Test)
 
     def close(self) -> None:
         self.drain_notes()

@@ -5,12 +5,17 @@ from __future__ import annotations
 import pickle
 import platform
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from contextlib import suppress
+from copy import copy
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
+from monode_mpi.errors import InputError
 from monode_mpi.mpi.launcher import usable_cores
 from monode_mpi.mpi.library import library_version
+from monode_mpi.mpi.mail import RankMail
 from monode_mpi.mpi.neighbourhood import Neighbourhood
-from monode_mpi.mpi.transport import Backend, Links
+from monode_mpi.mpi.tolerance import Tolerance, leave_now, obstacle
+from monode_mpi.mpi.transport import AgentLostError, Backend, Links, Mail, Transport
 from monode_mpi.mpi.waiting import Test, sleep_until
 
 if TYPE_CHECKING:
@@ -29,6 +34,7 @@ class Ranks:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm = comm.Dup()
+        self._tolerance = Tolerance()
         self.rank, self.size = comm.rank, comm.size
         # A rank may be bound to one core, so the cores of a host's ranks count together.
         places = self._comm.allgather((platform.node(), usable_cores()))
@@ -40,32 +46,64 @@ class Ranks:
 
     def send(self, messages: Iterable[tuple[int, object]]) -> None:
         requests: list[MPI.Request] = []
-        latest, data, held = object(), memoryview(b""), 0
-        for rank, message in messages:
-            if message is not latest:  # A broadcast is pickled once.
-                latest, data = message, memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-                held += len(data)
-            for start in range(0, len(data) + 1, PIECE_BYTES):
-                requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
-            if held > PIECE_BYTES // 8:  # Dealing out a data set must not hold a copy of it all.
-                self._finish(requests)
-                requests, held = [], 0
-        self._finish(requests)
+        with self._tolerance.watching(requests):
+            self._send(messages, requests)
 
     def receive(self, ranks: Sequence[int]) -> list[Any]:
         requests: list[MPI.Request] = []
         messages: list[list[bytearray]] = [[] for _ in ranks]
-        for rank, pieces in zip(ranks, messages, strict=True):
-            while not pieces or len(pieces[-1]) == PIECE_BYTES:
-                pieces.append(bytearray(self._next_size(rank)))
-                requests.append(self._comm.Irecv(pieces[-1], rank))
-        self._finish(requests)
+        with self._tolerance.watching(messages):
+            for rank, pieces in zip(ranks, messages, strict=True):
+                while not pieces or len(pieces[-1]) == PIECE_BYTES:
+                    pieces.append(bytearray(self._next_size(rank)))
+                    requests.append(self._comm.Irecv(pieces[-1], rank))
+            self._finish(requests)
         return [pickle.loads(b"".join(pieces)) for pieces in messages]
 
     def link(
         self, sources: Sequence[int], destinations: Sequence[int], timeout: float | None
     ) -> Links:
-        return Neighbourhood(self._comm, sources, destinations, timeout, self.ranks_per_core)
+        with self._tolerance.watching():
+            graph = self._comm.Create_dist_graph_adjacent(sources, destinations, reorder=False)
+        self._tolerance.communicators.append(graph)
+        return Neighbourhood(graph, timeout, self.ranks_per_core, self._tolerance)
+
+    def mail(self, neighbours: Sequence[int]) -> Mail:
+        return RankMail(self._comm, neighbours)
+
+    def prepare_for_losses(self) -> None:
+        if self.size > 1 and (cause := obstacle()):
+            raise InputError(f"this job cannot go on after a failure: {cause}")
+        self._tolerance.is_on = self.size > 1
+        self._tolerance.communicators.append(self._comm)
+
+    def agree(self, is_well: bool) -> bool:
+        if not self._tolerance.is_on:
+            return is_well
+        if not is_well:
+            self._tolerance.revoke()
+        with suppress(AgentLostError), self._tolerance.watching():
+            return bool(self._comm.Agree(is_well))
+        return False
+
+    def shrink(self) -> tuple[list[int], Transport]:
+        self._tolerance.revoke()
+        smaller = copy(self)
+        smaller._comm = cast("MPI.Intracomm", self._comm.Shrink())
+        smaller.rank, smaller.size = smaller._comm.rank, smaller._comm.size
+        smaller._sleep_until, smaller._nap = sleep_until, self._nap * bool(smaller.rank)
+        self._tolerance.communicators[:] = [smaller._comm]
+        self._tolerance.has_lost = True
+        return smaller._comm.group.Translate_ranks(None, self._comm.group), smaller
+
+    def leave(self) -> NoReturn:
+        leave_now(0)
+
+    def end(self, status: int) -> None:
+        self._tolerance.end(status)
+
+    def at_exit(self, action: Callable[[], None]) -> None:
+        self._tolerance.at_exit(action)
 
     def limit_waits(self, links: Links | None) -> None:
         self._sleep_until = cast(Neighbourhood, links).doze if links else sleep_until
@@ -75,6 +113,19 @@ class Ranks:
 
     def close(self) -> None:
         self._comm.Free()
+
+    def _send(self, messages: Iterable[tuple[int, object]], requests: list[MPI.Request]) -> None:
+        latest, data, held = object(), memoryview(b""), 0
+        for rank, message in messages:
+            if message is not latest:  # A broadcast is pickled once.
+                latest, data = message, memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+                held += len(data)
+            for start in range(0, len(data) + 1, PIECE_BYTES):
+                requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
+            if held > PIECE_BYTES // 8:  # Dealing out a data set must not hold a copy of it all.
+                self._finish(requests)
+                requests[:], held = [], 0
+        self._finish(requests)
 
     def _next_size(self, rank: int) -> int:
         from mpi4py import MPI

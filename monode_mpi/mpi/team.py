@@ -39,6 +39,10 @@ class Team:
     """All agents must call the same methods in the same order."""
 
     def __init__(self, transport: Transport) -> None:
+        self.reform(transport)
+
+    def reform(self, transport: Transport) -> None:
+        """After a loss, the survivors have new ranks, and the lowest is the root."""
         self.transport = transport
         self.rank, self.size = transport.rank, transport.size
         self.is_root = self.rank == 0

@@ -29,7 +29,7 @@ GRACE_SECONDS = 5.0
 NOTE_TAG = 1
 # Notes arrive in order, so none follows a goodbye.
 STILL_WAITING, GOODBYE = b"w", b"g"
-_yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))  # Windows lacks it.
+yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))  # Windows lacks it.
 
 
 def sleep_until(is_done: Test, shortest_nap: float) -> None:
@@ -87,7 +87,7 @@ class Watch:
             if self._is_crowded:
                 time.sleep(nap)
             else:
-                _yield_core()
+                yield_core()
         self.seconds += time.perf_counter() - started
 
     def doze(self, is_done: Test, shortest_nap: float) -> None:

@@ -1,3 +1,3 @@
 """The graph of agents and everything that crosses it."""
 
-GRAPH_NAMES = ("complete", "line", "grid", "erdos", "ring", "star")
+GRAPH_NAMES = ("complete", "line", "grid", "erdos", "ring", "star", "directed-ring", "exponential")

@@ -156,7 +156,11 @@ class _Predictor:
             classes, shown = classes[1:], np.diff(shown, axis=1)
         largest = np.abs(shown).ravel().argsort()[::-1][:LISTED_COEFFICIENTS]
         coefficients = [
-            {"feature": str(dataset.ids[j]), "class": classes and classes[c], "weight": shown[j, c]}
+            {
+                "feature": str(dataset.common.ids[j]),
+                "class": classes and classes[c],
+                "weight": shown[j, c],
+            }
             for j, c in zip(*np.unravel_index(largest, shown.shape), strict=True)
             if shown[j, c]
         ]

@@ -18,7 +18,9 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     labels = [digest.item_label(summary, item) for item in items]
     page.heading("The chosen set")
     valued = "" if worth is None else f" The set is worth {worth:#.4g}."
-    page.paragraph(f"Agent 0's last decision, rounded to a set of items.{valued}")
+    page.paragraph(
+        f"{digest.answering_agent(summary)}'s last decision, rounded to a set of items.{valued}"
+    )
     key, axis = "weight", "weight in the last decision"
     caption = "An item's weight was its chance of being drawn."
     if items[0].get("gain") is not None:
@@ -35,7 +37,8 @@ def model(page: Page, summary: dict[str, Any]) -> None:
     about, holdout = summary["model"], summary["holdout"]
     page.heading("The model")
     page.paragraph(
-        f"Agent 0's model uses {about['used_features']:,} of {about['features']:,} features."
+        f"{digest.answering_agent(summary)}'s model uses "
+        f"{about['used_features']:,} of {about['features']:,} features."
     )
     if about["classes"] and len(about["classes"]) <= MOST_CLASSES:
         figures, rows = (holdout, "held-out") if holdout else (about["training"], "training")

@@ -1,5 +1,6 @@
 """Curves over the steps of a run."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class Comparison(NamedTuple):
     gap_name: str
     gap: Matrix
     ratio: Matrix
+
+
+def of_survivors(record: Record) -> Record:
+    ranks = record.summary.get("evaluated_over", slice(None))
+    return replace(record, steps={name: values[:, ranks] for name, values in record.steps.items()})
 
 
 def compared(record: Record) -> Comparison | None:

@@ -17,7 +17,7 @@ MOST_NODES = 200
 
 
 def report_run(folder: Path, out: Path) -> Path:
-    result = load_record(folder)
+    result = curves.of_survivors(load_record(folder))
     summary, config = result.summary, result.summary["config"]
     page = Page(out, f"{config['algorithm']} on {Path(config['problem']).name}")
     page.paragraph(digest.headline(summary))
@@ -77,15 +77,22 @@ def _learning(page: Page, result: Record) -> None:
 
 def _network(page: Page, summary: dict[str, Any]) -> None:
     facts, ranks = summary["graph"], range(summary["agents"])
+    modulus = facts["second_eigenvalue_modulus"]
     caption = (
         f"{counted(facts['edge_count'], 'link')}, mean degree {facts['mean_degree']:.3g}, "
-        f"second eigenvalue modulus {facts['second_eigenvalue_modulus']:.4f}."
+        f"second eigenvalue modulus {modulus if modulus is None else round(modulus, 4)}."
+        + f" The links are used in {facts.get('turns')} turns."
+        * (facts.get("turns", 1) > 1)
     )
     page.heading("Network")
-    if len(ranks) <= MOST_NODES:
-        graph: Any = nx.empty_graph(len(ranks))
+    if len(ranks) <= MOST_NODES and facts["edges"] is not None:
+        graph: Any = nx.empty_graph(len(ranks), nx.DiGraph if "directed" in facts else nx.Graph)
         graph.add_edges_from(facts["edges"])
-        is_round = summary["config"]["graph"] in ("complete", "ring", "line") or len(ranks) < 3
+        is_round = (
+            summary["config"]["graph"] in ("complete", "ring", "line")
+            or "directed" in facts
+            or len(ranks) < 3
+        )
         places: Any = nx.circular_layout(graph) if is_round else nx.kamada_kawai_layout(graph)
         axes = style.new_axes("", "")
         axes.set_axis_off()
@@ -99,11 +106,11 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
         page.paragraph(f"The graph is too large to draw: {caption}")
 
     axes = style.new_axes("rank", "seconds")
-    computing = summary["computing_seconds"]
-    axes.bar(ranks, computing, color=style.BLUE, label="computing")
-    axes.bar(
-        ranks, summary["waiting_seconds"], bottom=computing, color=style.ORANGE, label="waiting"
+    computing, waiting = (
+        [s or 0 for s in summary[f"{k}_seconds"]] for k in ("computing", "waiting")
     )
+    axes.bar(ranks, computing, color=style.BLUE, label="computing")
+    axes.bar(ranks, waiting, bottom=computing, color=style.ORANGE, label="waiting")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     style.add_legend(axes)
     page.figure(

@@ -113,7 +113,7 @@ def _against_step(
     name = digest.objective_name(sample)
     plots = {key: style.new_axes("step", "") for key in ("objective", "regret", "ratio")}
     for one, runs in series.items():
-        records = [load_record(folder / row["folder"]) for row in runs]
+        records = [curves.of_survivors(load_record(folder / row["folder"])) for row in runs]
         comparisons = [comparison for comparison in map(curves.compared, records) if comparison]
         baseline, gap_name, *_ = comparisons[0]
         for key, label, by_seed, reduced in (

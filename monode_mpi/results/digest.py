@@ -2,9 +2,10 @@
 
 import shlex
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from monode_mpi.words import counted, duration, printable
+from monode_mpi.words import abridged, counted, duration, printable
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
@@ -18,15 +19,27 @@ def regret_name(summary: dict[str, Any]) -> str:
     return "(1-1/e)-regret" if summary["goal"] == "maximize" else "regret"
 
 
+def living(summary: dict[str, Any], key: str) -> list[float]:
+    """The entries of the agents that were not lost."""
+    return [value for value in summary[key] if value is not None]
+
+
+def answering_agent(summary: dict[str, Any]) -> str:
+    return f"Agent {summary.get('evaluated_over', [0])[0]}"
+
+
 def worst(summary: dict[str, Any], key: str) -> float:
-    return float(min(summary[key]) if summary["goal"] == "maximize" else max(summary[key]))
+    return float((min if summary["goal"] == "maximize" else max)(living(summary, key)))
 
 
 def per_step(summary: dict[str, Any]) -> tuple[float, float]:
     """Counted gradients per agent and step, and counted vectors per neighbour and step."""
-    links = sum(summary["graph"]["degrees"]) or 1
-    gradients = sum(summary["gradient_evaluations"]) / summary["agents"]
-    return gradients / summary["horizon"], sum(summary["vectors_sent"]) / links / summary["horizon"]
+    sent = zip(summary["graph"]["degrees"], summary["vectors_sent"], strict=True)
+    links = sum(degree for degree, vectors in sent if vectors is not None) or 1
+    gradients = fmean(living(summary, "gradient_evaluations"))
+    return gradients / summary["horizon"], sum(living(summary, "vectors_sent")) / links / summary[
+        "horizon"
+    ]
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -57,7 +70,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     def over_agents(key: str, is_global: bool = True) -> str | None:
         if summary[key] is None:
             return None
-        mean = sum(summary[key]) / len(summary[key])
+        mean = fmean(living(summary, key))
         share = f", {mean / greedy:.1%} of greedy" if greedy and is_global else ""
         return f"{mean:#.4g}{share} (worst agent {worst(summary, key):#.4g})"
 
@@ -77,7 +90,8 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "last decision": over_agents("final_objective"),
         **{label: baseline(key) for key, label in baselines(summary).items()},
         "without learning": untrained is not None and f"{untrained:#.4g}",
-        regret_name(summary): summary["regret"] and f"{max(summary['regret']):,.1f} (worst agent)",
+        regret_name(summary): summary["regret"]
+        and f"{max(living(summary, 'regret')):,.1f} (worst agent)",
         **_held_out(summary),
         "per step": f"{gradients:.3g} gradients per agent, {vectors:.3g} vectors per neighbour",
         "learning time": duration(summary["learning_seconds"]),
@@ -114,6 +128,10 @@ def _held_out(summary: dict[str, Any]) -> dict[str, str]:
 
 def remarks(summary: dict[str, Any]) -> list[str]:
     warnings = [f"WARNING: {warning}." for warning in summary.get("warnings", ())]
+    if lost := summary.get("lost_agents"):
+        who = abridged(f"{loss['rank']} (step {loss['step']:,})" for loss in lost)
+        others = counted(len(summary["evaluated_over"]), "survivor")
+        warnings.append(f"Lost agents: {who}. All figures are over the functions of the {others}.")
     return warnings + [f"Hint: {advice}." for advice in summary.get("advice", ())]
 
 
@@ -141,12 +159,16 @@ def figures_and_answer(summary: dict[str, Any]) -> list[str]:
         lines.append("nothing was evaluated, since the functions have no method value(x)")
     if summary["recommendations"]:
         worth = summary["recommendations_objective"]
-        lines += ["", "Agent 0 recommends" + (":" if worth is None else f" (worth {worth:#.4g}):")]
+        lines += [
+            "",
+            f"{answering_agent(summary)} recommends"
+            + (":" if worth is None else f" (worth {worth:#.4g}):"),
+        ]
         for place, item in enumerate(summary["recommendations"], start=1):
             lines.append(f"{place:>4}. {item_label(summary, item)}")
     if model := summary.get("model"):
         used = f"{model['used_features']:,} of {model['features']:,} features"
-        lines += ["", f"Agent 0's model uses {used}. Its largest coefficients:"]
+        lines += ["", f"{answering_agent(summary)}'s model uses {used}. Its largest coefficients:"]
         lines += [f"{c['weight']:>8.3f}  {coefficient_label(c)}" for c in model["coefficients"][:5]]
     for remark in remarks(summary):
         lines += ["", printable(remark)]

@@ -57,7 +57,12 @@ def claimed_folder(
 def finish_folder(folder: Path, record: Record) -> None:
     record.summary["config"]["out"] = str(folder)
     write_record(folder, record)
-    for leftover in (folder / UNFINISHED, *folder.glob(".*.partial")):
+    for leftover in (
+        folder / UNFINISHED,
+        *folder.glob(".*.partial"),
+        *folder.glob("checkpoints/*rank-*"),
+        folder / LOCK,
+    ):
         leftover.unlink(missing_ok=True)
 
 

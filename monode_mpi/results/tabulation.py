@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
+BY_AGENT = (
+    *("average_objective", "average_local_objective", "final_objective", "regret"),
+    *("gradient_evaluations", "value_evaluations", "rounds", "vectors_sent", "bytes_sent"),
+    *("computing_seconds", "waiting_seconds", "peak_memory_bytes"),
+)
 
 
 def tabulate(
@@ -106,3 +112,24 @@ def _holdout(values: dict[str, Vector], score: dict[str, Any]) -> dict[str, Any]
 def _known(values: Any) -> Any:
     """Plain numbers for JSON, or None for what was not evaluated."""
     return np.asarray(values).tolist() if np.isfinite(values).all() else None
+
+
+def with_lost_agents(record: Record, lost: list[dict[str, int]]) -> Record:
+    """From a record of the survivors, to one with a place for every agent."""
+    summary, agents = record.summary, record.summary["agents"]
+    survivors = sorted(set(range(agents)) - {loss["rank"] for loss in lost})
+
+    def widened(by_survivor: Any) -> Matrix:
+        values = np.full((*np.shape(by_survivor)[:-1], agents), np.nan)
+        values[..., survivors] = by_survivor
+        return values
+
+    summary |= {"lost_agents": lost, "evaluated_over": survivors}
+    if not lost:
+        return record
+    for table in (summary, summary["holdout"] or {}):
+        for key in filter(table.get, BY_AGENT):
+            known = dict(zip(survivors, table[key], strict=True))
+            table[key] = [known.get(rank) for rank in range(agents)]
+    steps = {name: widened(values) for name, values in record.steps.items()}
+    return replace(record, decisions=widened(record.decisions.T).T.copy(), steps=steps)

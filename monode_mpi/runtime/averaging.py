@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import Sparse, Vector
 
 # Of the largest weight. A smaller one that is zero in the last point is an echo of the first steps.
 ECHO = 0.02
+STEPS_PER_LAST_ROUND = 20
 
 
 class RunningAverage(Resumable):
@@ -19,6 +21,13 @@ class RunningAverage(Resumable):
 
     def add(self, point: Sparse, step: int) -> None:
         self._total[point.indices] += step * point.values
+
+    def agree(self, network: Mixer, steps: int) -> None:
+        """Each agent's points lean toward its own rows. A few more rounds even that out."""
+        message = np.append(self._total, 1.0)  # With push-sum's weight.
+        for _ in range(steps // STEPS_PER_LAST_ROUND):
+            network.mix(message)
+        self._total = message[:-1] / message[-1]
 
     def mean(self, last: Vector, steps: int) -> Vector:
         mean = self._total / (steps * (steps + 1) / 2)

@@ -4,29 +4,33 @@ No rank reads another's file, so the folder may be on a shared disk or on each h
 """
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from monode_mpi.archive import DamagedArchiveError, read_archive, write_archive
 from monode_mpi.errors import StorageError
-from monode_mpi.mpi.team import Team
+from monode_mpi.network.neighbours import Network
 from monode_mpi.state import Resumable, State
 
 
 class Checkpoints:
-    def __init__(self, run_folder: Path, team: Team) -> None:
+    def __init__(self, run_folder: Path, network: Network) -> None:
         self.run_folder = run_folder
         self._folder = run_folder / "checkpoints"
-        self._team = team
+        self._network, self._team, self._rank = network, network.team, network.rank
         self._last_good: int | None = None
         # Files of one step from different launches must not pass for one checkpoint.
-        self._launch = team.from_root(lambda: os.urandom(8).hex())
+        self._launch = self._team.from_root(lambda: os.urandom(8).hex())
 
     def save(self, step: int, state: State) -> None:
         """Keeps the checkpoint before this one too, in case this one is damaged later."""
-        if step == self._last_good:
+        if all(self._team.share(step == self._last_good)):
             return
-        header = {"launch": self._launch, "step": step, "rank": self._team.rank}
+        lost = [loss["rank"] for loss in self._network.lost_agents]
+        header = {"launch": self._launch, "step": step, "rank": self._rank, "lost": lost}
         try:
             self._team.on_each(lambda: write_archive(self._path(step), header, state))
         except StorageError as error:
@@ -38,20 +42,34 @@ class Checkpoints:
         self._remove_all_but(step, self._last_good)
         self._last_good = step
 
-    def resume(self, run: Resumable) -> list[str]:
-        """From the newest checkpoint that is whole on every rank. Gives what to tell the user."""
-        team, remarks = self._team, list[str]()
+    def resume(self, run: Resumable, say: Callable[[str], None]) -> None:
+        """From the newest checkpoint that is whole on every rank that was alive for it."""
+        team = self._team
         steps = {step for found in team.share(self._own_steps()) for step in found}
         for step in sorted(steps, reverse=True):
-            launch, state, flaw = team.on_each(lambda step=step: self._read(step))  # type: ignore[misc]
-            launches, flaws = zip(*team.share((launch, flaw)), strict=True)
-            if not any(flaws) and len(set(launches)) == 1:
+            header, state, flaw = team.on_each(partial(self._read, step))
+            everyone = team.share((header, flaw))
+            lost: list[int] = next(
+                (other["lost"] for other, _ in everyone if other.get("lost")), []
+            )
+            headers, flaws = zip(
+                *(own for r, own in enumerate(everyone) if r not in lost), strict=True
+            )
+            if not any(flaws) and len({other["launch"] for other in headers}) == 1:
+                say(f"resuming after step {step:,}")
                 self._last_good = step
+                if lost:  # Those who were lost leave again, once nobody needs a word from them.
+                    is_whole = team.transport.agree(True)
+                    if self._rank in lost:
+                        self._network.leave()
                 run.restore(state)
-                return [*remarks, f"resuming after step {step:,}"]
+                if lost:
+                    self._network.step = step
+                    self._network.repair(has_voted=not is_whole)
+                return
             reason = next(filter(None, flaws), "its files are from different launches")
-            remarks.append(f"note: passing over the checkpoint of step {step}: {reason}")
-        return [*remarks, "starting from step 1"]
+            say(f"note: passing over the checkpoint of step {step}: {reason}")
+        say("starting from step 1")
 
     def clear(self) -> None:
         self._remove_all_but()
@@ -59,23 +77,23 @@ class Checkpoints:
         with suppress(OSError):
             self._folder.rmdir()
 
-    def _read(self, step: int) -> tuple[str, State, str]:
+    def _read(self, step: int) -> tuple[dict[str, Any], State, str]:
         try:
             header, state = read_archive(self._path(step))
         except DamagedArchiveError as error:
-            return "", {}, str(error)
-        if (header.get("step"), header.get("rank")) != (step, self._team.rank):
-            return "", {}, f"{self._path(step)} belongs to another rank or step"
-        return header["launch"], state, ""
+            return {}, {}, str(error)
+        if (header.get("step"), header.get("rank")) != (step, self._rank):
+            return {}, {}, f"{self._path(step)} belongs to another rank or step"
+        return header, state, ""
 
     def _path(self, step: int) -> Path:
-        return self._folder / f"rank-{self._team.rank}-step-{step}.npz"
+        return self._folder / f"rank-{self._rank}-step-{step}.npz"
 
     def _own_steps(self) -> list[int]:
-        names = (path.stem for path in self._folder.glob(f"rank-{self._team.rank}-step-*.npz"))
+        names = (path.stem for path in self._folder.glob(f"rank-{self._rank}-step-*.npz"))
         return [int(step) for name in names if (step := name.rpartition("-")[2]).isdecimal()]
 
     def _remove_all_but(self, *steps: int | None) -> None:
         doomed = [self._path(step) for step in self._own_steps() if step not in steps]
-        for path in (*doomed, *self._folder.glob(f".rank-{self._team.rank}-step-*.partial")):
+        for path in (*doomed, *self._folder.glob(f".rank-{self._rank}-step-*.partial")):
             path.unlink(missing_ok=True)

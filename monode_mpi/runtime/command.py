@@ -21,6 +21,8 @@ learn one decision together: a set of items, or a model.
 examples:
   mpirun -n 25 python -m monode_mpi.run --graph erdos
   monode run --agents 10 --data ratings.csv --algorithm dual-averaging
+  monode run --agents 10 --problem summarize --data table.csv --cardinality 10
+  monode run --agents 10 --problem classify --data table.csv --holdout 0.2
 
 terms:
   agent     one learner: an MPI rank, or with --agents a part of this process
@@ -45,7 +47,7 @@ def run_command(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
     from monode_mpi.mpi.simulated import simulate
 
     agents = checked_settings(given, option_rules).agents or 1
-    return simulate(lambda: _as_agent(given, stop_requested), agents)[0]
+    return max(status or 0 for status in simulate(lambda: _as_agent(given, stop_requested), agents))
 
 
 def parse_flags(argv: Sequence[str]) -> dict[str, Any]:
@@ -76,10 +78,12 @@ def _as_agent(given: Mapping[str, Any] | InputError, stop_requested: Callable[[]
     except StoppedError as stop:
         if team.is_root:
             say(str(stop))
+        team.transport.end(EXIT_STOPPED)
         return EXIT_STOPPED
     if team.is_root:
         from monode_mpi.results.digest import closing_text
         from monode_mpi.results.record import load_summary
 
         print(closing_text(load_summary(folder), folder), flush=True)
+    team.transport.end(0)
     return 0

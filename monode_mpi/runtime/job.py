@@ -18,22 +18,26 @@ def run_job(
 ) -> Path:
     """Every agent calls this with the settings of stage 1, and gets the result's folder."""
     parts = assemble(settings, team)  # Stage 2
-    progress = Progress(parts.workload.horizon, is_silent=is_quiet or not team.is_root)
+    network = parts.network
+    progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
     with ExitStack() as claims:
         folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
         if not is_finished:
-            checkpoints = Checkpoints(folder, team)
+            checkpoints = network.surviving(lambda: Checkpoints(folder, network))
             run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested)
             if settings.resume:
-                progress.say(*checkpoints.resume(run))
-            else:
-                checkpoints.clear()  # A host's own disk may hold those of an overwritten run.
-
+                checkpoints.resume(run, progress.say)
+            else:  # A host's own disk may hold the checkpoints of an overwritten run.
+                network.surviving(checkpoints.clear)
             run.play(progress)  # Stage 3
-            findings = run.evaluate()  # Stage 4
-            team.on_root(lambda: _record(folder, parts, findings))  # Stage 5
-            checkpoints.clear()
-    parts.network.close()
+
+            def conclude() -> None:
+                findings = run.evaluate()  # Stage 4
+                team.on_root(lambda: _record(folder, parts, findings))  # Stage 5
+                checkpoints.clear()
+
+            network.surviving(conclude)
+    network.close()
     return folder
 
 
@@ -58,8 +62,14 @@ def _claim(
 
 def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
     from monode_mpi.results.folder import finish_folder
-    from monode_mpi.results.tabulation import tabulate
+    from monode_mpi.results.tabulation import tabulate, with_lost_agents
 
     assert findings
     versions = parts.network.team.transport.versions()
-    finish_folder(folder, tabulate(parts.description, parts.workload.problem, findings, versions))
+    record = tabulate(parts.description, parts.workload.problem, findings, versions)
+    # The survivors may notice a step or two later, but the step of a planned drop is known.
+    lost = [
+        {"rank": rank, "step": min(step, parts.drops.get(rank, step))}
+        for rank, step in map(dict.values, parts.network.lost_agents)
+    ]
+    finish_folder(folder, with_lost_agents(record, lost))

@@ -18,7 +18,7 @@ LINE = re.compile(r"\[[#.]+\] step ([\d,]+) of ([\d,]+)")
 
 
 class Progress:
-    def __init__(self, horizon: int, is_silent: bool = False) -> None:
+    def __init__(self, horizon: int, is_silent: Callable[[], bool]) -> None:
         self._horizon = horizon
         self._is_silent = is_silent
         self._is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
@@ -27,11 +27,11 @@ class Progress:
         self._started = self._shown_at = 0.0
 
     def say(self, *lines: str) -> None:
-        for line in () if self._is_silent else lines:
+        for line in () if self._is_silent() else lines:
             say(line)
 
     def update(self, step: int, mean_objective: Callable[[], float] = lambda: math.nan) -> None:
-        if self._is_silent:
+        if self._is_silent():
             return
         if not self._started:
             self._started, self._first_step, self._shown_step = time.monotonic(), step, step

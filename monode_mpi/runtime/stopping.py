@@ -38,10 +38,14 @@ class Stopping:
         self._last_vote = time.monotonic()
         return Decree(save=bool(stop or unsaved >= self._save_every), stop=bool(stop))
 
+    def vote_after(self, ticks: int) -> None:
+        """For agents that are out of step, as after a loss."""
+        self._stride, self._ticks_left = 1, ticks
+
     def note_save(self) -> None:
         self._last_vote = self._last_save = time.monotonic()
 
     def change_pace(self, save_every: float) -> None:
         """For when ticks start to stand for other work, which may be much slower."""
         self._save_every = min(self._save_every, save_every)
-        self._stride = self._ticks_left = 1
+        self.vote_after(1)

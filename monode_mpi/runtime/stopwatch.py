@@ -3,7 +3,7 @@
 import time
 from typing import Literal
 
-from monode_mpi.mpi.transport import Links
+from monode_mpi.network.neighbours import Network
 from monode_mpi.state import Resumable
 
 
@@ -12,14 +12,14 @@ class Stopwatch(Resumable):
 
     saved = ("learning", "waiting", "evaluation")
 
-    def __init__(self, links: Links) -> None:
-        self._links = links
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self.learning = self.waiting = self.evaluation = 0.0
         self.lap(None)
 
     def lap(self, spent_on: Literal["learning", "evaluation"] | None) -> None:
         """Books the time since the last lap."""
-        now, waited = time.perf_counter(), self._links.seconds
+        now, waited = time.perf_counter(), self._network.links.seconds
         if spent_on == "learning":
             self.learning += now - self._started
             self.waiting += waited - self._waited

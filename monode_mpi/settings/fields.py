@@ -20,7 +20,7 @@ DOWNLOADS = ("ml-1m", "ml-100k")
 RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
 # These change no result, so a resumed run may set them anew.
 OPERATIONAL = (
-    *("agents", "straggler", "straggler_delay", "timeout"),
+    *("agents", "straggler", "straggler_delay", "timeout", "drop_agent"),
     *("out", "resume", "overwrite", "checkpoint_every"),
 )
 # What other tools call some of our settings.
@@ -104,7 +104,8 @@ class Settings:
         least=1,
     )  # fmt: skip
     graph: Any = _common(
-        "complete", str, f"who talks to whom: {', '.join(GRAPH_NAMES)}, or a file",
+        "complete", str, f"who talks to whom: {', '.join(GRAPH_NAMES)}, a file, "
+        "or several to use in turn, such as A,B",
         takes_objects=True,
     )  # fmt: skip
     horizon: int | None = _common(
@@ -193,6 +194,17 @@ class Settings:
     precision: str = _network(
         "float64", ("float64", "float32"), "of the numbers that are sent", when=Case.LINKS
     )
+    compress: int | None = _network(
+        None, int, "send at most this many entries in a message; try ten times the cardinality",
+        least=2,
+    )  # fmt: skip
+    asynchronous: bool = _network(False, bool, "each agent steps at its own pace, and never waits")
+    on_failure: str = _network(
+        "abort", ("abort", "continue"), "what the other agents do when one of them dies"
+    )
+    drop_agent: str | None = _network(
+        None, str, "RANK:STEP ends that agent on purpose; separate several by commas"
+    )
     straggler: int | None = _network(None, int, "a rank to slow down on purpose")
     straggler_delay: float = _network(
         0.01, float, "seconds that the straggler loses at each step", when=Case.STRAGGLER
@@ -217,6 +229,14 @@ class Settings:
     def __post_init__(self) -> None:
         require(self.out or not self.resume, "--resume needs --out, the folder of the run")
         require(not (self.resume and self.overwrite), "choose one of --resume and --overwrite")
+        require(
+            not self.drop_agent or re.fullmatch(r"\d+:\d+(,\d+:\d+)*", self.drop_agent),
+            f"--drop-agent takes RANK:STEP, such as 3:50, and not {self.drop_agent!r}",
+        )
+        require(
+            not self.drop_agent or self.on_failure == "continue",
+            "--drop-agent needs --on-failure continue",
+        )
         for name in ("dimension", "drift"):
             require(
                 getattr(self, name) is None or self.data is None,
@@ -231,6 +251,12 @@ class Settings:
     @property
     def is_sharded(self) -> bool:
         return isinstance(self.data, str) and bool(RANK_FIELD.search(self.data))
+
+    @property
+    def drops(self) -> dict[int, int]:
+        """The step at which each agent is to be dropped, by rank."""
+        pairs = re.findall(r"(\d+):(\d+)", self.drop_agent or "")
+        return {int(rank): int(step) for rank, step in pairs}
 
     def values(self) -> dict[str, Any]:
         return {**{name: getattr(self, name) for name in RULES}, **self.extra}

@@ -28,22 +28,23 @@ def read_toml(path: Path) -> dict[str, Any]:
 def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The same settings, with their relative paths starting from `folder`."""
 
-    def is_path(name: str, value: str) -> bool:
-        if name in ("problem", "algorithm"):
-            return bool(re.search(r"(?i)\.py(:\w+)?$", value))
-        words = {"graph": GRAPH_NAMES, "data": DOWNLOADS, "out": (), "candidates": ()}
-        return (
-            name in words
-            and value not in (*words[name], "")
-            and not (name == "candidates" and value.isdecimal())
-        )
+    def resolved(name: str, value: Any) -> Any:
+        if name == "graph" and isinstance(value, list):
+            return [resolved(name, one) for one in value]
+        if not (isinstance(value, str) and value):
+            return value
+        if name == "graph" and "," in value and not (folder / value).exists():
+            return ",".join(resolved(name, value.split(",")))
+        is_path = {
+            "graph": value not in GRAPH_NAMES,
+            "data": value not in DOWNLOADS,
+            "candidates": not value.isdecimal(),
+            "out": True,
+            **dict.fromkeys(("problem", "algorithm"), re.search(r"(?i)\.py(:\w+)?$", value)),
+        }
+        return str((folder / Path(value).expanduser()).absolute()) if is_path.get(name) else value
 
-    return {
-        name: str((folder / Path(value).expanduser()).absolute())
-        if isinstance(value, str) and is_path(name, value)
-        else value
-        for name, value in by_name(given).items()
-    }
+    return {name: resolved(name, value) for name, value in by_name(given).items()}
 
 
 def with_config(given: Mapping[str, Any], option_rules: OptionRules) -> dict[str, Any]:

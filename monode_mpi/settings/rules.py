@@ -55,6 +55,8 @@ class Rule(NamedTuple):
             value = str(value)
         elif name.endswith("-columns") and isinstance(value, Integral | list | tuple):
             value = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        elif name == "graph" and isinstance(value, list) and {*map(type, value)} == {str}:
+            value = ",".join(value)
         elif name == "set" and isinstance(value, str):
             value = {"kind": value}
         elif self.kind is not object and not (self.takes_objects and is_object(value)):

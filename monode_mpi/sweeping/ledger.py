@@ -7,7 +7,7 @@ from typing import Any
 
 from monode_mpi.archive import read_json, write_csv, write_json
 from monode_mpi.errors import InputError
-from monode_mpi.results.digest import per_step, worst
+from monode_mpi.results.digest import living, per_step, worst
 from monode_mpi.results.record import SUMMARY, load_summary
 from monode_mpi.sweeping.plan import Plan
 
@@ -88,16 +88,16 @@ def _measures(summary: dict[str, Any]) -> dict[str, Any]:
         **{key: config[key] for key in ("algorithm", "problem", "graph", "seed")},
         **{key: summary[key] for key in ("agents", "horizon", "dimension", "goal")},
         "data": summary["data"]["description"],
-        "mean_objective": objective and fmean(objective),
+        "mean_objective": objective and fmean(living(summary, "average_objective")),
         "worst_objective": objective and worst(summary, "average_objective"),
         "worst_final_objective": summary["final_objective"] and worst(summary, "final_objective"),
         "offline_objective": offline,
         "popularity_objective": summary["popularity_objective"],
-        "worst_regret": summary["regret"] and max(summary["regret"]),
+        "worst_regret": summary["regret"] and max(living(summary, "regret")),
         "worst_gap_to_offline": gap_to(offline),
         "gradients_per_step": gradients,
         "vectors_per_neighbour_per_step": vectors,
-        "vectors_per_agent_per_step": fmean(summary["vectors_sent"]) / summary["horizon"],
+        "vectors_per_agent_per_step": fmean(living(summary, "vectors_sent")) / summary["horizon"],
         "learning_seconds": summary["learning_seconds"],
         "greedy_objective": greedy,
         "worst_gap_to_greedy": gap_to(greedy),

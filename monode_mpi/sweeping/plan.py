@@ -152,7 +152,9 @@ def _cell(
     place = {name: label for name, (label, _) in choice.items()}
     # The digest keeps a finished run from passing for one with other settings.
     lasting = {
-        k: v for k, v in settings.items() if k not in OPERATIONAL or k.startswith("straggler")
+        k: v
+        for k, v in settings.items()
+        if k not in OPERATIONAL or k.startswith(("straggler", "drop"))
     }
     identity = json.dumps([agents, lasting, place.get("variant")], sort_keys=True, default=str)
     words = _slug("-".join(f"{name}-{label}" for name, label in place.items()) or "run")

@@ -23,8 +23,8 @@ def test_figures_of_the_authors_matrices(agents, degree, grid, line):
         )
 
 
-@given(st.sampled_from(GRAPH_NAMES), st.integers(1, 30), st.integers(0, 1000))
-def test_every_graph_is_connected_with_metropolis_weights(name, agents, seed):
+@given(st.sampled_from(GRAPH_NAMES[:6]), st.integers(1, 30), st.integers(0, 1000))
+def test_every_two_way_graph_is_connected_with_metropolis_weights(name, agents, seed):
     graph, rows = named_graph(name, agents, 0.2, seed), build_topology(name, agents, 0.2, seed).rows
     assert len(graph) == agents and nx.is_connected(graph)
     weights = [[row.get(j, 0) for j in range(agents)] for row in rows]

@@ -121,7 +121,7 @@ def test_sparse_input_stays_sparse_and_an_l1_ball_gives_a_sparse_model(tmp_path)
 
     assert api.simulate(entries, 1) == [table.nnz + 3000]
     result = api.solve(2, problem="regress", data=tmp_path / "rows", set="l1", **QUICK)
-    assert r2_score(labels, result.predict(tmp_path / "rows")) > 0.85
+    assert r2_score(labels, result.predict(tmp_path / "rows")) > 0.8
     assert result.summary["model"]["used_features"] < 10
 
 

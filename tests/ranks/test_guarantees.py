@@ -225,3 +225,22 @@ def test_disagreement_is_refused_on_every_rank(comm):
             MonodeFrankWolfe(network, SET, 10, seed=int(is_odd_one))
         with expectation(match="disagree: set"):
             MonodeFrankWolfe(network, Cardinality(DIMENSION, 2 + is_odd_one), 10)
+
+
+@pytest.mark.parametrize("failure", [0, 0.4])
+def test_packing_long_vectors_loses_nothing_and_sends_less(comm, failure, monkeypatch):
+    rng, length = np.random.default_rng(comm.rank), 20_000
+    fills = [(0, 0), (0.01, 0.01), (0.01, 1), (0.01, 0.5 * (comm.rank % 2)), (1, 0.01)]
+    given = [rng.random((2, length)) * (rng.random((2, length)) < np.c_[list(f)]) for f in fills]
+
+    def mixed():
+        with Network("line", comm, link_failure=failure) as network:
+            return [
+                network.mix(copy := vectors.copy()) or copy for vectors in given
+            ], network.bytes_sent
+
+    packed, packed_bytes = mixed()
+    monkeypatch.setattr("monode_mpi.network.neighbours.PACKED_FROM", np.inf)
+    plain, plain_bytes = mixed()
+    np.testing.assert_allclose(packed, plain, rtol=1e-15)
+    assert comm.allreduce(packed_bytes) <= 0.7 * comm.allreduce(plain_bytes)

@@ -41,7 +41,7 @@ def stop_midway(folder, *flags, ranks=2):
             pytest.param(flags, marks=pytest.mark.any_mpi)
             for flags in (
                 "--algorithm bandit",
-                "--algorithm dual-averaging --holdout 0.1",
+                "--algorithm dual-averaging --holdout 0.1 --compress 6",
                 "--algorithm dmfw --inner-steps 3 --oracle ogd",
                 "--algorithm dobga --gradient sampled --evaluate local",
                 "--problem faulty:problem",

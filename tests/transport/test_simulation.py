@@ -23,6 +23,8 @@ WITHOUT = (
         "--dimension 50 --link-failure 0.3 --gradient sampled",
         "--problem logistic --algorithm dual-averaging --precision float32 --holdout 0.2",
         "--dimension 50 --algorithm set-bandit --link-failure 0.3",
+        "--dimension 300 --algorithm dual-averaging --compress 40 --link-failure 0.3",
+        "--dimension 50 --algorithm dual-averaging --graph exponential --link-failure 0.3",
     ],
 )
 def test_a_simulation_gives_the_bytes_of_real_ranks(tmp_path, flags):

@@ -1,0 +1,37 @@
+"""Points that wait for the end of the run, where agents cannot all meet while they learn."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.observer import Observer
+from monode_mpi.mpi.team import Team
+from monode_mpi.state import Resumable, State
+from monode_mpi.vectors import Sparse
+
+
+class Backlog(list[Sparse], Resumable):
+    def observed(self, team: Team, question: Question) -> Observer:
+        """By whoever is in the team now. If one of them is lost meanwhile, it can be done again."""
+        observer = Observer(team, question)
+        for step, point in enumerate(self, start=1):
+            if observer.record(point) or step == len(self):
+                observer.evaluate()
+        return observer
+
+    def state(self, prefix: str = "") -> State:
+        indices, values = zip(*self, strict=True)
+        return {
+            f"{prefix}lengths": np.array(list(map(len, indices))),
+            f"{prefix}indices": np.concatenate(indices),
+            f"{prefix}values": np.concatenate(values),
+        }
+
+    def restore(self, state: Mapping[str, NDArray[Any]], prefix: str = "") -> None:
+        ends = state[f"{prefix}lengths"].cumsum()[:-1]
+        self[:] = map(
+            Sparse, *(np.split(state[prefix + key], ends) for key in ("indices", "values"))
+        )
