@@ -75,9 +75,7 @@ class PerturbedLeaders(Oracles):
         # Before the first cost, any scale gives the same random vertex.
         energy = self._energy.item(k)
         scale = self._perturbation * math.sqrt(energy / dimension) if energy else 1.0
-        direction = self._scratch
-        direction[:] = self._noise[k]
-        direction *= scale
+        direction = np.multiply(self._noise[k], scale, out=self._scratch, dtype=np.float64)
         direction += self._memory[k]
         return self._set.minimize_linear(direction)
 

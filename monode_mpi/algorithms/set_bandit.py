@@ -125,10 +125,10 @@ def _systematic_sample(order: Indices, chances: Vector, k: int, offset: float) -
 
 def _capped_softmax(scores: Vector, k: int) -> Vector:
     """min(1, c exp(scores)), with c such that the sum is k."""
-    parted = np.partition(scores, -k)
+    ordered = np.sort(scores)  # Sooner than a partition, which many equal scores slow down.
     # Far above the k-th score an item is capped anyway, and far below it is as good as zero.
-    weights, parted = (np.exp((s - parted[-k]).clip(-60, 60)) for s in (scores, parted))
+    weights, ordered = (np.exp((s - ordered[-k]).clip(-60, 60)) for s in (scores, ordered))
     # If all but the j smallest of the top k are capped, the others share a budget of j.
-    uncapped = parted[:-k].sum() + np.sort(parted[-k:]).cumsum()
+    uncapped = ordered[:-k].sum() + ordered[-k:].cumsum()
     capped: Vector = np.minimum(1, weights * (np.arange(1, k + 1) / uncapped).max())
     return capped

@@ -56,13 +56,14 @@ def find_problem(reference: object) -> tuple[Callable[..., object], Needs]:
 
 
 def option_rules(given: Mapping[str, Any]) -> dict[str, Rule]:
-    """The options of all our algorithms and problems, and of those that `given` chooses."""
+    """The options of a user's algorithm or problem; and all of ours, if `given` has any option."""
     chosen: dict[str, Rule] = {}
     if given.get("problem", "facility") not in list(PROBLEMS):
         chosen |= options_of(find_problem(given["problem"])[0])
     if given.get("algorithm") not in (None, *ALGORITHMS):
         chosen |= options_of(find_algorithm(given["algorithm"]))
-    return _our_options() | chosen
+    # Looking ours up loads them all, which would slow the start of every rank.
+    return (our_options() if given.keys() - RULES.keys() else {}) | chosen
 
 
 def options_of(maker: Callable[..., object]) -> dict[str, Rule]:
@@ -77,14 +78,14 @@ def arguments_of(maker: Callable[..., object]) -> dict[str, Rule]:
 def explained_rules() -> dict[str, Rule]:
     """The rules of all settings, with the names of the algorithms and problems in their help."""
     names = {"{problems}": PROBLEMS, "{algorithms}": ALGORITHMS}
-    rules = RULES | _our_options()
+    rules = RULES | our_options()
     for name, (mark, table) in zip(("problem", "algorithm"), names.items(), strict=True):
         rules[name] = rules[name]._replace(help=rules[name].help.replace(mark, ", ".join(table)))
     return rules
 
 
 @cache
-def _our_options() -> dict[str, Rule]:
+def our_options() -> dict[str, Rule]:
     makers = [find_problem(name)[0] for name in PROBLEMS]
     makers += map(find_algorithm, ALGORITHMS)
     rules: dict[str, Rule] = {}
@@ -97,11 +98,11 @@ def _find(what: str, reference: object, ours: Mapping[str, str], member: str) ->
     if not isinstance(reference, str):
         return reference
     place, _, name = ours.get(reference, reference).rpartition(":")
-    require(
-        place,
-        f"the {what} must be one of {', '.join(ours)}, file.py:{member} or module:{member}, "
-        f"not {reference!r}{suggestion(reference, ours)}",
-    )
+    if not place:
+        raise InputError(
+            f"the {what} must be one of {', '.join(ours)}, file.py:{member} or module:{member}, "
+            f"not {reference!r}{suggestion(reference, ours)}"
+        )
     if place.lower().endswith(".py"):
         path = Path(place).resolve()
         require(path.is_file(), f"the {what}'s file {place} does not exist")
@@ -114,10 +115,9 @@ def _find(what: str, reference: object, ours: Mapping[str, str], member: str) ->
             module = import_module(place)
         except ModuleNotFoundError as error:
             raise InputError(f"cannot import the {what}'s module {place}: {error}") from None
-    require(
-        hasattr(module, name),
-        f"{place} has no {name!r}; name it as {place}:{member}{suggestion(name, vars(module))}",
-    )
+    if not hasattr(module, name):
+        near = suggestion(name, vars(module))
+        raise InputError(f"{place} has no {name!r}; name it as {place}:{member}{near}")
     return getattr(module, name)
 
 

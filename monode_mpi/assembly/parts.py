@@ -82,7 +82,7 @@ def _describe(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     factory = catalogue.find_problem(settings.problem)[0]
     taken = catalogue.options_of(factory) | catalogue.options_of(type(agent))
-    known = catalogue.option_rules({}) | taken
+    known = catalogue.our_options() | taken
     defaults = {name: rule.default for name, rule in (RULES | known).items()}
     chosen = defaults | settings.values() | workload.resolved | agent.resolved_options()
     cases = workload.cases | _cases(settings, team)

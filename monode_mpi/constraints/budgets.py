@@ -127,16 +127,18 @@ def nearest_k_items(point: Vector, k: int) -> tuple[Indices, Vector]:
     It is clip(point - price, 0, 1), and the price lies within 1 of the k-th largest entry. So the
     work is small when few entries are near the top.
     """
-    least_price = max(0.0, np.partition(point, -k).item(-k) - 1) if len(point) > k else 0.0
-    (used,) = (point > least_price).nonzero()
-    excess = np.minimum(point[used] - least_price, 2)
+    bound = _beyond_kth(point, k, lowest=False) - 1 if len(point) > k else 0.0
+    (used,) = (point > max(0.0, bound)).nonzero()
+    excess = point[used]
+    least_price = max(0.0, np.sort(excess).item(-k) - 1) if len(used) > k else 0.0
+    excess = (excess - least_price).clip(0, 2)
     if len(used) > k:
         # As the price falls, an item starts to grow at `excess` and is full at `excess - 1`.
         turns = np.concatenate((excess, excess - 1))
         order = (-turns).argsort()
         prices, growing = turns[order], np.where(order < len(used), 1.0, -1.0).cumsum()
         spent = (growing[:-1] * (prices[:-1] - prices[1:])).cumsum()
-        last = spent.searchsorted(k)
+        last = min(int(spent.searchsorted(k)), len(spent) - 1)
         excess -= max(0.0, prices.item(last + 1) + (spent.item(last) - k) / growing.item(last))
     return used, np.minimum(np.maximum(excess, 0), 1)
 
@@ -147,15 +149,24 @@ def _whole(values: Vector) -> bool:
 
 def _cheapest(costs: Vector, k: int) -> Vector:
     """The indicator of the k lowest costs, leaving out any that is not negative."""
-    # Selecting a threshold is faster than selecting indices; only ties need those.
-    vertex = costs.astype(np.float64)
-    vertex.partition(k - 1)
-    threshold = vertex.item(k - 1)
-    is_chosen = costs <= threshold if threshold < 0 else costs < 0
-    if (surplus := int(np.count_nonzero(is_chosen)) - k) > 0:
-        is_chosen[np.flatnonzero(costs == threshold)[-surplus:]] = False
-    vertex[:] = is_chosen
+    (near,) = (costs <= min(_beyond_kth(costs, k, lowest=True), -math.ulp(0))).nonzero()
+    chosen = near[costs[near].argsort(kind="stable")[:k]]
+    vertex = np.zeros(len(costs))
+    vertex[chosen] = 1
     return vertex
+
+
+def _beyond_kth(values: Vector, k: int, lowest: bool) -> float:
+    """A value that the k lowest, or highest, all reach and that few others do.
+
+    It is the k-th best among the winners of 8k groups, found far sooner than the k-th best itself.
+    """
+    groups = 8 * k
+    if len(values) >= 4 * groups:
+        table = values[: len(values) - len(values) % groups].reshape(-1, groups)
+        values = table.min(axis=0) if lowest else table.max(axis=0)
+    place = k - 1 if lowest else -k
+    return float(np.sort(values)[place])
 
 
 def _project_under_budget(point: Vector, weights: Vector, budget: float) -> Vector:

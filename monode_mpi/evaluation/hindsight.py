@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.stream import Stream
-from monode_mpi.vectors import Function, Goal, Matrix, Sparse, Vector, checked, dense
+from monode_mpi.vectors import Goal, Matrix, Sparse, Vector, checked, dense
 
 
 class Question(NamedTuple):
@@ -88,29 +89,29 @@ def _baselines(
     if not all(team.share(average is not None)) or average is None:
         return {}, np.nan
 
-    def evaluate(x: Vector) -> tuple[float, Vector]:
-        team.broadcast(Sparse.of(x))
-        mean = _mean_answer(team, average, x, tick)
+    def answer_for(asked: Sparse, with_value: bool) -> Vector:
+        tick()
+        x = dense(*asked, question.constraint.dimension)
+        value = average.value(x.copy()) if with_value else np.nan
+        return team.mean_on_root(np.append(value, average.gradient(x)))
+
+    def evaluate(x: Vector, with_value: bool = True) -> tuple[float, Vector]:
+        mean = answer_for(*team.broadcast((Sparse.of(x), with_value)))
         return float(mean[0]), checked(mean[1:], x.shape, "the gradient of the mean function")
 
     if team.is_root:
         found, gap = _search(question, evaluate)
         if answer is not None and question.stream.is_multilinear:
-            found["gains"] = evaluate(answer)[1]
+            found["gains"] = evaluate(answer, with_value=False)[1]
         team.broadcast(None)
         return found, gap
-    while (asked := team.broadcast(cast(Sparse | None, None))) is not None:
-        _mean_answer(team, average, dense(*asked, question.constraint.dimension), tick)
+    while asked := team.broadcast(cast(tuple[Sparse, bool] | None, None)):
+        answer_for(*asked)
     return {}, np.nan
 
 
-def _mean_answer(team: Team, average: Function, x: Vector, tick: Callable[[], None]) -> Vector:
-    tick()
-    return team.mean_on_root(np.append(average.value(x.copy()), average.gradient(x.copy())))
-
-
 def _search(
-    question: Question, evaluate: Callable[[Vector], tuple[float, Vector]]
+    question: Question, evaluate: Callable[..., tuple[float, Vector]]
 ) -> tuple[dict[str, Vector], float]:
     from monode_mpi.evaluation import offline
     from monode_mpi.evaluation.greedy import greedy
@@ -121,8 +122,11 @@ def _search(
         best, gap = offline.certified_minimum(evaluate, constraint, steps)
         return {"offline": best}, gap
     steps = steps or question.stream.ascent_steps
-    best, popular = offline.continuous_greedy(lambda x: evaluate(x)[1], constraint, steps)
+    best, popular = offline.continuous_greedy(lambda x: evaluate(x, False)[1], constraint, steps)
     found = {"offline": best, "popularity": popular}
     if budgets := budgets_of(constraint.given):
-        found["greedy"] = greedy(evaluate, budgets)
+        # For a multilinear extension the gradient tells every gain, and no value is needed.
+        found["greedy"] = greedy(
+            partial(evaluate, with_value=not question.stream.is_multilinear), budgets
+        )
     return found, np.nan

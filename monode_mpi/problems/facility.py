@@ -39,7 +39,7 @@ class Tiers(NamedTuple):
 
     def gradient(self, x: Vector) -> Vector:
         misses = 1 - x + NEVER
-        return dense(self.items, self._at_stake(misses[self.items]), len(x)) / misses
+        return dense(self.items, self._at_stake(misses.take(self.items)), len(x)) / misses
 
     def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
         misses = 1 - x[self.items] + NEVER

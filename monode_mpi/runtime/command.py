@@ -9,9 +9,10 @@ from monode_mpi.errors import EXIT_STOPPED, InputError, StoppedError
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.runtime.job import run_job
-from monode_mpi.settings.fields import Settings, checked_settings, options_for
+from monode_mpi.settings.fields import RULES, Settings, checked_settings, options_for
 from monode_mpi.settings.files import with_config
 from monode_mpi.settings.flags import Parser
+from monode_mpi.settings.rules import Rule
 from monode_mpi.words import say
 
 DESCRIPTION = """\
@@ -52,18 +53,21 @@ def run_command(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
 
 def parse_flags(argv: Sequence[str]) -> dict[str, Any]:
     """The settings that the flags and their --config give, not yet checked."""
-    usage = "[mpirun -n AGENTS] %(prog)s [flags]"
-    parser = Parser("run", DESCRIPTION, usage=usage, add_help=False)
-    parser.add_argument("-h", "--help", action="store_true", help="show this text")
-    parser.add_argument("--version", action="version", version=__version__)
-    parser.add_argument("--config", metavar="FILE", help="TOML settings, which flags override")
-    parser.add_settings(explained_rules())
-    given = with_config(parser.parse(argv), option_rules)
+    given = with_config(_parser(RULES).parse(argv), option_rules)
     if given.pop("help"):
-        parser.add_settings(options_for(given, option_rules))
+        parser = _parser({**explained_rules(), **options_for(given, option_rules)})
         parser.print_help()
         parser.exit()
     return given
+
+
+def _parser(rules: Mapping[str, Rule]) -> Parser:
+    parser = Parser("run", DESCRIPTION, usage="[mpirun -n AGENTS] %(prog)s [flags]", add_help=False)
+    parser.add_argument("-h", "--help", action="store_true", help="show this text")
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--config", metavar="FILE", help="TOML settings, which flags override")
+    parser.add_settings(rules)
+    return parser
 
 
 def _as_agent(given: Mapping[str, Any] | InputError, stop_requested: Callable[[], bool]) -> int:

@@ -280,7 +280,7 @@ def checked_settings(given: Mapping[str, object], option_rules: OptionRules) -> 
 
 
 def options_for(given: Mapping[str, object], option_rules: OptionRules) -> Mapping[str, Rule]:
-    return option_rules(accepted(given, {}, skip_unknown=True))
+    return option_rules(by_name(given) | accepted(given, {}, skip_unknown=True))
 
 
 def accepted(

@@ -168,3 +168,14 @@ def test_rounding_is_feasible_and_loses_no_value_on_average(name, size):
     sets = [np.bincount(round_to_set(x, constraint, rng), minlength=D) for _ in range(500)]
     assert all(is_inside(name, chosen) and chosen.sum() == size for chosen in sets)
     assert np.mean([function.value(1.0 * chosen) for chosen in sets]) >= function.value(x)
+
+
+@given(st.integers(0, 999), st.integers(1, 4), st.sampled_from([3, 1000]))
+def test_the_shortcut_for_long_vectors_changes_no_choice(seed, k, levels):
+    costs = np.random.default_rng(seed).integers(-levels, levels, 301) / 7
+    constraint = api.Cardinality(301, k)
+    assert set(constraint.minimize_linear(costs).nonzero()[0]) == set(
+        costs.argsort(kind="stable")[:k]
+    )
+    sparse = np.bincount(*nearest_k_items(costs, k), 301)
+    np.testing.assert_allclose(sparse, constraint.project(costs), atol=1e-9)
