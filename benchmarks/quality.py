@@ -18,7 +18,6 @@ TASTES = ["--data", DATA / "tastes"]
 FEW_MOVIES = ["--data", DATA / "ml-latest-small" / "ratings-20.csv", "--cardinality", 3]
 ADULT = ["--data", DATA / "adult" / "a9a.t", "--radius", 5]
 DUAL = ["--algorithm", "dual-averaging"]
-OTHERS = ("", "--blocks growing", "--algorithm dobga", "--algorithm dmfw --inner-steps 5")
 DRIFT, AFTER, WINDOW = 300, 600, 10
 
 
@@ -60,14 +59,6 @@ def sets() -> None:
     show("movies, T = 1,500", 25, *MOVIES, *DUAL, "--horizon", 1500)
 
 
-def rivals() -> None:
-    for flags in (*OTHERS, "--algorithm dual-averaging --boosted"):
-        for name, data in (("movies", MOVIES), ("tastes", TASTES)):
-            show(f"{name}, {flags}", 25, *data, *flags.split(), "--horizon", 120)
-    for flags in OTHERS:
-        show(f"adult, {flags}", 10, *ADULT, "--problem=logistic", *flags.split(), "--horizon", 1000)
-
-
 def losses() -> None:
     for problem in ("logistic", f"{HERE / 'problems.py'}:unprojected"):
         flags, name = [*ADULT, *DUAL, "--problem", problem], problem.rpartition(":")[2]
@@ -100,7 +91,7 @@ def drift() -> None:
         print(f"forgetting {forgetting}:", WINDOW * (np.flatnonzero(windows >= 0.9 * best)[:1] + 1))
 
 
-PARTS = {part.__name__: part for part in (sets, losses, adversary, bandits, rivals, drift)}
+PARTS = {part.__name__: part for part in (sets, losses, adversary, bandits, drift)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -66,7 +66,11 @@ def on_every_rank() -> None:
             SubgradientMethod
         )  # Its constructor wants its own types.
         SubgradientMethod.__mro__[1].__init__(method, agent, np.zeros(ball.dimension))
-        return seconds(lambda t: method.iterate_run(size / (t + 1) ** power, True) or method.x)
+        return seconds(
+            lambda t: (
+                method.iterate_run(stepsize=size / (t + 1) ** power, projection=True) or method.x
+            )
+        )
 
     found = {
         f"ours, {rows} rows a step": np.median([ours(rows) for _ in range(3)]) for rows in problems

@@ -1,4 +1,4 @@
-"""A summary beside apricot's selectors: value, time and peak memory, each in a process of its own."""
+"""A summary beside apricot's selectors: value, time and peak memory, each in its own process."""
 
 import json
 import resource

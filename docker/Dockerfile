@@ -1,6 +1,6 @@
 # From the checkout: docker build -f docker/Dockerfile -t monode-mpi .
 FROM python:3.11-slim-bookworm AS runtime
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml README.md LICENSE /src/
 COPY monode_mpi /src/monode_mpi
 RUN python3 -m venv /opt/monode \
     && /opt/monode/bin/pip install --no-cache-dir "/src[mpich]" \

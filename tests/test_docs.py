@@ -1,28 +1,49 @@
 """The examples and the docs, held to the code."""
 
 import re
+import runpy
 import subprocess
 import sys
 
 import pytest
 
-import monode_mpi
-from monode_mpi.settings.fields import RULES
-from monode_mpi.sweeping.plan import read_plan
-from monode_mpi.words import spelled
+from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Job, run
 
-from harness import ROOT, Job, run
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = ROOT / "examples"
+BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```")
 
 
-def snippets(language):
-    return [
-        code
-        for page in PAGES
-        for code in re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text())
-    ]
+def follow(language, code, folder):
+    """Does what a reader would. A block whose first line is a file's name is saved as that file."""
+    if name := re.match(r"# (\w+\.\w+)\n", code):
+        (folder / name[1]).write_text(code)
+        return ""
+    command = {"python": [sys.executable, "-c", code], "sh": ["bash", "-ec", code]}[language]
+    done = subprocess.run(
+        command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=TIME_LIMIT
+    )
+    assert done.returncode == 0, code + done.stderr
+    return done.stderr + done.stdout
+
+
+def shapes(text):
+    """Figures differ a little between processors, and times and folder names always do."""
+    return {" ".join(re.sub(r"-?\d[\d.,e-]*", "0", line).split()) for line in text.splitlines()}
+
+
+@pytest.mark.launches
+@pytest.mark.any_mpi
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.stem)
+def test_the_code_in_a_page_runs_and_prints_what_the_page_shows(page, tmp_path):
+    for shipped in ("examples", "configs"):
+        (tmp_path / shipped).symlink_to(ROOT / shipped)
+    printed = ""
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "text":
+            assert not shapes(code) - shapes(printed) - {""}, printed
+        else:
+            printed = follow(language, code, tmp_path)
 
 
 @pytest.mark.launches
@@ -50,21 +71,9 @@ def test_examples_are_short():
     assert all(len(path.read_text().splitlines()) < 60 for path in EXAMPLES.glob("*.py"))
 
 
-@pytest.mark.launches
-def test_python_snippets_run():
-    assert [Job(2, "-c", code).succeed().stdout.count("[") for code in snippets("python")] == [2]
-
-
-def test_the_sweep_snippet_is_valid(tmp_path):
-    (code,) = snippets("toml")
-    (tmp_path / "sweep.toml").write_text(code)
-    assert len(read_plan(tmp_path / "sweep.toml", {}).cells) == 24
-
-
-def test_every_flag_and_public_name_is_documented():
-    command, library = ((ROOT / "docs" / name).read_text() for name in ("command.md", "library.md"))
-    assert not [name for name in RULES if f"`--{spelled(name)}" not in command]
-    assert not [name for name in monode_mpi.__all__ if f"`{name}" not in library]
+def test_the_pages_of_flags_and_of_the_api_are_up_to_date():
+    for name, page in runpy.run_path(ROOT / "docs" / "generate.py")["PAGES"].items():
+        assert (ROOT / "docs" / "reference" / name).read_text() == page(), "run docs/generate.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

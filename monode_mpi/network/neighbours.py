@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar, cast
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from monode_mpi.errors import require, require_choice, require_whole
 from monode_mpi.mpi.team import Team, join_team
-from monode_mpi.mpi.transport import AgentLostError, Links
+from monode_mpi.mpi.transport import Links
 from monode_mpi.network.exchange import DenseExchange, EntryExchange, Flows
 from monode_mpi.network.gossip import Gossip
 from monode_mpi.network.packing import PACKED_FROM, PackedExchange
-from monode_mpi.network.weights import Ends, Round, Weights, metropolis, repaired
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Indices, Matrix, Sparse
+from monode_mpi.network.survival import Survivor
+from monode_mpi.network.weights import Ends, Weights
+from monode_mpi.vectors import Matrix, Sparse
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from monode_mpi.network.topology import Topology
 
-T = TypeVar("T")
 
-
-class Network(Resumable):
+class Network(Survivor):
     """Mixes vectors with this rank's neighbours. Every rank of `comm` builds it together.
 
     Args:
@@ -41,7 +39,7 @@ class Network(Resumable):
         asynchronous: `mix` never waits, so agents may step at their own pace.
     """
 
-    saved = ("rounds", "vectors_sent", "bytes_sent", "_losses")
+    saved = ("vectors_sent", "bytes_sent")
 
     def __init__(
         self,
@@ -57,9 +55,9 @@ class Network(Resumable):
         asynchronous: bool = False,
     ) -> None:
         self._owns_team = not isinstance(comm, Team)
-        self.team = team = comm if isinstance(comm, Team) else join_team(comm)
-        self.rank, self.size = team.rank, team.size
-        self.outlives_agents, self.is_asynchronous = on_failure == "continue", asynchronous
+        team = comm if isinstance(comm, Team) else join_team(comm)
+        super().__init__(team, outlives_agents=on_failure == "continue")
+        self.is_asynchronous = asynchronous
 
         def check_settings() -> None:
             require_whole("the seed", seed, least=0)
@@ -91,18 +89,10 @@ class Network(Resumable):
         self.imbalance = next((reason for reason in reasons if reasons[reason]), None)
         row = [[neighbour, weight] for ends in turns for neighbour, weight in ends.inward.items()]
         self.settings = {**shared, "rank": self.rank, "agents": self.size, "row of W": row}
-        self.step = self.rounds = self.vectors_sent = self.bytes_sent = 0
-        self._link_settings = (
-            link_failure,
-            seed,
-            precision,
-            None if asynchronous else timeout,
-            is_plain,
-        )
-        # The living agents by their place in the team; and each lost one, with its step.
-        self.survivors, self._losses = list(range(self.size)), cast(Indices | None, None)
-        # The furthest step and round that a survivor had reached at the last repair.
-        self.repairs = self.repaired_at = self._resume_round = 0
+        self.vectors_sent = self.bytes_sent = 0
+        self._link_failure, self._seed, self._precision = link_failure, seed, precision
+        self._timeout = None if asynchronous else timeout
+        self._is_stretched = is_plain and not asynchronous
         self._is_closed = False
         self._link(turns)
         self._gossip = Gossip(team.transport, self.neighbours) if asynchronous else None
@@ -123,25 +113,29 @@ class Network(Resumable):
             self.rounds += 1
             return
 
-        def exchange(this: Round) -> None:
+        def exchange() -> None:
+            this = self._weights.of_round(self.rounds)
             if vectors.shape not in self._exchanges:
                 self._exchanges[vectors.shape] = self._exchange_for(vectors)
             self._count(this.receivers, count, self._exchanges[vectors.shape].mix(vectors, this))
 
-        self._round(exchange, step)
+        self.links.step = step or self.step
+        self._next_round(lambda: exchange() if self.neighbours else None)
 
     def flows(self, own: Sparse, number: float, entries: int) -> Flows | None:
         """One round of messages with at most `entries` entries: sum_j W_ij (sent_j - sent_i)."""
 
-        def exchange(this: Round) -> Flows:
+        def exchange() -> Flows:
+            this = self._weights.of_round(self.rounds)
             if entries not in self._exchanges:
-                sources, precision = len(self._weights.sources), self._link_settings[2]
+                sources, precision = len(self._weights.sources), self._precision
                 self._exchanges[entries] = EntryExchange(self.links, sources, entries, precision)
             flows: Flows = self._exchanges[entries].flows(own, number, this)
             self._count(this.receivers, 1, self._exchanges[entries].bytes)
             return flows
 
-        return self._round(exchange, 0)
+        self.links.step = self.step
+        return self._next_round(lambda: exchange() if self.neighbours else None)
 
     def synchronize(self, vector: Matrix | None = None) -> None:
         """Waits for the neighbours, and adds what was under way to `vector`, or the last mixed.
@@ -156,51 +150,6 @@ class Network(Resumable):
     def can_meet(self) -> bool:
         """Whether all agents can be relied on to come together between two steps."""
         return not (self.outlives_agents or self._gossip)
-
-    @property
-    def lost_agents(self) -> list[dict[str, int]]:
-        """The rank of each, and the step in which the survivors noticed."""
-        losses = [] if self._losses is None else self._losses.tolist()
-        return [{"rank": rank, "step": step} for rank, step in losses]
-
-    def leave(self) -> NoReturn:
-        """Ends this agent as if it had been killed."""
-        self.team.transport.leave()
-
-    def surviving(self, task: Callable[[], T]) -> T:
-        """Does `task`, which all agents do together, again until none is lost during it."""
-        while self.outlives_agents:
-            try:
-                result = task()
-            except AgentLostError:
-                self.repair()
-                continue
-            if self.team.transport.agree(True):
-                return result
-            self.repair(has_voted=True)
-        return task()
-
-    def repair(self, has_voted: bool = False) -> None:
-        """All survivors come here, each from wherever it learned of a loss."""
-        while True:
-            try:
-                transport = self.team.transport
-                if not has_voted:
-                    transport.agree(False)
-                places, smaller = transport.shrink()
-                self.team.reform(smaller)
-                self.survivors = [self.survivors[place] for place in places]
-                reached = self.team.share((self.step, self.rounds))
-                self.repaired_at, self._resume_round = map(max, zip(*reached, strict=True))
-                known = {loss["rank"]: loss["step"] for loss in self.lost_agents}
-                lost = sorted(set(range(self.size)) - set(self.survivors))
-                self._losses = np.array([(r, known.get(r, self.repaired_at)) for r in lost], int)
-                row = metropolis(repaired(self._graph, lost), self.rank)
-                self._link([Ends(row, row)])
-                self.repairs += 1
-                return
-            except AgentLostError:
-                has_voted = False
 
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
         """For set-up: raises on every rank if one has a `problem` or other `settings`."""
@@ -227,18 +176,6 @@ class Network(Resumable):
         if error_type is None:  # After an error the other ranks may never join in.
             self.close()
 
-    def _round(self, exchange: Callable[[Round], T], step: int) -> T | None:
-        # After a repair, an agent that was behind catches up alone, as if its links were down.
-        result, self.links.step = None, step or self.step
-        while self.neighbours and self.rounds >= self._resume_round:
-            try:
-                result = exchange(self._weights.of_round(self.rounds))
-                break
-            except AgentLostError:
-                self.repair()
-        self.rounds += 1
-        return result
-
     def _count(self, receivers: int, vectors: int, size: int) -> None:
         self.vectors_sent += receivers * vectors
         self.bytes_sent += receivers * size
@@ -246,7 +183,7 @@ class Network(Resumable):
     def _exchange_for(self, vectors: Matrix) -> DenseExchange | PackedExchange:
         sources, precision, length = (
             len(self._weights.sources),
-            self._link_settings[2],
+            self._precision,
             vectors.shape[-1],
         )
         if vectors.ndim == 2 and length >= PACKED_FROM and precision == "float64":
@@ -254,21 +191,18 @@ class Network(Resumable):
         return DenseExchange(self.links, sources, vectors.size, precision)
 
     def _link(self, turns: list[Ends]) -> None:
-        failure, seed, _, timeout, is_plain = self._link_settings
-        self._weights = weights = Weights(self.rank, turns, failure, seed)
+        self._weights = weights = Weights(self.rank, turns, self._link_failure, self._seed)
         self.neighbours = tuple(sorted({*weights.sources, *weights.destinations}))
-        self.weights = weights.first
-        degree, is_stretched = len(self.neighbours), is_plain and not self.is_asynchronous
-        self.stretch = (
-            degree / (degree + 1) / (1 - self.weights[0]) if degree and is_stretched else 1.0
-        )
-        ends = (
-            [self.survivors.index(j) for j in side]
+        self.weights, self.stretch = weights.first, 1.0
+        if self._is_stretched and (degree := len(self.neighbours)):
+            self.stretch = degree / (degree + 1) / (1 - self.weights.item(0))
+        sources, destinations = (
+            list(map(self.survivors.index, side))
             for side in (weights.sources, weights.destinations)
         )
-        earlier = getattr(self, "links", None)
-        self.links: Links = self.team.transport.link(next(ends), next(ends), timeout)
-        self.links.seconds = earlier.seconds if earlier else 0.0
+        waited = self.links.seconds if hasattr(self, "links") else 0.0
+        self.links: Links = self.team.transport.link(sources, destinations, self._timeout)
+        self.links.seconds = waited
         self._exchanges: dict[object, Any] = {}
 
     def _own_part(

@@ -1,0 +1,75 @@
+"""Writes the two reference pages that are drawn from the code: python docs/generate.py"""
+
+import inspect
+import re
+from itertools import groupby
+from pathlib import Path
+
+import monode_mpi
+from monode_mpi.assembly.catalogue import ALGORITHMS, explained_rules, find_algorithm, options_of
+from monode_mpi.settings.flags import explanation, placeholder
+from monode_mpi.testing import check_agent
+from monode_mpi.words import spelled
+
+HIDDEN_BASES = ("SummingAgent", "Survivor")
+NOTICE = "<!-- Written by docs/generate.py. Change the code, and run that. -->"
+
+
+def flags_page() -> str:
+    lines = ["# Flags", "", NOTICE, "", "`--config FILE` reads any of these from a TOML file."]
+    rules = explained_rules()
+    sections = list(dict.fromkeys(rule.section for rule in rules.values()))
+    ordered = sorted(rules.items(), key=lambda pair: sections.index(pair[1].section))
+    for section, members in groupby(ordered, lambda pair: pair[1].section):
+        lines += ["", f"## {section.capitalize()}", "", "| Flag | Meaning | Applies |"]
+        lines.append("| --- | --- | --- |")
+        for name, rule in members:
+            value = "" if rule.kind is bool else " " + placeholder(rule).replace("|", " or ")
+            takers = [key for key in ALGORITHMS if name in options_of(find_algorithm(key))]
+            applies = rule.when or (f"to {', '.join(takers)}" if takers else "")
+            lines.append(f"| `--{spelled(name)}{value}` | {explanation(rule)} | {applies} |")
+    return "\n".join([*lines, ""])
+
+
+def call(name: str, thing: object) -> str:
+    if isinstance(thing, property) or (isinstance(thing, type) and issubclass(thing, Exception)):
+        return f"`{name}`"
+    signature = inspect.signature(thing)
+    bare = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
+    return f"`{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}`"
+
+
+def prose(thing: object) -> str:
+    """A docstring as Markdown: each entry under Args or Attributes becomes an item of a list."""
+
+    def listed(section: re.Match[str]) -> str:
+        entries = re.sub(r"\n {8}", " ", section[1])
+        return re.sub(r"(?m)^ {4}(\S+):", r"- `\1`:", entries)
+
+    return re.sub(
+        r"(?m)^(?:Args|Attributes):\n((?: {4}.*\n?)+)", listed, inspect.getdoc(thing) or ""
+    )
+
+
+def api_page() -> str:
+    lines = ["# Python API", "", NOTICE, "", "Importing these names does not start MPI."]
+    public = {name: getattr(monode_mpi, name) for name in monode_mpi.__all__}
+    for name, thing in {**public, "testing.check_agent": check_agent}.items():
+        lines += ["", f"## {name}", "", call(name, thing), "", prose(thing)]
+        owners = thing.__mro__ if isinstance(thing, type) else ()
+        # What a public base class offers is listed under that class.
+        own = [vars(base) for base in owners if base is thing or base.__name__ in HIDDEN_BASES]
+        for member, method in (pair for members in own for pair in members.items()):
+            is_method = inspect.isfunction(method) or isinstance(method, property)
+            if is_method and method.__doc__ and not member.startswith("_"):
+                lines += ["", f"**{call(f'{name}.{member}', method)}**", "", prose(method)]
+    return "\n".join([*lines, ""])
+
+
+PAGES = {"flags.md": flags_page, "api.md": api_page}
+
+if __name__ == "__main__":
+    for file, page in PAGES.items():
+        Path(__file__).with_name("reference").joinpath(file).write_text(page())
