@@ -165,7 +165,7 @@ def _from_rows(
     workload.resolved["batch_size"] = batch_size
     workload.cases |= {Case.ROWS, *source.cases}
     reuse = f"{unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
-    workload.notes = source.notes + [reuse] * (passes > 1)
+    workload.notes = source.notes + [reuse] * (passes > 1 and team.is_root)
     return workload
 
 

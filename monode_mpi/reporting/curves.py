@@ -81,3 +81,13 @@ def draw_objective(axes: Axes, record: Record) -> None:
     axes.set(xlabel="step", ylabel=f"{'global' if is_global else 'local'} {name} per step")
     draw_agents(axes, *smoothed(by_step), f"agents ({by_step.mean():#.4g})")
     draw_baselines(axes, [record])
+    zoom_past_start(axes)
+
+
+def zoom_past_start(axes: Axes) -> None:
+    """The first few steps are so poor that showing them would press all other curves together."""
+    points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
+    later = points[points[:, 0] > points[:, 0].max() / 30, 1]
+    if room := 0.3 * np.ptp(later):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, later.min() - room), min(high, later.max() + room))

@@ -138,6 +138,7 @@ def _against_step(
             plots[key].set_ylabel(label)
     if _is_one_problem(series, "seed"):
         curves.draw_baselines(plots["objective"], records)
+    curves.zoom_past_start(plots["objective"])
     for key, axes in plots.items():
         style.add_legend(axes)
         page.figure(prefix + key, axes, f"The {axes.get_ylabel()}, averaged over agents. {SPREAD}")

@@ -58,7 +58,7 @@ def baselines(summary: dict[str, Any]) -> dict[str, str]:
     gap, offline = summary["offline_gap"], "offline Frank-Wolfe"
     if gap is not None and summary["offline_objective"] is not None:
         has_converged = gap <= CONVERGED * abs(summary["offline_objective"]) + 1e-9
-        offline = "offline optimum" if has_converged else "unfinished search"
+        offline = "offline optimum" if has_converged else "best found offline"
     labels = {"greedy": "offline greedy", "offline": offline, "popularity": "popularity baseline"}
     keyed = {f"{name}_objective": label for name, label in labels.items()}
     return {key: label for key, label in keyed.items() if summary.get(key) is not None}

@@ -95,7 +95,7 @@ class Run(Resumable):
             self._repairs = network.repairs
             self._stopping.vote_after(network.repaired_at + 2 - step)
             progress.say(
-                f"going on without agents {abridged(a['rank'] for a in network.lost_agents)}"
+                f"going on without agent {abridged(a['rank'] for a in network.lost_agents)}"
             )
         if self.backlog is not None:
             self.backlog.append(point)
