@@ -85,9 +85,9 @@ def draw_objective(axes: Axes, record: Record) -> None:
 
 
 def zoom_past_start(axes: Axes) -> None:
-    """The first few steps are so poor that showing them would press all other curves together."""
+    """The first steps are often so poor that showing them would press all curves together."""
     points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
-    later = points[points[:, 0] > points[:, 0].max() / 30, 1]
-    if room := 0.3 * np.ptp(later):
+    later = points[points[:, 0] > points[:, 0].max() / 4, 1]
+    if room := np.ptp(later):
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, later.min() - room), min(high, later.max() + room))
