@@ -6,4 +6,5 @@ source "$(dirname "$0")/environment.sh"
 
 use_environment test
 cd "$root"
-exec python -m pytest "$@"
+# Many tests mostly wait, so two run at a time. `-n 0` runs them one by one.
+exec python -m pytest -n 2 --dist worksteal "$@"

@@ -8,9 +8,10 @@ from harness import ROOT, Job
 @pytest.mark.launches
 @pytest.mark.parametrize("ranks", [1, 2, 5, 10])
 def test_the_multi_rank_suite(ranks):
-    flags = ["--with-mpi", "-q", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
+    flags = ["--with-mpi", "-q", "-p", "no:cacheprovider", "-p", "pytest_mpi"]
     suite = ["--confcutdir", "tests/ranks", "tests/ranks"]
-    job = Job(ranks, "-m", "pytest", *flags, *suite, cwd=ROOT).succeed()
+    no_other_plugins = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    job = Job(ranks, "-m", "pytest", *flags, *suite, cwd=ROOT, env=no_other_plugins).succeed()
     # pytest-mpi skips in silence, so make sure that every rank really ran every test.
     passed = re.findall(r"(\d+) passed", job.stdout)
     assert len(passed) == ranks and len(set(passed)) == 1 and "skipped" not in job.stdout

@@ -71,7 +71,10 @@ def test_an_agent_that_leaves_early_is_named():
 
 def test_ctrl_c_ends_it_even_while_an_agent_sleeps(tmp_path):
     flags = ["--problem", "faulty:problem", "--options", '{fault = "sleep", rank = 1, step = 3}']
+    # A shell's background jobs ignore SIGINT, and would hand that down.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     job = start_run(None, "--agents", 3, "--horizon", 9, *flags, cwd=tmp_path)
+    signal.signal(signal.SIGINT, inherited)
     job.wait_until((tmp_path / "struck").exists)
     job.process.send_signal(signal.SIGINT)
     assert job.finish(limit=10).status == 130 and "Traceback" not in job.stderr
