@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from monode_mpi.assembly.sources import Source
 from monode_mpi.data import synthetic
 from monode_mpi.data.dataset import Dataset, class_order
 from monode_mpi.data.preparation import Moments, Preparation, Recipe, prepare
+from monode_mpi.data.whitening import Products, Whitening
 from monode_mpi.errors import require
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.settings.fields import Case
@@ -24,12 +25,22 @@ MOST_CLASSES = 1000
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
 
 
+class Agreed(NamedTuple):
+    """What all agents have in common."""
+
+    preparation: Preparation
+    whitening: Whitening | None
+    more: Any
+
+
 class Examples(Source):
     """Features as they are, with a number for a label."""
 
     label: Literal["number", "class"] | None = "number"
     # If so, by default it standardizes, and it leaves out ids.
     tidies = False
+    # Above 0, it decorrelates the features this warily: see `Whitening.of`.
+    caution = 0.0
 
     def read(self, opened: Opened) -> Dataset:
         from monode_mpi.data.features import Wanted, read_features
@@ -43,35 +54,42 @@ class Examples(Source):
         return synthetic.synthetic_examples(self.settings.seed, self.label == "class", features)
 
     def facts(self, training: Dataset) -> Any:
-        return Moments.of(training), self.more_facts(training)
+        moments, products = Moments.of(training), None
+        in_round_ball = self.settings.set in (None, {"kind": "l2"})
+        if self.caution and in_round_ball and self.settings.scale != "none":
+            # The products of a site with few rows would give the rows away.
+            products = Products.of(training.rows, moments, 2 * self.settings.is_sharded)
+        return moments, products, self.more_facts(training)
 
     def more_facts(self, training: Dataset) -> Any:
         return None
 
     def agree(self, facts: Sequence[Any]) -> Any:
-        moments, more = zip(*facts, strict=True)
+        moments, products, more = zip(*facts, strict=True)
         standardizes = (self.settings.scale or "standard" * self.tidies) == "standard"
         kept, has_intercept = _names(self.settings.keep_columns), self.tidies and bool(self.label)
         preparation, notes = prepare(
             moments, Recipe(standardizes, self.tidies, kept, has_intercept)
         )
+        whitening = products[0] and Whitening.of(products, preparation, self.caution)
         done = ["standardized the features"] * standardizes + ["added an intercept"] * has_intercept
         self.notes += notes + [" and ".join(done)] * bool(done)
         self.cases |= {Case.FEATURES, *[Case.TIDY] * self.tidies}
-        return preparation, self.agree_on_more(preparation, more)
+        return Agreed(preparation, whitening, self.agree_on_more(preparation, more))
 
     def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
         return None
 
     def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        preparation: Preparation = common[0]
-        return replace(preparation.apply(dataset), common=preparation)
+        prepared: Dataset = common.preparation.apply(dataset)
+        rows = common.whitening.apply(prepared.rows) if common.whitening else prepared.rows
+        return replace(prepared, rows=rows, common=common)
 
 
 class Targets(Examples):
     """Tidied features, with the label standardized too."""
 
-    tidies = True
+    tidies, caution = True, 1.0
 
     def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
         require(
@@ -79,7 +97,7 @@ class Targets(Examples):
         )
 
     def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        prepared, preparation = super().conform(dataset, common), common[0]
+        prepared, preparation = super().conform(dataset, common), common.preparation
         labels = (prepared.rows.labels - preparation.label_mean) / preparation.label_deviation
         return replace(prepared, rows=replace(prepared.rows, labels=labels))
 
@@ -87,7 +105,8 @@ class Targets(Examples):
 class Classes(Examples):
     """Tidied features, with the classes numbered from 0."""
 
-    label, tidies = "class", True
+    # A classifier has no penalty but its ball, and overfits sooner.
+    label, tidies, caution = "class", True, 50.0
 
     def synthetic(self) -> Dataset:
         return synthetic.synthetic_clusters(self.settings.seed, 4, self.settings.dimension)
@@ -108,13 +127,13 @@ class Classes(Examples):
         return classes
 
     def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        return super().conform(dataset, common).with_classes(common[1])
+        return super().conform(dataset, common).with_classes(common.more)
 
 
 class Signs(Classes):
     """Features as they are, with +1 for the higher of two classes and -1 for the lower."""
 
-    tidies = False
+    tidies, caution = False, 0.0
     synthetic = Examples.synthetic
 
     def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
@@ -184,7 +203,7 @@ class Unlabelled(Examples):
     def conform(self, dataset: Dataset, common: Any) -> Dataset:
         prepared = super().conform(dataset, common)
         rows = replace(prepared.rows, labels=np.zeros(len(prepared.rows)))
-        return replace(prepared, rows=rows, common=common[1])
+        return replace(prepared, rows=rows, common=common.more)
 
 
 def _numbered(dataset: Dataset) -> Dataset:

@@ -16,6 +16,8 @@ from monode_mpi.vectors import Indices, Matrix, Vector
 from monode_mpi.words import abridged, counted
 
 INTERCEPT = "(intercept)"
+# Sums of squares must not overflow.
+LARGEST = 1e140
 ARRAYS = ("means", "centres", "scales")
 
 
@@ -32,6 +34,11 @@ class Moments(NamedTuple):
     def of(cls, dataset: Dataset) -> Moments:
         rows, width = dataset.rows, len(dataset.ids)
         sums = np.zeros((4, width + 1))
+        for values in (rows.values, rows.labels):
+            if (is_huge := (values > LARGEST) | (values < -LARGEST)).any():
+                at = int(is_huge.argmax())
+                name = "the label" if values is rows.labels else dataset.ids[rows.columns[at]]
+                raise InputError(f"the value {values[at]:g} of {name} is too large; rescale it")
 
         def add(line: int, weigh: Any) -> None:
             for part in rows.chunks():
@@ -77,13 +84,13 @@ class Preparation:
         is_plain = not (self.centres.any() or (self.scales != 1).any() or self.adds_intercept)
         if is_plain and ids == dataset.ids and not np.isnan(dataset.rows.values).any():
             return dataset
-        places = _places(dataset.ids, self.ids)
+        places = places_of(dataset.ids, self.ids)
         rows = Rows.joined([self._prepared(part, places) for part in dataset.rows.chunks()])
         return replace(dataset, rows=rows, ids=ids)
 
     def surprises(self, dataset: Dataset) -> list[str]:
         """Notes on what new rows hold that the training rows did not."""
-        unseen = np.flatnonzero(_places(dataset.ids, self.ids) < 0)
+        unseen = np.flatnonzero(places_of(dataset.ids, self.ids) < 0)
         missing = int(np.isnan(dataset.rows.values).sum())
         notes = [f"filled in {counted(missing, 'missing cell')} with the training mean"] * bool(
             missing
@@ -185,7 +192,10 @@ def prepare(sites: Sequence[Moments], recipe: Recipe) -> tuple[Preparation, list
 
 def _pooled(sites: Sequence[Moments], ids: Sequence[str] | range) -> Matrix:
     """Over all sites: missing cells, filled cells, the mean and the deviation."""
-    total, places = np.zeros((4, len(ids) + 1)), [np.append(_places(s.ids, ids), -1) for s in sites]
+    total, places = (
+        np.zeros((4, len(ids) + 1)),
+        [np.append(places_of(s.ids, ids), -1) for s in sites],
+    )
     for site, at in zip(sites, places, strict=True):
         total[:, at] += site.sums
     known = np.maximum(1, sum(site.rows for site in sites) - total[0])
@@ -222,7 +232,7 @@ def _merged_ids(sites: Sequence[Moments]) -> Sequence[str] | range:
     return list(dict.fromkeys(str(name) for site in sites for name in site.ids))
 
 
-def _places(ids: Sequence[str] | range, among: Sequence[str] | range) -> Indices:
+def places_of(ids: Sequence[str] | range, among: Sequence[str] | range) -> Indices:
     """-1 for an id that is not there."""
     if isinstance(ids, range) and isinstance(among, range):
         places = np.arange(len(ids)) + (ids.start - among.start)

@@ -71,6 +71,7 @@ def conclude(
     goal, objective = question.goal, observer.objective
     if not question.is_global:
         objective = np.full((question.horizon, team.size), np.nan)
+    average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
     return Findings(
         decisions,
         objective,
@@ -80,8 +81,7 @@ def conclude(
         hindsight,
         items,
         fit,
-        find_warnings(goal, hindsight, objective, checks, own.problem_remedy)
-        or model_warnings(fit),
+        find_warnings(goal, hindsight, average, checks, own.problem_remedy) or model_warnings(fit),
         find_advice(goal, hindsight, objective, own.agent_remedy),
     )
 

@@ -26,7 +26,7 @@ def own_check(question: Question, decision: Vector) -> Vector:
 
 
 def find_warnings(
-    goal: Goal, hindsight: Hindsight, objective: Matrix, own_checks: Matrix, remedy: str
+    goal: Goal, hindsight: Hindsight, average: float, own_checks: Matrix, remedy: str
 ) -> list[str]:
     """Says so if not learning at all would have been better."""
     worse, name = (np.less, "reward") if goal == "maximize" else (np.greater, "loss")
@@ -36,7 +36,7 @@ def find_warnings(
     trials: list[tuple[str, Any, Any, str, str]] = [
         ("ended", worst(hindsight.final), untrained, "", remedy),
         ("ended", own, own_untrained, " on each agent's own data", remedy),
-        ("did on average", objective.mean(), untrained, "", f"it ended better, but {remedy}"),
+        ("did on average", average, untrained, "", f"it ended better, but {remedy}"),
     ]
     if held_out:
         overfit = "it fits the rows that it has seen and no others; bring more, or shrink the set"

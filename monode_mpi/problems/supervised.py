@@ -150,6 +150,8 @@ class _Predictor:
 
     def fit(self, x: Vector, tally: Matrix) -> Fit:
         dataset, weights = self._dataset, x.reshape(self._model.shape)
+        preparation, whitening, _ = dataset.common
+        weights = whitening.original(weights) if whitening else weights
         training, held_out = (self._model.figures(t, tally[0]) if t.any() else {} for t in tally)
         classes, shown = dataset.label_names, weights[:-1]
         if classes and len(classes) == 2:  # Only the difference between two classes matters.
@@ -157,7 +159,7 @@ class _Predictor:
         largest = np.abs(shown).ravel().argsort()[::-1][:LISTED_COEFFICIENTS]
         coefficients = [
             {
-                "feature": str(dataset.common.ids[j]),
+                "feature": str(preparation.ids[j]),
                 "class": classes and classes[c],
                 "weight": shown[j, c],
             }
@@ -166,7 +168,7 @@ class _Predictor:
         ]
         about = {"label": dataset.label_name, "classes": dataset.label_names}
         return Fit(
-            {**about, "weights": weights.tolist(), "preparation": dataset.common.as_json()},
+            {**about, "weights": weights.tolist(), "preparation": preparation.as_json()},
             {
                 **about,
                 "features": len(shown),

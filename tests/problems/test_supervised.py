@@ -15,6 +15,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.preparation import Moments, Recipe, prepare
+from monode_mpi.data.whitening import Products, Whitening
 from monode_mpi.problems.supervised import Softmax, Squares, probabilities
 from monode_mpi.reporting.of_run import report_run
 
@@ -133,3 +136,58 @@ def test_arrays_in_and_typed_labels_out():
         result.predict(table[:, 1:])
     with pytest.raises(api.InputError, match="has no model"):
         api.solve(dimension=20, horizon=2).predict(table)
+
+
+@pytest.fixture
+def spectra():
+    """Columns that move together, with a label that hangs on their small differences."""
+    rng = np.random.default_rng(0)
+    own = rng.normal(size=(600, 8))
+    frame = pd.DataFrame(7 + rng.normal(size=(600, 1)) + own / 30).add_prefix("band")
+    return frame.assign(twin=frame.band0, label=own @ np.resize([1, -1], 8))
+
+
+@pytest.mark.parametrize("data", ["all.csv", "{rank}.csv"])
+def test_features_that_move_together_are_learned_like_least_squares(tmp_path, spectra, data):
+    spectra.to_csv(tmp_path / "all.csv", index=False)
+    for rank, site in spectra.groupby(spectra.band0.rank(pct=True) > 0.5):
+        site.iloc[:, :: 1 - 2 * rank].to_csv(tmp_path / f"{rank:d}.csv", index=False)
+    result = api.solve(
+        2, problem="regress", data=f"{tmp_path}/{data}", label_column="label", **QUICK
+    )
+    assert r2_score(spectra.label, result.predict(spectra)) > 0.99
+
+
+@given(st.integers(0, 10**6), st.integers(1, 4))
+def test_whitening_from_sites_equals_whitening_the_pooled_rows(seed, sites):
+    rng = np.random.default_rng(seed)
+    table = 3 + rng.normal(size=(60, 4)) @ (np.eye(4) + rng.random((4, 4)) / 2)
+    parts = [
+        Dataset(rows_of(part, np.zeros(len(part))), list("abcd"))
+        for part in np.array_split(table[table[:, 0].argsort()], sites)
+    ]
+    moments = [Moments.of(part) for part in parts]
+    preparation, _ = prepare(moments, Recipe(standardizes=True))
+    products = [Products.of(part.rows, own, 2) for part, own in zip(parts, moments, strict=True)]
+    whitening = Whitening.of(products, preparation, caution=1e-12)
+    white = np.vstack([whitening.apply(preparation.apply(part).rows).dense(4) for part in parts])
+    np.testing.assert_allclose(white.T @ white / 60, np.eye(4), atol=1e-6)
+
+
+def test_a_site_with_few_rows_tells_no_products():
+    site = Dataset(rows_of(np.arange(1.0, 21).reshape(5, 4), np.zeros(5)), list("abcd"))
+    told = [Products.of(site.rows, Moments.of(site), least).sums.size for least in (0, 2)]
+    assert told == [16, 0]
+
+
+def test_a_value_whose_square_overflows_is_refused_by_column(spectra):
+    with pytest.raises(api.InputError, match="of band2 is too large"):
+        api.solve(2, problem="regress", data=spectra.assign(band2=-1e200))
+
+
+def test_a_weak_model_is_not_blamed_for_its_first_steps():
+    table = np.random.default_rng(0).normal(size=(400, 3))
+    table[:, -1] += table[:, 0] / 4
+    summary = api.solve(3, problem="regress", data=table, horizon=100).summary
+    assert max(summary["average_objective"]) > 0.5  # What x = 0 would lose.
+    assert summary["model"]["training"]["r2"] > 0.02 and not summary["warnings"]
