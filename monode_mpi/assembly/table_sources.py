@@ -12,10 +12,11 @@ from monode_mpi.assembly.sources import Source
 from monode_mpi.data import synthetic
 from monode_mpi.data.dataset import Dataset, class_order
 from monode_mpi.data.preparation import Moments, Preparation, Recipe, prepare
-from monode_mpi.data.whitening import Products, Whitening
+from monode_mpi.data.whitening import Products, whitening
 from monode_mpi.errors import require
 from monode_mpi.randomness import Purpose, generator
 from monode_mpi.settings.fields import Case
+from monode_mpi.vectors import Matrix
 from monode_mpi.words import abridged, counted
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ class Agreed(NamedTuple):
     """What all agents have in common."""
 
     preparation: Preparation
-    whitening: Whitening | None
+    # From the coordinates of a model's decision to the weights of its features, if they differ.
+    basis: Matrix | None
     more: Any
 
 
@@ -39,7 +41,7 @@ class Examples(Source):
     label: Literal["number", "class"] | None = "number"
     # If so, by default it standardizes, and it leaves out ids.
     tidies = False
-    # Above 0, it decorrelates the features this warily: see `Whitening.of`.
+    # Above 0, it decorrelates the features this warily: see `whitening`.
     caution = 0.0
 
     def read(self, opened: Opened) -> Dataset:
@@ -57,8 +59,7 @@ class Examples(Source):
         moments, products = Moments.of(training), None
         in_round_ball = self.settings.set in (None, {"kind": "l2"})
         if self.caution and in_round_ball and self.settings.scale != "none":
-            # The products of a site with few rows would give the rows away.
-            products = Products.of(training.rows, moments, 2 * self.settings.is_sharded)
+            products = Products.of(training.rows, moments, is_private=self.settings.is_sharded)
         return moments, products, self.more_facts(training)
 
     def more_facts(self, training: Dataset) -> Any:
@@ -71,25 +72,24 @@ class Examples(Source):
         preparation, notes = prepare(
             moments, Recipe(standardizes, self.tidies, kept, has_intercept)
         )
-        whitening = products[0] and Whitening.of(products, preparation, self.caution)
+        basis = whitening(products, preparation, self.caution)
         done = ["standardized the features"] * standardizes + ["added an intercept"] * has_intercept
         self.notes += notes + [" and ".join(done)] * bool(done)
         self.cases |= {Case.FEATURES, *[Case.TIDY] * self.tidies}
-        return Agreed(preparation, whitening, self.agree_on_more(preparation, more))
+        return Agreed(preparation, basis, self.agree_on_more(preparation, more))
 
     def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
         return None
 
     def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        prepared: Dataset = common.preparation.apply(dataset)
-        rows = common.whitening.apply(prepared.rows) if common.whitening else prepared.rows
-        return replace(prepared, rows=rows, common=common)
+        preparation: Preparation = common.preparation
+        return replace(preparation.apply(dataset), common=common)
 
 
 class Targets(Examples):
     """Tidied features, with the label standardized too."""
 
-    tidies, caution = True, 1.0
+    tidies, caution = True, 0.1
 
     def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
         require(

@@ -1,22 +1,25 @@
-"""Decorrelates the dense features, since gradient steps crawl where features move together."""
+"""Decorrelates the features, since gradient steps crawl where features move together."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from monode_mpi.data.preparation import Moments, Preparation, places_of
 from monode_mpi.data.rows import Rows
-from monode_mpi.vectors import Indices, Matrix, Vector
+from monode_mpi.vectors import Matrix, Vector
 
-MOST_COLUMNS = 500
+MOST_FEATURES = 500
+# Sums over fewer rows would give a site's rows away.
+LEAST_CELLS, LEAST_ROWS_PER_FEATURE = 10, 2
+# So that a rare feature does not become huge where it does occur.
+LEAST_VARIANCE = 0.1
 
 
 class Products(NamedTuple):
-    """Of one site's dense features: their means, and the sums of products around these."""
+    """Of one site's features: their means, and the sums of products around these."""
 
     ids: list[str]
     rows: int
@@ -24,59 +27,44 @@ class Products(NamedTuple):
     sums: Matrix
 
     @classmethod
-    def of(cls, rows: Rows, moments: Moments, least_rows_per_column: int) -> Products:
-        missing, filled, total = moments.sums[:3, :-1]
-        columns = np.flatnonzero(2 * (filled + missing) >= len(rows))
-        if len(columns) > MOST_COLUMNS or len(rows) < least_rows_per_column * len(columns):
-            columns = columns[:0]
-        means = (total / np.maximum(1, len(rows) - missing))[columns]
-        sums = np.zeros((len(columns), len(columns)))
-        for part in rows.chunks():
-            block = part.within(columns, len(moments.ids)).dense(len(columns))
-            block = np.nan_to_num(block - means)
-            sums += block.T @ block
-        return cls([str(moments.ids[j]) for j in columns.tolist()], len(rows), means, sums)
-
-
-class Whitening(NamedTuple):
-    """A symmetric change of the prepared features `columns`, which have an entry in every row."""
-
-    columns: Indices
-    matrix: Matrix
-
-    @classmethod
-    def of(
-        cls, sites: Sequence[Products], preparation: Preparation, caution: float
-    ) -> Whitening | None:
-        """A variance below `caution` times the columns per row may be noise, and stays low."""
-        columns = np.flatnonzero(preparation.centres)
-        if not 2 <= len(columns) <= MOST_COLUMNS:
+    def of(cls, rows: Rows, moments: Moments, is_private: bool) -> Products | None:
+        """At a private site, what rests on too few rows counts as uncorrelated."""
+        width, (missing, filled, total, squares) = len(moments.ids), moments.sums[:, :-1]
+        if width > MOST_FEATURES:
             return None
-        names = [str(preparation.ids[j]) for j in columns.tolist()]
-        rows, sums = sum(site.rows for site in sites), np.zeros((len(columns), len(columns)))
-        for site in sites:
-            places = places_of(site.ids, names)
-            used = np.flatnonzero(places >= 0)
-            shift = site.means[used] - preparation.means[columns[places[used]]]
-            around_the_common_mean = site.sums[np.ix_(used, used)] + site.rows * np.outer(
-                shift, shift
-            )
-            sums[np.ix_(places[used], places[used])] += around_the_common_mean
-        correlations = sums / rows / np.outer(*[preparation.scales[columns]] * 2)
-        np.fill_diagonal(correlations, 1)  # What a site did not tell counts as uncorrelated.
-        variances, axes = np.linalg.eigh(correlations)
-        floor = caution * len(columns) / rows
-        return cls(columns, axes * np.sqrt((1 + floor) / (variances.clip(0) + floor)) @ axes.T)
+        is_told = filled >= LEAST_CELLS * is_private
+        is_told &= len(rows) >= LEAST_ROWS_PER_FEATURE * is_told.sum() * is_private
+        means, sums = total / np.maximum(1, len(rows) - missing), np.zeros((width, width))
+        for part in rows.chunks():
+            centred = np.nan_to_num(part.dense(width) - means) * is_told
+            sums += centred.T @ centred
+        np.fill_diagonal(sums, squares)
+        means[missing == len(rows)] = np.nan
+        return cls(list(map(str, moments.ids)), len(rows), means, sums)
 
-    def apply(self, rows: Rows) -> Rows:
-        values, is_changed = rows.values.copy(), np.isin(rows.columns, self.columns)
-        values[is_changed] = (
-            values[is_changed].reshape(-1, len(self.columns)) @ self.matrix
-        ).ravel()
-        return replace(rows, values=values)
 
-    def original(self, weights: Matrix) -> Matrix:
-        """The weights that give the same outputs on the features as they were."""
-        weights = weights.copy()
-        weights[self.columns] = self.matrix @ weights[self.columns]
-        return weights
+def whitening(
+    sites: Sequence[Products | None], preparation: Preparation, caution: float
+) -> Matrix | None:
+    """B such that the prepared rows, which end in the intercept, times B are uncorrelated.
+
+    A variance below `caution` times the features per row may be noise, and stays low.
+    """
+    told, width = [site for site in sites if site], len(preparation.ids)
+    if len(told) < len(sites) or width > MOST_FEATURES:
+        return None
+    rows, sums = sum(site.rows for site in told), np.zeros((width, width))
+    for site in told:
+        places = places_of(site.ids, preparation.ids)
+        used, shift = places >= 0, -preparation.means
+        shift[places[used]] += site.means[used]
+        sums += site.rows * np.outer(*[np.nan_to_num(shift)] * 2)
+        sums[np.ix_(places[used], places[used])] += site.sums[np.ix_(used, used)]
+    correlations = sums / rows / np.outer(preparation.scales, preparation.scales)
+    np.fill_diagonal(correlations, correlations.diagonal().clip(LEAST_VARIANCE))
+    variances, axes = np.linalg.eigh(correlations)
+    floor, basis = caution * width / rows, np.eye(width + 1)
+    basis[:-1, :-1] = axes * np.sqrt((1 + floor) / (variances.clip(0) + floor)) @ axes.T
+    left_to_centre = (preparation.means - preparation.centres) / preparation.scales
+    basis[-1, :-1] = -left_to_centre @ basis[:-1, :-1]
+    return basis

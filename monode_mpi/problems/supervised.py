@@ -1,6 +1,6 @@
 """Classification and regression: a linear model with one output for each class, or just one.
 
-The decision holds the weights as features by outputs, flattened by rows.
+The weights are features by outputs. The decision holds them in a basis, flattened by rows.
 """
 
 import math
@@ -13,21 +13,28 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Fit, Needs, Problem, RowContext
-from monode_mpi.vectors import Function, Indices, Matrix, Vector, dense
+from monode_mpi.vectors import Function, Matrix, Vector, dense
 
 HORIZON = 2000
 # For standardized features. The ball does the work of a penalty on the weights.
 # An l2 ball leaves room for features that are nearly collinear. An l1 ball is meant to bind.
 RADIUS_PER_CLASS = {"l2": 6.0, "l1": 4.0}
 REGRESSION_RADIUS = {"l2": 10.0, "l1": 1.25}
+# On uncorrelated features no fit needs more than 1, and a small ball keeps the agents together.
+DECORRELATED_RADIUS = 2.0
 LISTED_COEFFICIENTS = 15
 
 
 class Linear(Model):
     offline_steps = 400
 
-    def __init__(self, features: int, outputs: int) -> None:
-        self.shape = (features, outputs)
+    def __init__(self, features: int, outputs: int, basis: Matrix | None = None) -> None:
+        self.shape, self.basis = (features, outputs), basis
+
+    def weights(self, x: Vector | Matrix) -> Matrix:
+        """Of one decision, or of several side by side."""
+        x = x.reshape(self.shape[0], -1)
+        return x if self.basis is None else self.basis @ x
 
     @abstractmethod
     def losses(self, outputs: Matrix, labels: Vector) -> Matrix:
@@ -49,8 +56,11 @@ class Linear(Model):
         return _MeanLoss(self, rows, weights)
 
     def scores(self, rows: Rows, points: Points) -> Matrix:
-        weights = points.dense().reshape(-1, *self.shape).transpose(1, 0, 2)
-        outputs = _times(rows, weights.reshape(self.shape[0], -1))
+        x = points.dense().reshape(-1, *self.shape).transpose(1, 0, 2).reshape(self.shape[0], -1)
+        if self.basis is not None and len(rows) < x.shape[1]:  # The cheaper order.
+            outputs = _times(rows, self.basis) @ x
+        else:
+            outputs = _times(rows, self.weights(x))
         return self.losses(outputs.reshape(len(rows), -1, self.shape[1]), rows.labels)
 
 
@@ -117,13 +127,16 @@ class _MeanLoss:
         rows, outputs = self._rows, self._model.shape[1]
         slopes = self._model.slopes(self._outputs(x), rows.labels) * self._weights[:, np.newaxis]
         if self._matrix is not None:
-            return (self._matrix.T @ slopes).ravel()
-        places: Indices = rows.columns.astype(np.intp)[:, np.newaxis] * outputs + np.arange(outputs)
-        terms = slopes.repeat(rows.lengths, axis=0) * rows.values[:, np.newaxis]
-        return dense(places.ravel(), terms.ravel(), len(x))
+            gradient = self._matrix.T @ slopes
+        else:
+            places = rows.columns.astype(np.intp)[:, np.newaxis] * outputs + np.arange(outputs)
+            terms = slopes.repeat(rows.lengths, axis=0) * rows.values[:, np.newaxis]
+            gradient = dense(places.ravel(), terms.ravel(), len(x)).reshape(-1, outputs)
+        basis = self._model.basis
+        return (gradient if basis is None else basis.T @ gradient).ravel()
 
     def _outputs(self, x: Vector) -> Matrix:
-        weights = x.reshape(self._model.shape)
+        weights = self._model.weights(x)
         return self._rows.times(weights) if self._matrix is None else self._matrix @ weights
 
 
@@ -140,7 +153,7 @@ class _Predictor:
         self._model, self._dataset, self._held_out = model, context.dataset, context.held_out
 
     def tally(self, x: Vector) -> Matrix:
-        model, weights = self._model, x.reshape(self._model.shape)
+        model, weights = self._model, self._model.weights(x)
         return np.array(
             [
                 sum(model.tally(_times(some, weights), some.labels) for some in rows.chunks())
@@ -149,9 +162,8 @@ class _Predictor:
         )
 
     def fit(self, x: Vector, tally: Matrix) -> Fit:
-        dataset, weights = self._dataset, x.reshape(self._model.shape)
-        preparation, whitening, _ = dataset.common
-        weights = whitening.original(weights) if whitening else weights
+        dataset, weights = self._dataset, self._model.weights(x)
+        preparation = dataset.common.preparation
         training, held_out = (self._model.figures(t, tally[0]) if t.any() else {} for t in tally)
         classes, shown = dataset.label_names, weights[:-1]
         if classes and len(classes) == 2:  # Only the difference between two classes matters.
@@ -192,13 +204,16 @@ def classify(context: RowContext) -> Problem:
         if context.rank == 0
         else None
     )
-    return _problem(context, Softmax(len(features), len(classes)), radii, ids)
+    return _problem(
+        context, Softmax(len(features), len(classes), context.dataset.common.basis), radii, ids
+    )
 
 
 @Needs(rows="targets", algorithm="dual-averaging")
 def regress(context: RowContext) -> Problem:
-    features = context.dataset.ids
-    return _problem(context, Squares(len(features), 1), REGRESSION_RADIUS, features)
+    features, basis = context.dataset.ids, context.dataset.common.basis
+    radii = REGRESSION_RADIUS if basis is None else {"l2": DECORRELATED_RADIUS}
+    return _problem(context, Squares(len(features), 1, basis), radii, features)
 
 
 def _problem(context: RowContext, model: Linear, radii: dict[str, float], ids: Any) -> Problem:

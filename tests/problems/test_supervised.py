@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 import monode_mpi as api
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.preparation import Moments, Recipe, prepare
-from monode_mpi.data.whitening import Products, Whitening
+from monode_mpi.data.whitening import Products, whitening
 from monode_mpi.problems.supervised import Softmax, Squares, probabilities
 from monode_mpi.reporting.of_run import report_run
 
@@ -31,12 +31,13 @@ QUICK = {"horizon": 300, "offline_steps": 30}
 def test_losses_match_scikit_learn_and_finite_differences(seed, density):
     rng = np.random.default_rng(seed)
     table, labels = rng.normal(size=(9, 12)) * (rng.random((9, 12)) < density), np.arange(9.0) % 3
-    for model in (Softmax(12, 3), Squares(12, 1)):
+    basis = rng.normal(size=(12, 12)) / 4
+    for model in (Softmax(12, 3), Squares(12, 1), Softmax(12, 10, basis), Squares(12, 1, basis)):
         function, x = mean_of(model, rows_of(table, labels)), rng.normal(size=12 * model.shape[1])
-        outputs = table @ x.reshape(model.shape)
+        outputs = (table if model.basis is None else table @ basis) @ x.reshape(model.shape)
         expected = ((outputs[:, 0] - labels) ** 2).mean() / 2
         if model.shape[1] > 1:
-            expected = log_loss(labels, probabilities(outputs))
+            expected = log_loss(labels, probabilities(outputs), labels=range(model.shape[1]))
         assert function.value(x) == pytest.approx(expected)
         assert model.scores(rows_of(table, labels), points_of(x[None])).mean() == pytest.approx(
             expected
@@ -162,22 +163,31 @@ def test_features_that_move_together_are_learned_like_least_squares(tmp_path, sp
 def test_whitening_from_sites_equals_whitening_the_pooled_rows(seed, sites):
     rng = np.random.default_rng(seed)
     table = 3 + rng.normal(size=(60, 4)) @ (np.eye(4) + rng.random((4, 4)) / 2)
+    table[:, 3] = table[:, 0] > np.quantile(table[:, 0], 0.7)  # Sparse, and absent at some sites.
     parts = [
         Dataset(rows_of(part, np.zeros(len(part))), list("abcd"))
         for part in np.array_split(table[table[:, 0].argsort()], sites)
     ]
     moments = [Moments.of(part) for part in parts]
-    preparation, _ = prepare(moments, Recipe(standardizes=True))
-    products = [Products.of(part.rows, own, 2) for part, own in zip(parts, moments, strict=True)]
-    whitening = Whitening.of(products, preparation, caution=1e-12)
-    white = np.vstack([whitening.apply(preparation.apply(part).rows).dense(4) for part in parts])
-    np.testing.assert_allclose(white.T @ white / 60, np.eye(4), atol=1e-6)
+    preparation, _ = prepare(moments, Recipe(standardizes=True, adds_intercept=True))
+    products = [
+        Products.of(part.rows, own, False) for part, own in zip(parts, moments, strict=True)
+    ]
+    prepared = np.vstack([preparation.apply(part).rows.dense(5) for part in parts])
+    white = prepared @ whitening(products, preparation, caution=1e-12)
+    np.testing.assert_allclose(white.T @ white / 60, np.eye(5), atol=1e-6)
 
 
-def test_a_site_with_few_rows_tells_no_products():
-    site = Dataset(rows_of(np.arange(1.0, 21).reshape(5, 4), np.zeros(5)), list("abcd"))
-    told = [Products.of(site.rows, Moments.of(site), least).sums.size for least in (0, 2)]
-    assert told == [16, 0]
+def test_a_private_site_tells_no_products_that_rest_on_few_rows():
+    table = np.random.default_rng(0).normal(size=(30, 8))
+    table[3:, 0] = 0
+
+    def told(rows):
+        site = Dataset(rows_of(table[:rows], np.zeros(rows)), list("abcdefgh"))
+        sums = Products.of(site.rows, Moments.of(site), is_private=True).sums
+        return (sums - np.diag(sums.diagonal())).any(axis=0).tolist()
+
+    assert told(30) == [False] + [True] * 7 and not any(told(12))
 
 
 def test_a_value_whose_square_overflows_is_refused_by_column(spectra):
@@ -188,6 +198,6 @@ def test_a_value_whose_square_overflows_is_refused_by_column(spectra):
 def test_a_weak_model_is_not_blamed_for_its_first_steps():
     table = np.random.default_rng(0).normal(size=(400, 3))
     table[:, -1] += table[:, 0] / 4
-    summary = api.solve(3, problem="regress", data=table, horizon=100).summary
+    summary = api.solve(3, problem="regress", data=table, horizon=100, radius=10).summary
     assert max(summary["average_objective"]) > 0.5  # What x = 0 would lose.
     assert summary["model"]["training"]["r2"] > 0.02 and not summary["warnings"]
