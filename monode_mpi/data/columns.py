@@ -10,11 +10,13 @@ import numpy as np
 from monode_mpi.data.cells import MISSING, NumberReader, as_number, as_text, unquoted
 from monode_mpi.data.tables import Record, Table, is_id_name
 from monode_mpi.data.text import Origin
+from monode_mpi.data.times import read_times
 from monode_mpi.vectors import Indices, Vector
 
 # An "id" is whole numbers that name rows. "unique" is text that seldom repeats, such as remarks.
 Kind: TypeAlias = Literal["number", "id", "text", "unique", "empty"]
 MOST_CATEGORIES = 1000
+DATE = re.compile(r"(1[89]|2[01])\d\d[-/](0\d|1[012])[-/][0-3]\d([T ]\d\d:[\d:.Z +-]+)?")
 DRESSED_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d,.' \xa0\u202f]* ?[-%$€£)]?")
 
 
@@ -55,6 +57,16 @@ class Column:
         """NaN where a cell is missing or a word."""
         self._numbers = [np.concatenate([np.empty(0), *self._numbers])]
         return self._numbers[0]
+
+    def read_dates(self, file: Origin) -> None:
+        """A column of dates becomes days since 1970. As categories they would only be memorized."""
+        if self.words and all(map(DATE.fullmatch, self.words)) and np.isnan(self.numbers()).all():
+            seconds = read_times(file, dict(zip(self.words, self._lines, strict=True)))
+            days = np.array([*(seconds[word] / 86_400 for word in self.words), np.nan])
+            codes = np.concatenate(self._codes)
+            self._numbers, self._codes = [days[codes]], [np.full(len(codes), -1)]
+            self.words, self._lines = {}, []
+            file.note(f"read the dates of {self.name} as a number of days")
 
     def categories(self) -> tuple[list[str], Indices]:
         """The distinct cells in order, and each row's place among them; -1 if it is missing."""

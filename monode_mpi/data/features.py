@@ -110,10 +110,13 @@ def _from_table(table: Table, wanted: Wanted) -> Dataset:
     else:
         texts = [label_at] * (wanted.label == "class")
         *features, label = read_columns(table, header, after_line, [*places, label_at], texts)
-    for column, name in zip(features, wanted.only or (), strict=False):
+    for column, (name, kind) in zip(features, (wanted.only or {}).items(), strict=False):
         column.name = name
-        if (wanted.only or {})[name] == "number":
+        if kind == "number":
+            column.read_dates(file)
             column.require_numbers(file)
+    for column in features if wanted.only is None else ():
+        column.read_dates(file)
     kinds = dict(wanted.only or {column.name: column.kind(file) for column in features})
     ids, rows = _encoded(features, kinds)
     dataset = Dataset(rows, ids, kinds=kinds, label_name=label.name if label else None)

@@ -201,3 +201,20 @@ def test_a_weak_model_is_not_blamed_for_its_first_steps():
     summary = api.solve(3, problem="regress", data=table, horizon=100, radius=10).summary
     assert max(summary["average_objective"]) > 0.5  # What x = 0 would lose.
     assert summary["model"]["training"]["r2"] > 0.02 and not summary["warnings"]
+
+
+@pytest.mark.parametrize("spell", [lambda days: days, lambda days: days.strftime("%Y/%m/%d")])
+def test_dates_are_learned_as_a_trend_that_carries_on(spell):
+    days = np.random.default_rng(0).integers(300, size=400)
+    dates = spell(pd.Timestamp("2024-01-01") + pd.to_timedelta(days, unit="D"))
+    frame = pd.DataFrame({"day": dates, "label": 2.0 * days})
+    result = api.solve(2, problem="regress", data=frame, **QUICK)
+    later = pd.DataFrame({"day": ["2025-01-01", None]})
+    np.testing.assert_allclose(result.predict(later), [2 * 366, 2 * days.mean()], rtol=0.01)
+
+
+def test_a_model_that_overfits_is_not_told_to_learn_for_longer():
+    rng = np.random.default_rng(0)
+    table = np.c_[rng.normal(size=(120, 60)), rng.integers(2, size=120)]
+    summary = api.solve(2, problem="classify", data=table, holdout=0.3, horizon=30).summary
+    assert summary["warnings"] and not summary["advice"]
