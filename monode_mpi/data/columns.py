@@ -79,6 +79,14 @@ class Column:
             np.intp
         )
 
+    def note_lookalikes(self, file: Origin) -> None:
+        first: dict[str, str] = {}
+        for word in self.words:
+            plain = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+            if (other := first.setdefault(plain, word)) != word and len(plain) > 1:
+                file.note(f"in column {self.name}, {other!r} and {word!r} count as different")
+                return
+
     def kind(self, file: Origin) -> Kind:
         numbers = self.numbers()
         numbers = numbers[~np.isnan(numbers)]

@@ -118,6 +118,9 @@ def _from_table(table: Table, wanted: Wanted) -> Dataset:
     for column in features if wanted.only is None else ():
         column.read_dates(file)
     kinds = dict(wanted.only or {column.name: column.kind(file) for column in features})
+    for column in features:
+        if kinds[column.name] == "text":
+            column.note_lookalikes(file)
     ids, rows = _encoded(features, kinds)
     dataset = Dataset(rows, ids, kinds=kinds, label_name=label.name if label else None)
     if label is None:
@@ -125,6 +128,7 @@ def _from_table(table: Table, wanted: Wanted) -> Dataset:
     if wanted.label == "number":
         label.require_numbers(file, "the label")
         return replace(dataset, rows=replace(rows, labels=label.numbers()))
+    label.note_lookalikes(file)
     classes, codes = label.categories()
     labels = np.where(codes < 0, np.nan, codes)
     return replace(dataset, rows=replace(rows, labels=labels), label_names=classes)

@@ -218,3 +218,10 @@ def test_a_model_that_overfits_is_not_told_to_learn_for_longer():
     table = np.c_[rng.normal(size=(120, 60)), rng.integers(2, size=120)]
     summary = api.solve(2, problem="classify", data=table, holdout=0.3, horizon=30).summary
     assert summary["warnings"] and not summary["advice"]
+
+
+def test_categories_and_classes_that_differ_only_in_spelling_get_a_note(clinic):
+    clinic.loc[0, ["ward", "outcome"]] = "EAST", "stay, long."
+    notes = api.solve(2, problem="classify", data=clinic, horizon=5).summary["notes"]
+    ward, outcome = (note for note in notes if "count as different" in note)
+    assert "'EAST' and 'east'" in ward and "'stay, long.' and 'stay, long'" in outcome
