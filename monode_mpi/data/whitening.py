@@ -61,10 +61,12 @@ def whitening(
         sums += site.rows * np.outer(*[np.nan_to_num(shift)] * 2)
         sums[np.ix_(places[used], places[used])] += site.sums[np.ix_(used, used)]
     correlations = sums / rows / np.outer(preparation.scales, preparation.scales)
+    is_constant = correlations.diagonal() < 1e-12
     np.fill_diagonal(correlations, correlations.diagonal().clip(LEAST_VARIANCE))
     variances, axes = np.linalg.eigh(correlations)
     floor, basis = caution * width / rows, np.eye(width + 1)
     basis[:-1, :-1] = axes * np.sqrt((1 + floor) / (variances.clip(0) + floor)) @ axes.T
+    basis[:-1][is_constant] = 0  # Or rounding would give them a weight.
     left_to_centre = (preparation.means - preparation.centres) / preparation.scales
     basis[-1, :-1] = -left_to_centre @ basis[:-1, :-1]
     return basis

@@ -145,7 +145,7 @@ def spectra():
     rng = np.random.default_rng(0)
     own = rng.normal(size=(600, 8))
     frame = pd.DataFrame(7 + rng.normal(size=(600, 1)) + own / 30).add_prefix("band")
-    return frame.assign(twin=frame.band0, label=own @ np.resize([1, -1], 8))
+    return frame.assign(twin=frame.band0, flat=3, label=own @ np.resize([1, -1], 8))
 
 
 @pytest.mark.parametrize("data", ["all.csv", "{rank}.csv"])
@@ -157,6 +157,7 @@ def test_features_that_move_together_are_learned_like_least_squares(tmp_path, sp
         2, problem="regress", data=f"{tmp_path}/{data}", label_column="label", **QUICK
     )
     assert r2_score(spectra.label, result.predict(spectra)) > 0.99
+    assert result.summary["model"]["used_features"] == 9
 
 
 @given(st.integers(0, 10**6), st.integers(1, 4))
