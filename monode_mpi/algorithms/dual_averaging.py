@@ -18,6 +18,8 @@ from monode_mpi.vectors import Goal, Sparse, Vector, dense, read_only
 LEAST_DAMPING = 1e-7
 # With which asynchronous agents come to agree in the end.
 LAST_ROUNDS = 30
+# After fewer, more steps still pay even if the run ended well.
+FEW_STEPS = 50
 
 
 class DualAveraging(SummingAgent):
@@ -126,7 +128,7 @@ class DualAveraging(SummingAgent):
     def remedy(self, ended_well: bool) -> str | None:
         if self._is_boosted:
             return "try it without --boosted"
-        return None if ended_well else "try a longer --horizon"
+        return None if ended_well and self.step >= FEW_STEPS else "try a longer --horizon"
 
     def _damping(self, total: float) -> float:
         """lambda, from the network's G or E."""

@@ -89,5 +89,5 @@ def zoom_past_start(axes: Axes) -> None:
     points = np.concatenate([np.asarray(line.get_xydata()) for line in axes.lines])
     later = points[points[:, 0] > points[:, 0].max() / 4, 1]
     if room := np.ptp(later):
-        low, high = axes.get_ylim()
+        low, high = points[:, 1].min() - room / 10, points[:, 1].max() + room / 10
         axes.set_ylim(max(low, later.min() - room), min(high, later.max() + room))

@@ -67,6 +67,8 @@ def _learning(page: Page, result: Record) -> None:
         axes = style.new_axes("step", f"cumulative {name} / {baseline}")
         curves.draw_agents(axes, *curves.thinned(ratio))
         axes.axhline(1, color=style.BLACK, linewidth=0.8)
+        if ratio.min() > 0 and ratio.max() > 20:
+            axes.set_yscale("log")
         page.figure("ratio", axes, f"The {name} so far over the baseline's. {spread}")
     if np.isfinite(steps["disagreement"]).all():
         axes = style.new_axes("step", "distance from the mean point")
