@@ -68,7 +68,7 @@ def _learning(page: Page, result: Record) -> None:
         curves.draw_agents(axes, *curves.thinned(ratio))
         axes.axhline(1, color=style.BLACK, linewidth=0.8)
         if ratio.min() > 0 and ratio.max() > 20:
-            axes.set_yscale("log")
+            style.log_scale(axes, "y")
         page.figure("ratio", axes, f"The {name} so far over the baseline's. {spread}")
     if np.isfinite(steps["disagreement"]).all():
         axes = style.new_axes("step", "distance from the mean point")
