@@ -72,13 +72,18 @@ def find_advice(
     nothing = 0.0 if goal == "maximize" else _mean(hindsight, "untrained")
     if math.isclose(best, nothing, rel_tol=1e-3):
         return []
+    held_out = hindsight.held_out
+    if (
+        goal == "minimize"
+        and baseline in held_out
+        and held_out["final"].mean() <= held_out[baseline]
+    ):
+        return []  # To come closer would only be to overfit.
     ending, average = (
         (x.mean() - nothing) / (best - nothing) for x in (hindsight.final, objective)
     )
-    ended_well, held_out = bool(ending >= GOOD_ENDING), hindsight.held_out
-    if goal == "minimize" and baseline in held_out:  # Coming closer may only be to overfit.
-        ended_well |= bool(held_out["final"].mean() <= held_out[baseline])
-    if (ended_well and average >= GOOD_AVERAGE) or not (cure := remedy(ended_well)):
+    falls_short = ending < GOOD_ENDING or average < GOOD_AVERAGE
+    if not (falls_short and (cure := remedy(bool(ending >= GOOD_ENDING)))):
         return []
     whole = f"the {baseline} baseline" if goal == "maximize" else "the way to the offline baseline"
     shares = f"{max(0, average):.0%} of {whole}, and its last decisions {max(0, ending):.0%}"
