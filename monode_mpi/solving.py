@@ -22,7 +22,8 @@ from monode_mpi.result import Result, load_result
 from monode_mpi.results.record import SUMMARY
 from monode_mpi.runtime.job import run_job
 from monode_mpi.runtime.progress import LINE, Progress
-from monode_mpi.settings.fields import RULES, Settings, checked_settings
+from monode_mpi.settings.checking import checked_settings
+from monode_mpi.settings.fields import RULES, Settings
 from monode_mpi.settings.files import with_config
 from monode_mpi.settings.flags import as_flags
 from monode_mpi.settings.rules import is_object

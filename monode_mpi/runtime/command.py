@@ -9,7 +9,8 @@ from monode_mpi.errors import EXIT_STOPPED, InputError, StoppedError
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.runtime.job import run_job
-from monode_mpi.settings.fields import RULES, Settings, checked_settings, options_for
+from monode_mpi.settings.checking import checked_settings, options_for
+from monode_mpi.settings.fields import RULES, Settings
 from monode_mpi.settings.files import with_config
 from monode_mpi.settings.flags import Parser
 from monode_mpi.settings.rules import Rule

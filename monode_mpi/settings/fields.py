@@ -6,15 +6,14 @@ Algorithms and problems declare further options themselves, as keyword arguments
 import codecs
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any, TypeAlias
+from typing import Any
 
-from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.errors import InputError, require
 from monode_mpi.network import GRAPH_NAMES
-from monode_mpi.settings.rules import Rule, Word, is_object
-from monode_mpi.words import spelled
+from monode_mpi.settings.rules import Rule, is_object
 
 DOWNLOADS = ("ml-1m", "ml-100k")
 RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
@@ -23,21 +22,6 @@ OPERATIONAL = (
     *("agents", "straggler", "straggler_delay", "timeout", "drop_agent"),
     *("out", "resume", "overwrite", "checkpoint_every"),
 )
-# What other tools call some of our settings.
-OTHER_NAMES = {
-    **dict.fromkeys(("steps", "iterations", "iters", "rounds", "epochs", "T"), "horizon"),
-    **dict.fromkeys(("n", "np", "ranks", "workers", "nodes"), "agents"),
-    **dict.fromkeys(("k", "budget"), "cardinality"),
-    **dict.fromkeys(("input", "file", "dataset"), "data"),
-    **dict.fromkeys(("label", "target"), "label_column"),
-    "output": "out",
-    "topology": "graph",
-    "method": "algorithm",
-    "test_size": "holdout",
-}
-
-# Gives the options that exist, from the settings given so far.
-OptionRules: TypeAlias = Callable[[Mapping[str, Any]], Mapping[str, Rule]]
 
 
 class Case(StrEnum):
@@ -271,43 +255,6 @@ class Settings:
 
 
 RULES: dict[str, Rule] = {f.name: f.metadata["rule"] for f in fields(Settings) if f.metadata}
-
-
-def checked_settings(given: Mapping[str, object], option_rules: OptionRules) -> Settings:
-    values = accepted(given, options_for(given, option_rules))
-    extra = {name: values.pop(name) for name in list(values) if name not in RULES}
-    return Settings(**values, extra=extra)
-
-
-def options_for(given: Mapping[str, object], option_rules: OptionRules) -> Mapping[str, Rule]:
-    return option_rules(by_name(given) | accepted(given, {}, skip_unknown=True))
-
-
-def accepted(
-    given: Mapping[str, object], options: Mapping[str, Rule], skip_unknown: bool = False
-) -> dict[str, Any]:
-    """Checked values by name, from keys that are spelled with - or _."""
-    rules, values = {**options, **RULES}, {}
-    for name, value in by_name(given).items():
-        if name in rules:
-            if value is not None:
-                values[name] = rules[name].accept(spelled(name), value)
-        elif not skip_unknown:
-            dashes = "--" * isinstance(value, Word)
-            known = [dashes + spelled(known) for known in rules]
-            meant = dashes + spelled(OTHER_NAMES.get(name, name))
-            what = f"flag --{spelled(name)}" if dashes else f"key {spelled(name)!r}"
-            raise InputError(f"unknown {what}{suggestion(meant, known)}")
-    return values
-
-
-def by_name(given: Mapping[str, object]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key, value in given.items():
-        name = key.replace("-", "_")
-        require(name not in values, f"{spelled(name)} is set twice")
-        values[name] = value
-    return values
 
 
 def name_of(value: Any) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 
 from monode_mpi.errors import blaming, require
 from monode_mpi.network import GRAPH_NAMES
-from monode_mpi.settings.fields import DOWNLOADS, OptionRules, accepted, by_name, options_for
+from monode_mpi.settings.checking import OptionRules, accepted, by_name, options_for
+from monode_mpi.settings.fields import DOWNLOADS
 
 
 def read_toml(path: Path) -> dict[str, Any]:

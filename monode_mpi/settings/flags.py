@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from monode_mpi.errors import InputError, require, suggestion
 from monode_mpi.mpi.launcher import detect_launch
-from monode_mpi.settings.fields import OTHER_NAMES
+from monode_mpi.settings.checking import OTHER_NAMES
 from monode_mpi.settings.rules import Rule, Word
 from monode_mpi.words import spelled
 

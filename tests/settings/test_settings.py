@@ -4,7 +4,8 @@ import monode_mpi as api
 from monode_mpi.assembly.catalogue import option_rules
 from monode_mpi.assembly.sets import KINDS, SetMaker
 from monode_mpi.runtime.command import parse_flags
-from monode_mpi.settings.fields import RULES, checked_settings
+from monode_mpi.settings.checking import checked_settings
+from monode_mpi.settings.fields import RULES
 from monode_mpi.settings.flags import as_flags
 
 
