@@ -110,17 +110,9 @@ def _from_table(table: Table, wanted: Wanted) -> Dataset:
     else:
         texts = [label_at] * (wanted.label == "class")
         *features, label = read_columns(table, header, after_line, [*places, label_at], texts)
-    for column, (name, kind) in zip(features, (wanted.only or {}).items(), strict=False):
+    for column, name in zip(features, wanted.only or (), strict=False):
         column.name = name
-        if kind == "number":
-            column.read_dates(file)
-            column.require_numbers(file)
-    for column in features if wanted.only is None else ():
-        column.read_dates(file)
-    kinds = dict(wanted.only or {column.name: column.kind(file) for column in features})
-    for column in features:
-        if kinds[column.name] == "text":
-            column.note_lookalikes(file)
+    kinds = {c.name: _settle(c, file, (wanted.only or {}).get(c.name)) for c in features}
     ids, rows = _encoded(features, kinds)
     dataset = Dataset(rows, ids, kinds=kinds, label_name=label.name if label else None)
     if label is None:
@@ -132,6 +124,18 @@ def _from_table(table: Table, wanted: Wanted) -> Dataset:
     classes, codes = label.categories()
     labels = np.where(codes < 0, np.nan, codes)
     return replace(dataset, rows=replace(rows, labels=labels), label_names=classes)
+
+
+def _settle(column: Column, file: Origin, known_kind: str | None) -> str:
+    """Gives the column's kind. For predicting, that is known from the training."""
+    if known_kind != "text":
+        column.read_dates(file)
+    if known_kind == "number":
+        column.require_numbers(file)
+    kind = known_kind or column.kind(file)
+    if kind == "text":
+        column.note_lookalikes(file)
+    return kind
 
 
 def _encoded(features: list[Column], kinds: Mapping[str, str]) -> tuple[list[str], Rows]:

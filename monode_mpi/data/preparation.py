@@ -192,10 +192,8 @@ def prepare(sites: Sequence[Moments], recipe: Recipe) -> tuple[Preparation, list
 
 def _pooled(sites: Sequence[Moments], ids: Sequence[str] | range) -> Matrix:
     """Over all sites: missing cells, filled cells, the mean and the deviation."""
-    total, places = (
-        np.zeros((4, len(ids) + 1)),
-        [np.append(places_of(s.ids, ids), -1) for s in sites],
-    )
+    total = np.zeros((4, len(ids) + 1))
+    places = [np.append(places_of(site.ids, ids), -1) for site in sites]
     for site, at in zip(sites, places, strict=True):
         total[:, at] += site.sums
     known = np.maximum(1, sum(site.rows for site in sites) - total[0])
