@@ -65,19 +65,25 @@ class Case:
         with Network(settings.graph) as network:
             agent = build_agent(settings, workload, network)
             parts = self.parts._replace(network=network, workload=workload, agent=agent)
-            run = Run(parts, Checkpoints(Path("never-written"), network), math.inf, lambda: False)
-            run.play(Progress(self.horizon, is_silent=lambda: True))
+            checkpoints = Checkpoints(Path("never-written"), network)
+            progress = Progress(self.horizon, is_silent=lambda: True)
+            run = Run(parts, checkpoints, math.inf, lambda: False, progress)
+            run.play()
+        self.bytes_sent = sum(team.share(network.bytes_sent))
         return max(team.share(run.stopwatch.learning)) / self.horizon
 
     def dual(self) -> float:
         return self.learner(algorithm="dual-averaging")
+
+    def gossip(self) -> float:
+        return self.learner(algorithm="dual-averaging", extra={"mixing": "gossip"})
 
     def compressed(self) -> float:
         return self.learner(algorithm="dual-averaging", compress=200)
 
     def unpacked(self) -> float:
         """The learner if it sent every zero."""
-        with patch("monode_mpi.network.neighbours.PACKED_FROM", math.inf):
+        with patch("monode_mpi.network.wiring.PACKED_FROM", math.inf):
             return self.learner()
 
     @cached_property
@@ -104,10 +110,12 @@ class Case:
 def main() -> None:
     order, team = json.loads(sys.argv[1]), join_team()
     for settings in order["cases"]:
-        case, seconds = Case(team, **settings), defaultdict(list)
+        case, seconds, sent = Case(team, **settings), defaultdict(list), {}
         for _ in range(order["repeats"]):
             for contender in order["contenders"]:
+                case.bytes_sent = 0
                 seconds[contender].append(getattr(case, contender)())
+                sent[contender] = case.bytes_sent
         degree = sum(team.share(len(case.network.neighbours))) / team.size
         facts = {
             "ranks": team.size,
@@ -115,6 +123,7 @@ def main() -> None:
             "degree": degree,
             "dimension": case.dimension,
             "horizon": case.horizon,
+            "bytes": sent,
         }
         if team.is_root:
             print(json.dumps({**settings, **facts, **seconds}), flush=True)

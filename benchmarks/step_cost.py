@@ -25,7 +25,7 @@ OURS = {"learner": "Monode", "dual": "dual averaging", "compressed": "compressed
 def measure(ranks: int, dimension: int, horizon: int) -> dict[str, Any]:
     """DISROPT gets the better of its two settings."""
     case = [{"graph": "erdos", "dimension": dimension, "horizon": horizon}]
-    (row,) = contest(ranks, case, ["floor", *OURS, "unpacked", "disropt"], repeats=3)
+    (row,) = contest(ranks, case, ["floor", *OURS, "gossip", "unpacked", "disropt"], repeats=3)
     if ranks > 2:
         (other,) = contest(ranks, case, ["disropt"], 3, THROTTLE)
         row["disropt"] = min(row["disropt"], other["disropt"], key=median)
@@ -57,9 +57,11 @@ def main() -> None:
             f"{row['ranks']} ranks, d = {row['dimension']:,}: floor, ms",
             spread(1e3 * s for s in row["floor"]),
         )
-        for key in (*OURS, "unpacked", "disropt"):
+        for key in (*OURS, "gossip", "unpacked", "disropt"):
             in_floors = spread(ratios(row[key], row["floor"]))
             print(f"  {key:<11}{1e3 * median(row[key]):8.3f} ms, floors {in_floors}", flush=True)
+        sent, times = row["bytes"], spread(ratios(row["dual"], row["gossip"]))
+        print(f"  relay over gossip: time {times}, bytes {sent['dual'] / sent['gossip']:.2f}")
     if sys.argv[1:]:
         draw(rows, sys.argv[1])
 

@@ -11,7 +11,7 @@ from monode_mpi.settings.flags import explanation, placeholder
 from monode_mpi.testing import check_agent
 from monode_mpi.words import spelled
 
-HIDDEN_BASES = ("SummingAgent", "Survivor")
+HIDDEN_BASES = ("SummingAgent",)
 NOTICE = "<!-- Written by docs/generate.py. Change the code, and run that. -->"
 
 

@@ -21,7 +21,8 @@ from monode_mpi.words import printable
 if TYPE_CHECKING:
     from monode_mpi.algorithms.agent import Agent
 
-CHECKPOINT_FORMAT = 1
+# Version 2 can hold the sums of a relay. Version 1 is a part of it, and needs no migration.
+CHECKPOINT_FORMAT = 2
 
 
 class DamagedArchiveError(InputError):

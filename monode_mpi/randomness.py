@@ -30,6 +30,7 @@ class Purpose(IntEnum):
     HOLDOUT = 17
     CANDIDATES = 18
     CASCADES = 19
+    TILT = 20
 
 
 def generator(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

@@ -1,13 +1,16 @@
 """Array types, and what a function must offer to be learned from."""
 
 import math
-from typing import Literal, NamedTuple, Protocol, Self, TypeAlias
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monode_mpi.errors import InputError
 
+Array: TypeAlias = NDArray[Any]
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -27,6 +30,22 @@ class Sparse(NamedTuple):
     def of(cls, x: Vector) -> Self:
         (indices,) = (x != 0).nonzero()
         return cls(indices, x[indices])
+
+
+class Entries(NamedTuple):
+    """Some entries of a vector, in any order, and one number beside them."""
+
+    # An array of them, or a slice for all.
+    indices: Any
+    values: Vector
+    number: float
+
+
+class Table(NamedTuple):
+    """Messages as the rows of one contiguous array, and the row of each neighbour that has one."""
+
+    array: Array
+    rows: Mapping[int, int]
 
 
 class HasGradient(Protocol):
@@ -76,6 +95,17 @@ def checked_sparse(answer: tuple[object, object], dimension: int) -> tuple[Indic
 
 def dense(indices: Indices, values: Vector, dimension: int) -> Vector:
     return np.bincount(indices, values, dimension).astype(np.float64, copy=False)
+
+
+def entry_records(count: int, numbers: tuple[int, ...], room: int, precision: str) -> Array:
+    """Empty messages, each for `room` entries of a vector and for numbers of the given shape."""
+    return np.zeros(count, _entry_record(numbers, room, precision))
+
+
+@cache
+def _entry_record(numbers: tuple[int, ...], room: int, precision: str) -> np.dtype[np.void]:
+    fields = [("numbers", "f8", numbers), ("values", precision, room), ("indices", "i4", room)]
+    return np.dtype(fields, align=True)
 
 
 def squared_norm(gradient: Vector) -> float:

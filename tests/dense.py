@@ -7,6 +7,7 @@ the seeded draws, and the sets' minimizers, which test_constraints.py checks aga
 
 import math
 
+import networkx as nx
 import numpy as np
 
 from monode_mpi.randomness import Purpose, generator
@@ -212,32 +213,72 @@ def dobga(mixing, functions, constraint, goal, diameter, seed=0):
     return np.array(played)
 
 
-def view_of(weights, nominal, shares):
-    """Each agent's neighbourhood, with the agent itself counting as one average neighbour."""
-    links = weights - np.diag(weights.diagonal())
-    degrees = np.count_nonzero(nominal - np.diag(nominal.diagonal()), axis=1)
-    links *= (degrees / (degrees + 1) / np.maximum(1 - nominal.diagonal(), 1e-9))[:, None]
-    return (links + np.diag(1 - links.sum(axis=1))) @ shares
+class Gossip:
+    """Called with each step's terms, and what is kept of each column, it gives the views."""
+
+    boldness = 4
+
+    def __init__(self, mixing):
+        self.mixing, self.shares, self.t = mixing, 0, 0
+
+    def __call__(self, terms, keep):
+        """An agent sees its neighbourhood, in which it counts as one average neighbour."""
+        weights, nominal = self.mixing(self.t), self.mixing.weights
+        shares = self.shares * keep + terms
+        self.shares, self.t = weights @ shares, self.t + 1
+        links = weights - np.diag(weights.diagonal())
+        degrees = np.count_nonzero(nominal - np.diag(nominal.diagonal()), axis=1)
+        links *= (degrees / (degrees + 1) / np.maximum(1 - nominal.diagonal(), 1e-9))[:, None]
+        return (links + np.diag(1 - links.sum(axis=1))) @ shares
+
+
+class Relay:
+    """The same without any message: agent i sees agent j as it was at step known[i, j]."""
+
+    boldness = 2
+
+    def __init__(self, mixing, tree):
+        self.mixing, self.paths = mixing, dict(nx.all_pairs_shortest_path(tree))
+        self.known = np.full((len(tree), len(tree)), -1)
+        self.sums, self.ages = [], []
+
+    def __call__(self, terms, keep):
+        t = len(self.sums)
+        self.sums.append(keep * (terms + (self.sums[-1] if t else 0)))
+        self.ages.append(4 + sum(keep[0] ** np.arange(1, t + 2)))
+        np.fill_diagonal(self.known, t)
+        before, is_up = self.known.copy(), self.mixing(t) > 0
+        for i, j in np.ndindex(before.shape):
+            if i != j and is_up[i, (toward := self.paths[i][j][1])]:
+                self.known[i, j] = before[toward, j]
+        views = []
+        for known in self.known:
+            seen = [(j, step) for j, step in enumerate(known) if step >= 0]
+            mean = np.mean([self.sums[step][j] / self.ages[step] for j, step in seen], axis=0)
+            views.append(mean * np.mean([self.ages[step] for _, step in seen]))
+        return np.array(views)
 
 
 def dual_averaging(
-    mixing, functions, constraint, goal, diameter, seed=0, boosted=False, forgetting=0
+    views, functions, constraint, goal, diameter, seed=0, boosted=False, forgetting=0
 ):
     agents, d = len(functions[0]), constraint.dimension
     centre = project(constraint, np.full((agents, d), float(goal == "maximize")))
-    x, shares, gains, played = centre, np.zeros((agents, d + 1)), np.zeros(agents), []
+    x, gains, played = centre, np.zeros(agents), []
+    tilt = 0.05 * generator(seed, Purpose.TILT).random(d) * (goal == "maximize")
     adapts, keep = goal == "maximize" and not boosted, 1 - forgetting
     for t, revealed in enumerate(functions):
         played.append(x)
         p = np.array([generator(seed, Purpose.BOOSTING, i, t).random() for i in range(agents)])
         scale = 1 + np.log(p * (1 - 1 / math.e) + 1 / math.e) if boosted else np.ones(agents)
         g = gradients(revealed, scale[:, None] * x) * (1 if goal == "maximize" else -1)
-        shares = shares * ([keep] * d + [keep if adapts else keep**2])
-        shares += np.c_[g, gains if adapts else (g**2).sum(axis=1)]
-        view, shares = view_of(mixing(t), mixing.weights, shares), mixing(t) @ shares
-        z, total = view[:, :-1], np.maximum(view[:, -1], 0)
+        terms = np.c_[g, gains if adapts else (g**2).sum(axis=1)]
+        view = views(terms, np.array([keep] * d + [keep if adapts else keep**2]))
+        z, total = view[:, :-1] * (1 + tilt / math.sqrt(t + 1)), np.maximum(view[:, -1], 0)
         factor = math.sqrt(2) if boosted else 4
-        damping = total / (4 * diameter**2) if adapts else factor * np.sqrt(total) / diameter
+        damping = (
+            total / (views.boldness * diameter**2) if adapts else factor * np.sqrt(total) / diameter
+        )
         damping = np.maximum(damping, 1e-7 * np.abs(z).max(axis=1) / diameter) + 1e-300
         moved = project(constraint, centre + z / damping[:, None])
         penalty = ((moved - centre) ** 2 - (x - centre) ** 2).sum(axis=1) / 2
@@ -254,9 +295,9 @@ def capped_softmax(scores, k):
     return x
 
 
-def set_bandit(mixing, functions, d, k, seed=0):
+def set_bandit(views, functions, d, k, seed=0):
     n = len(functions[0])
-    x, shares, baseline, played = np.full((n, d), k / d), np.zeros((n, d + 1)), np.zeros(n), []
+    x, baseline, played = np.full((n, d), k / d), np.zeros(n), []
     for t, revealed in enumerate(functions, start=1):
         sets = np.zeros((n, d))
         for i in range(n):
@@ -270,8 +311,8 @@ def set_bandit(mixing, functions, d, k, seed=0):
             math.sqrt(k * math.log(d / k) / (d * n * t)),
         )
         baseline += (rewards - baseline) / t**0.6
-        shares += np.c_[surprise[:, None] * sets / (x + max(n, 10) * rate), surprise**2]
-        view, shares = view_of(mixing(t - 1), mixing.weights, shares), mixing(t - 1) @ shares
+        terms = np.c_[surprise[:, None] * sets / (x + max(n, 10) * rate), surprise**2]
+        view = views(terms, np.ones(d + 1))
         scores = 3 * n * rate * view[:, :-1] / np.sqrt(view[:, -1:] / t + 1e-300)
         x = np.array([capped_softmax(row, k) for row in scores])
     return np.array(played)

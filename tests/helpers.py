@@ -14,6 +14,7 @@ class Alone(Resumable):
     """A network of one agent that needs no MPI. mpirun fails under a process that has used MPI."""
 
     rank, size, stretch, imbalance = 0, 1, 1.0, None
+    is_plain, tree_neighbours, precision, outlives_agents = True, (), "float64", False
 
     def __init__(self):
         self.settings = {}
@@ -21,8 +22,14 @@ class Alone(Resumable):
     def mix(self, vectors, step=0):
         pass
 
-    def flows(self, own, number, entries):
+    def gather_shares_in(self, vectors):
         pass
+
+    def reachable(self):
+        return []
+
+    def exchange_rows(self, outgoing, incoming):
+        return {}
 
     def require_agreement(self, settings, problem=None):
         if problem:

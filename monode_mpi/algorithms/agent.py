@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -13,11 +13,14 @@ from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
 from monode_mpi.state import Resumable
 from monode_mpi.vectors import (
+    Array,
+    Entries,
     Goal,
     HasGradient,
     Indices,
     Matrix,
     Sparse,
+    Table,
     Vector,
     checked,
     checked_gradient,
@@ -39,12 +42,30 @@ class Mixer(Protocol):
     # Why the rows of W do not sum to 1, if they do not.
     imbalance: str | None
     is_asynchronous: bool
+    # Whether it is one graph of two-way links, so that its tree can carry messages both ways.
+    is_plain: bool
+    tree_neighbours: tuple[int, ...]
+    tree_depth: int
+    precision: str
+    outlives_agents: bool
+    on_late_arrival: Callable[[int, Array], None]
+    on_idle: Callable[[], None]
     settings: dict[str, object]
 
-    def flows(
-        self, own: Sparse, number: float, entries: int
-    ) -> tuple[Indices, Vector, float] | None:
+    def reachable(self) -> list[int]:
+        """The neighbours that a message would reach in the next round."""
+
+    def exchange(self, messages: Mapping[int, Array]) -> dict[int, Array]:
+        """One round, in which each neighbour gets its own array or none."""
+
+    def exchange_rows(self, outgoing: Table, incoming: Table) -> dict[int, Array]:
+        """The same for messages of a known size. What arrives may be a row of `incoming`."""
+
+    def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""
+
+    def gather_shares_in(self, vectors: Matrix) -> None:
+        """Names the array for the shares of asynchronous mixing that arrive outside `mix`."""
 
     def synchronize(self, vector: Matrix | None = None) -> None:
         """Ends asynchronous mixing, and adds what was under way to `vector`."""
@@ -103,7 +124,8 @@ class Agent(Resumable, ABC):
         imbalance = getattr(network, "imbalance", None)
         require(
             self.uses_push_sum or not imbalance,
-            f"{type(self).__name__} cannot work with {imbalance}; dual averaging can",
+            f"{type(self).__name__} cannot work with {imbalance}; "
+            "dual averaging and the set bandit can",
         )
         if goal == "maximize" and not is_in_unit_cube(constraint):
             warnings.warn(
@@ -201,6 +223,11 @@ class Agent(Resumable, ABC):
     def remedy(self, ended_well: bool) -> str | None:
         """What to try after a run well below the baseline, on average or also at its end."""
         return "try --algorithm dual-averaging"
+
+    def remedy_when_apart(self) -> str:
+        """What to try if each agent ends with a decision that suits only its own site."""
+        relayed = "dual-averaging" if self.takes_gradients else "set-bandit"
+        return f"try --algorithm {relayed}, which relays its sums, or a --graph with more links"
 
     def _open_step(self) -> None:
         if self._awaiting_function:

@@ -1,38 +1,43 @@
 """Decentralized dual averaging (Duchi, Agarwal and Wainwright, 2012), with a step that adapts."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.schedules import boosting_scale, retention
-from monode_mpi.algorithms.summing import SummingAgent
-from monode_mpi.algorithms.sums import NOWHERE
+from monode_mpi.algorithms.summing import Mixing, SummingAgent
+from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Cardinality, Constraint
 from monode_mpi.constraints.budgets import nearest_k_items
 from monode_mpi.errors import InputError
-from monode_mpi.vectors import Goal, Sparse, Vector, dense, read_only
+from monode_mpi.randomness import Purpose, generator
+from monode_mpi.vectors import Array, Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
 LEAST_DAMPING = 1e-7
-# With which asynchronous agents come to agree in the end.
-LAST_ROUNDS = 30
+# The most by which the first step favours one item over an equal one.
+TILT = 0.05
 # After fewer, more steps still pay even if the run ended well.
 FEW_STEPS = 50
 
 
 class DualAveraging(SummingAgent):
-    """One gradient and one vector per neighbour for each step. It needs no horizon or tuning.
+    """One gradient, and at most one vector per neighbour, for each step. It needs no tuning.
 
-        z <- sum_j W_ij (z^j + g^j)        g is the reward's gradient, or minus the loss's
-        x <- project(x0 + z / lambda)      x0 is the set's centre, and D its diameter
+        z <- mean over agents of sum_t g_t    g is the reward's gradient, or minus the loss's
+        x <- project(x0 + z / lambda)         x0 is the set's centre, and D its diameter
 
     For losses, lambda = 4 sqrt(E) / D, where E sums the squared gradient norms.
 
-    For rewards, lambda = G / (4 D^2), where G sums what each move from x to x' gained over
-    staying: max(0, <z, x' - x> - lambda (|x' - x0|^2 - |x - x0|^2) / 2). So the agent follows the
-    leader while the leader is steady, and slows down when it is not.
+    For rewards, lambda = G / (2 D^2), or half that with gossip. G sums what each move from x to x'
+    gained over staying: max(0, <z, x' - x> - lambda (|x' - x0|^2 - |x - x0|^2) / 2). So the agent
+    follows the leader while the leader is steady, and slows down when it is not.
+
+    Equal items would share their weight for ever, where one of them should have it. So for rewards
+    z_j is scaled by 1 + u_j / sqrt(t), with a small random u that all agents share.
 
     E or G travels with z as one more number. On a set without a projection, a Frank-Wolfe step
     with exact line search takes its place.
@@ -40,14 +45,15 @@ class DualAveraging(SummingAgent):
     Args:
         boosted: For rewards, take the gradient at a random multiple of x, with the textbook
             lambda = sqrt(2 E) / D. That has the 1 - 1/e guarantee, but earns less in practice.
+        mixing: How the sums spread. "relay" passes them along a tree, and is the default on a
+            fixed graph of two-way links. "gossip" averages with all neighbours.
         compress: The most entries in a message; ten times the cardinality is a good start.
         forgetting: The share of the past that is dropped at each step.
 
     The other arguments are those of `Agent`.
     """
 
-    saved = ("_x", "_support")
-    uses_push_sum = True
+    saved = ("_x", "_support", "_tilt")
 
     def __init__(
         self,
@@ -57,6 +63,7 @@ class DualAveraging(SummingAgent):
         *,
         goal: Goal = "maximize",
         boosted: bool = False,
+        mixing: Mixing | None = None,
         compress: int | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
@@ -71,12 +78,16 @@ class DualAveraging(SummingAgent):
         # Compressed, a step over a cardinality set looks only at the largest entries of z.
         self._is_sparse = bool(compress and self._k and self._follows_gains)
         kept = retention(forgetting)
-        self._keep_sums(kept, kept if self._follows_gains else kept**2, compress, self._is_sparse)
+        number_kept = kept if self._follows_gains else kept**2
+        layout = Layout(self.dimension, kept, number_kept, compress, self._is_sparse)
+        self._keep_sums(layout, mixing)
         if self._is_sparse and compress and self._k and compress <= self._k:
             raise InputError(f"--compress must be above the cardinality, {self._k}")
         self._centre = 0.0 if self._is_sparse else self.constraint.centre(goal)
         self._diameter = self.constraint.diameter() or 1.0
         self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
+        self._tilt = TILT if goal == "maximize" else 0.0
+        self._luck = generator(seed, Purpose.TILT).random(self.dimension if self._tilt else 0)
         self._play(self.choose())
 
     def choose(self) -> Vector | Sparse:
@@ -88,12 +99,9 @@ class DualAveraging(SummingAgent):
         self._absorb(function, self._x, None)
         self._advance()
 
-    def finish(self) -> None:
-        if self.network.is_asynchronous:
-            self._sums.synchronize()
-            for _ in range(LAST_ROUNDS):
-                self._advance()
-            self._play(self.choose())
+    def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
+        # An agent of version 0.2 had no tilt, and goes on as it would have then.
+        super().restore({f"{prefix}tilt": np.array(0.0), **state}, prefix)
 
     def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
         if self._is_boosted:
@@ -101,8 +109,10 @@ class DualAveraging(SummingAgent):
         cost = self._gradient_to_keep(function, x, may_lend=self._is_sparse)
         self._sums.add(cost, 0.0 if self._follows_gains else cost.squared_norm())
 
-    def _advance(self) -> None:
-        where, z, total = self._sums.mix(self._support)
+    def _advance(self, is_step: bool = True) -> None:
+        where, z, total = self._sums.mix(self._support, is_step)
+        if self._tilt:
+            z *= 1 + self._tilt / math.sqrt(self.step + 1) * self._luck[where]
         least = LEAST_DAMPING * float(np.abs(z).max(initial=0)) / self._diameter
         if not (damping := max(self._damping(total), least)):
             return
@@ -115,9 +125,6 @@ class DualAveraging(SummingAgent):
         if not isinstance(where, slice):
             self._support = where[moved > 0]
 
-    def stored_vectors(self) -> float:
-        return 10
-
     def cautions(self) -> list[str]:
         if self.settings["boosted"] and not self._is_boosted:
             return ["--boosted has no effect on losses"]
@@ -128,12 +135,15 @@ class DualAveraging(SummingAgent):
     def remedy(self, ended_well: bool) -> str | None:
         if self._is_boosted:
             return "try it without --boosted"
+        if self.mixing == "gossip" and self.network.is_plain:
+            return "try --mixing relay"
         return None if ended_well and self.step >= FEW_STEPS else "try a longer --horizon"
 
     def _damping(self, total: float) -> float:
         """lambda, from the network's G or E."""
         if self._follows_gains:
-            return total / (4 * self._diameter**2)
+            # Relayed agents all move alike and hear of it late, so they overshoot sooner.
+            return total / ((2 if self.mixing == "relay" else 4) * self._diameter**2)
         return (math.sqrt(2) if self._is_boosted else 4) * math.sqrt(total) / self._diameter
 
     def _toward(self, target: Vector, x: Vector) -> Vector:

@@ -8,7 +8,8 @@ import numpy as np
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.schedules import retention
-from monode_mpi.algorithms.summing import SummingAgent
+from monode_mpi.algorithms.summing import Mixing, SummingAgent
+from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Constraint
 from monode_mpi.errors import require
 from monode_mpi.randomness import Purpose, generator
@@ -21,7 +22,7 @@ class SetBandit(SummingAgent):
     With n agents, and k of d items to choose in each group:
 
         S ~ x                                   so that item j is in S with chance x_j
-        z <- sum_j W_ij (z^j + (f(S) - b) 1_S / (x + max(n, 10) r))
+        z <- mean over agents of sum_t (f(S) - b) 1_S / (x + max(n, 10) r)
         x <- min(1, c exp(3 n r z / s))         c makes the sum k
 
     Here r = sqrt(k ln(d / k) / (d n t)). b is the mean of the agent's recent rewards, and s^2,
@@ -32,6 +33,7 @@ class SetBandit(SummingAgent):
     takes an object with a method `value(x)`, or simply the reward that the set earned.
 
     Args:
+        mixing: As for `DualAveraging`.
         compress: The most entries in a message.
         forgetting: The share of the past that is dropped at each step.
 
@@ -48,6 +50,7 @@ class SetBandit(SummingAgent):
         constraint: Constraint,
         horizon: int | None = None,
         *,
+        mixing: Mixing | None = None,
         compress: int | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
@@ -62,7 +65,7 @@ class SetBandit(SummingAgent):
         )
         self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts]
         self._kept = retention(forgetting)
-        self._keep_sums(self._kept, self._kept, compress)
+        self._keep_sums(Layout(self.dimension, self._kept, self._kept, compress), mixing)
         self._decision = self.constraint.centre("maximize")
         self._first_rates = np.empty(self.dimension)  # r at t = 1, for each item's group.
         for items, k in self._parts:
@@ -99,17 +102,14 @@ class SetBandit(SummingAgent):
         )
         self._sums.add(Gradient(-estimate, played), squared_norm(np.array([surprise])))
 
-    def _advance(self) -> None:
-        _, z, spread = self._sums.mix()
+    def _advance(self, is_step: bool = True) -> None:
+        _, z, spread = self._sums.mix(NOWHERE, is_step)
         if spread and self._memory:
             boldness = 3 * self.network.size * math.sqrt(self._memory / spread)
             for items, k in self._parts:
                 self._decision[items] = _capped_softmax(
                     boldness * self._rates(items[0]) * z[items], k
                 )
-
-    def stored_vectors(self) -> float:
-        return 10
 
     def remedy(self, ended_well: bool) -> str | None:
         return None if ended_well else "values alone teach slowly, so try a longer --horizon"

@@ -1,13 +1,20 @@
-"""What the agents that decide from network-wide sums share: late feedback, and compression."""
+"""What the agents that decide from network-wide sums share: late feedback, and mixing."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.algorithms.sums import CompressedSums, Sums
-from monode_mpi.errors import InputError, fault_at, require, require_whole
-from monode_mpi.vectors import Sparse, Vector, dense
+from monode_mpi.algorithms.gossip import CompressedGossip, Gossip
+from monode_mpi.algorithms.relay import CompressedRelay, Relay
+from monode_mpi.algorithms.sums import Layout, Sums
+from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
+from monode_mpi.vectors import Array, Sparse, Vector, dense
+
+Mixing: TypeAlias = Literal["relay", "gossip"]
+# With which asynchronous agents come to agree in the end, once news has crossed the network.
+LAST_ROUNDS = 30
 
 
 @dataclass
@@ -36,6 +43,7 @@ class SummingAgent(Agent):
     """Feedback only adds to this agent's sums, so it may come at any time. A step mixes them."""
 
     saved: ClassVar[tuple[str, ...]] = ("_sums",)
+    uses_push_sum = True
 
     def serve(self) -> Ticket:
         """Takes a step and leaves its decision open. Call it in place of `decide` and `observe`."""
@@ -57,26 +65,71 @@ class SummingAgent(Agent):
             raise fault_at(self.network.rank, ticket.step, error) from None
         ticket.is_open = False
 
+    def finish(self) -> None:
+        if self.network.is_asynchronous:
+            for _ in range(self._sums.synchronize() + LAST_ROUNDS):
+                self._advance(is_step=False)
+            self._play(self.choose())
+
+    def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
+        """An agent goes on mixing as it did when it was saved."""
+        saved: Mixing = "gossip" if f"{prefix}sums.share" in state else "relay"
+        if saved != self.mixing:
+            require(
+                self._given_mixing is None,
+                f"the agent was saved with --mixing {saved}, and cannot go on by {self.mixing}",
+            )
+            self._mix_by(saved)
+        super().restore(state, prefix)
+
+    def stored_vectors(self) -> float:
+        return 10
+
+    def resolved_options(self) -> dict[str, object]:
+        return {"mixing": self.mixing}
+
+    def remedy_when_apart(self) -> str:
+        if self.mixing == "relay":
+            more = ", a larger --compress" if self._layout.entries else ""
+            return f"news has yet to cross it, so try a longer --horizon{more} or more links"
+        if self.network.is_plain:
+            return "try --mixing relay"
+        return "try --mixing relay, on a fixed --graph of two-way links"
+
     @abstractmethod
     def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
         """Adds to the sums what the function says of the point x."""
 
     @abstractmethod
-    def _advance(self) -> None:
+    def _advance(self, is_step: bool = True) -> None:
         """Mixes the sums, and works out the next decision."""
 
     def _chances(self, point: Sparse) -> Vector | None:
         return None
 
-    def _keep_sums(
-        self, kept: float, number_kept: float, compress: int | None, is_sparse: bool = False
-    ) -> None:
-        self._sums = Sums(self.network, self.dimension, kept, number_kept)
-        if compress is not None:
-            require_whole("compress", compress, least=2)
-            require(
-                not self.network.imbalance, f"--compress cannot work with {self.network.imbalance}"
-            )
-            self._sums = CompressedSums(
-                self.network, self.dimension, kept, number_kept, compress, is_sparse
-            )
+    def _keep_sums(self, layout: Layout, mixing: Mixing | None) -> None:
+        if layout.entries is not None:
+            require_whole("compress", layout.entries, least=2)
+        self._layout, self._given_mixing = layout, mixing
+        has_tree = getattr(self.network, "is_plain", False)
+        mixing = mixing or ("relay" if has_tree else "gossip")
+        require_choice("mixing", mixing, ("relay", "gossip"))
+        self.network.require_agreement({"mixing": mixing})
+        require(
+            has_tree or mixing == "gossip",
+            "--mixing relay needs a fixed graph of two-way links; this one can only gossip",
+        )
+        self._mix_by(mixing)
+
+    def _mix_by(self, mixing: Mixing) -> None:
+        network, layout = self.network, self._layout
+        self.mixing = mixing
+        self._sums: Sums
+        if mixing == "relay":
+            self._sums = (CompressedRelay if layout.entries else Relay)(network, layout)
+            return
+        require(
+            not (layout.entries and network.imbalance),
+            f"with gossip, --compress cannot work with {network.imbalance}",
+        )
+        self._sums = (CompressedGossip if layout.entries else Gossip)(network, layout)

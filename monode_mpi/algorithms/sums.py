@@ -1,137 +1,45 @@
 """Running sums that the whole network keeps together, at one message per neighbour and step."""
 
-from typing import ClassVar, NamedTuple
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.state import Resumable
-from monode_mpi.vectors import Indices, Sparse, Vector, distinct, squared_norm
+from monode_mpi.vectors import Entries, Indices
 
 EVERYWHERE = slice(None)
 NOWHERE: Indices = np.empty(0, dtype=np.intp)
 
 
-class View(NamedTuple):
-    """What an agent takes the network's sums to be: z on some coordinates, and the number."""
+class Layout(NamedTuple):
+    """What is summed: z, which is the negated sum of all costs, and one number beside it."""
 
-    coordinates: Indices | slice
-    z: Vector
-    number: float
-
-
-class Sums(Resumable):
-    """This agent's share of z, the negated sum of all costs, and of one number beside it.
-
-        u = kept * share + own terms
-        share <- sum_j W_ij u^j                 which conserves the network's mean
-        view = u + stretch * (share - u)        from which the agent decides
-
-    W may leave an agent most of its own vector, whose newest terms no neighbour has yet diluted.
-    In the view, the agent's own vector counts as much as that of an average neighbour.
-
-    If the rows of W do not sum to 1, a weight that starts at 1 is mixed too, and the view is
-    divided by it. That is push-sum.
-    """
-
-    saved: ClassVar[tuple[str, ...]] = ("_share",)
-
-    def __init__(self, network: Mixer, dimension: int, kept: float, number_kept: float) -> None:
-        self._network, self._dimension = network, dimension
-        self._kept, self._number_kept = kept, number_kept
-        self._share = np.zeros(dimension + 1 + bool(network.imbalance))
-        self._share[dimension + 1 :] = 1
-
-    def add(self, cost: Gradient, number: float) -> None:
-        squared_norm(cost.values)  # Refuses what would overflow.
-        cost.subtract_from(self._share[: self._dimension])
-        self.add_number(number)
-
-    def add_number(self, number: float) -> None:
-        self._share[self._dimension] += number
-
-    def synchronize(self) -> None:
-        self._network.synchronize(self._share)
-
-    def mix(self, wanted: Indices = NOWHERE) -> View:
-        """The view covers at least the `wanted` coordinates."""
-        share, d = self._share, self._dimension
-        view = share.copy()
-        self._network.mix(share)
-        view -= share
-        view *= 1 - self._network.stretch
-        view += share
-        if len(view) > d + 1:
-            view /= max(view.item(-1), 1e-100)
-        if self._kept < 1:
-            share[:d] *= self._kept
-            share[d] *= self._number_kept
-        return View(EVERYWHERE, view[:d], max(0.0, view.item(d)))
+    dimension: int
+    # The shares of z and of the number that are kept at each step.
+    kept: float
+    number_kept: float
+    # The most entries in a message, if it is compressed.
+    entries: int | None = None
+    # Whether z only grows and only its largest entries matter, so that no others are looked at.
+    is_sparse: bool = False
 
 
-class CompressedSums(Sums):
-    """A message holds only the largest entries of z, less the size of the smallest among them.
+class Sums(Resumable, ABC):
+    @abstractmethod
+    def add(self, cost: Gradient, number: float) -> None: ...
 
-        share <- u + sum_j W_ij (C(u^j) - C(u^i)),    C(u) = sign(u) max(|u| - threshold, 0)
+    @abstractmethod
+    def add_number(self, number: float) -> None: ...
 
-    What leaves one agent reaches another, so the mean is conserved. An entry near the threshold
-    hardly flows, so it does not matter which of many nearly equal entries are sent.
+    @abstractmethod
+    def mix(self, wanted: Indices, is_step: bool) -> Entries:
+        """One round. Gives this agent's view of the mean of all agents' sums.
 
-    No entry flows from above the threshold to below it. With `is_sparse`, where z only grows, the
-    largest are thus among the last ones and those that changed, and no others are looked at.
-    """
+        The view covers at least the `wanted` coordinates. Rounds after the last step are no steps.
+        """
 
-    saved = ("_candidates", "_scale")
-
-    def __init__(
-        self,
-        network: Mixer,
-        dimension: int,
-        kept: float,
-        number_kept: float,
-        entries: int,
-        is_sparse: bool,
-    ) -> None:
-        super().__init__(network, dimension, kept, number_kept)
-        self._entries, self._is_sparse = min(entries, dimension), is_sparse
-        self._candidates = NOWHERE if is_sparse else np.arange(dimension)
-        self._scale = 1.0  # z is this times what is stored, so that forgetting touches no entry.
-
-    def add(self, cost: Gradient, number: float) -> None:
-        super().add(Gradient(cost.values / self._scale, cost.indices), number)
-        if self._is_sparse:
-            changed = cost.values.nonzero()[0] if cost.indices is None else cost.indices
-            self._candidates = distinct(np.concatenate((self._candidates, changed)))
-
-    def mix(self, wanted: Indices = NOWHERE) -> View:
-        z, number = self._share[:-1], self._share.item(-1)
-        sent = self._largest(z)
-        flows = self._network.flows(
-            Sparse(sent.indices, sent.values * self._scale), number, self._entries
-        )
-        indices, values, number_flow = flows or (NOWHERE, np.empty(0), 0.0)
-        if self._is_sparse:
-            self._candidates = distinct(np.concatenate((sent.indices, indices, wanted)))
-        where, stretch = self._candidates, self._network.stretch
-        before = z[where]
-        np.add.at(z, indices, values / self._scale)
-        view = (before + stretch * (z[where] - before)) * self._scale
-        self._share[-1] = (number + number_flow) * self._number_kept
-        self._scale *= self._kept
-        if self._scale < 1e-60:
-            z *= self._scale
-            self._scale = 1.0
-        return View(
-            where if self._is_sparse else EVERYWHERE, view, max(0.0, number + stretch * number_flow)
-        )
-
-    def _largest(self, z: Vector) -> Sparse:
-        where = self._candidates
-        values = z[where]
-        if len(where) < self._entries or self._entries == self._dimension:
-            return Sparse(where, values)
-        sizes = values if self._is_sparse else np.abs(values)
-        top = sizes.argpartition(-self._entries)[-self._entries :]
-        excess = np.maximum(sizes[top] - max(0.0, sizes.item(top[0])), 0)
-        return Sparse(where[top], excess if self._is_sparse else np.copysign(excess, values[top]))
+    @abstractmethod
+    def synchronize(self) -> int:
+        """Ends asynchronous mixing. Gives the rounds that news then needs to cross the network."""

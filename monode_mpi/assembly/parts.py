@@ -24,10 +24,7 @@ if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology
 
 MOST_NOTES = 40
-ASYNCHRONOUS = (
-    "an asynchronous run cannot be repeated bit for bit, and while it learns it neither writes "
-    "checkpoints nor stops at SIGUSR1"
-)
+ASYNCHRONOUS = "an asynchronous run cannot be repeated bit for bit"
 
 
 class Parts(NamedTuple):

@@ -9,7 +9,14 @@ import numpy as np
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
 from monode_mpi.evaluation.observer import Observer
-from monode_mpi.evaluation.verdict import find_advice, find_warnings, model_warnings, own_check
+from monode_mpi.evaluation.verdict import (
+    OwnCheck,
+    apart_warnings,
+    find_advice,
+    find_warnings,
+    model_warnings,
+    own_check,
+)
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.problem import Fit, Predictor
 from monode_mpi.randomness import Purpose, generator
@@ -25,6 +32,7 @@ class Testimony(NamedTuple):
     # What to try after a bad result: the problem's idea, and the algorithm's.
     problem_remedy: str
     agent_remedy: Callable[[bool], str | None]
+    remedy_when_apart: str
     predictor: Predictor | None
 
 
@@ -60,7 +68,7 @@ def conclude(
         answer = dense(items, np.ones(len(items)), len(own.decision))
     hindsight = look_back(team, question, own.decision, answer, tick)
     fit = _fit(team, own.predictor, own.decision) if own.predictor else None
-    check = own_check(question, own.decision)
+    check = own_check(team, question, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
     )
@@ -72,6 +80,10 @@ def conclude(
     if not question.is_global:
         objective = np.full((question.horizon, team.size), np.nan)
     average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
+    mean_check = OwnCheck(*checks.mean(axis=0))
+    # It is the cause of whatever else went wrong, and other advice would mislead.
+    apart = apart_warnings(goal, mean_check, own.remedy_when_apart)
+    useless = find_warnings(goal, hindsight, average, mean_check, own.problem_remedy)
     return Findings(
         decisions,
         objective,
@@ -81,8 +93,8 @@ def conclude(
         hindsight,
         items,
         fit,
-        find_warnings(goal, hindsight, average, checks, own.problem_remedy) or model_warnings(fit),
-        find_advice(goal, hindsight, objective, own.agent_remedy),
+        apart or useless or model_warnings(fit),
+        [] if apart else find_advice(goal, hindsight, objective, own.agent_remedy),
     )
 
 

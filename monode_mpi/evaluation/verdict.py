@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monode_mpi.evaluation.hindsight import Hindsight, Question
+from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Fit
 from monode_mpi.vectors import Goal, Matrix, Sparse, Vector
@@ -14,28 +15,56 @@ from monode_mpi.vectors import Goal, Matrix, Sparse, Vector
 # Of what the baseline gains: for the last decisions, and for the whole run.
 GOOD_ENDING, GOOD_AVERAGE = 0.95, 0.9
 CHECKED_STEPS = 200
+# Agents are far apart if another's decision would cost a site this share of what its own gains,
+# and also this smaller share of the whole reward or loss.
+APART_OF_GAIN, APART_OF_WHOLE = 0.15, 0.03
 
 
-def own_check(question: Question, decision: Vector) -> Vector:
-    """Without an observer: this agent's latest functions, at its decision and untrained."""
-    if question.is_global or not question.stream.is_replayable:
-        return np.full(2, np.nan)
-    pair = [Sparse.of(x) for x in (decision, question.constraint.centre(question.goal))]
+class OwnCheck(NamedTuple):
+    """What decisions are worth on an agent's own latest functions. It needs no observer."""
+
+    own: float
+    # The decision of an agent half the ranks away.
+    distant: float
+    untrained: float
+
+
+def own_check(team: Team, question: Question, decision: Vector) -> OwnCheck:
+    decisions, half = team.gather(Sparse.of(decision)), team.size // 2
+    distant = team.deal(lambda: decisions[half:] + decisions[:half])
+    if not question.stream.is_replayable:
+        return OwnCheck(np.nan, np.nan, np.nan)
     steps = range(question.horizon)[-CHECKED_STEPS:]
-    return np.asarray(question.stream.values(steps, Points.of(pair, len(decision))).mean(axis=0))
+    # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
+    groups = [Sparse.of(decision), distant], [Sparse.of(question.constraint.centre(question.goal))]
+    values = [question.stream.values(steps, Points.of(group, len(decision))) for group in groups]
+    return OwnCheck(*np.hstack(values).mean(axis=0).tolist())
+
+
+def apart_warnings(goal: Goal, mean: OwnCheck, remedy: str) -> list[str]:
+    """Says so if each agent has learned its own site, and not the whole network."""
+    sign, name = (1, "reward") if goal == "maximize" else (-1, "loss")
+    lost, gained = sign * (mean.own - mean.distant), sign * (mean.own - mean.untrained)
+    if not lost > max(APART_OF_GAIN * gained, APART_OF_WHOLE * abs(mean.untrained), 0):
+        return []
+    return [
+        "the agents ended far apart, because the sites differ and the graph is too thin: on a "
+        f"site's own data, its own decision has a {name} of {mean.own:#.4g} and another site's "
+        f"{mean.distant:#.4g}; {remedy}"
+    ]
 
 
 def find_warnings(
-    goal: Goal, hindsight: Hindsight, average: float, own_checks: Matrix, remedy: str
+    goal: Goal, hindsight: Hindsight, average: float, mean: OwnCheck, remedy: str
 ) -> list[str]:
     """Says so if not learning at all would have been better."""
     worse, name = (np.less, "reward") if goal == "maximize" else (np.greater, "loss")
     worst = np.min if goal == "maximize" else np.max
     untrained, held_out = _mean(hindsight, "untrained"), hindsight.held_out
-    own, own_untrained = own_checks.mean(axis=0)
+    own = np.nan if hindsight.by_step else mean.own
     trials: list[tuple[str, Any, Any, str, str]] = [
         ("ended", worst(hindsight.final), untrained, "", remedy),
-        ("ended", own, own_untrained, " on each agent's own data", remedy),
+        ("ended", own, mean.untrained, " on each agent's own data", remedy),
         ("did on average", average, untrained, "", f"it ended better, but {remedy}"),
     ]
     if held_out:

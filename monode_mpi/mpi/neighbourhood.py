@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from monode_mpi.mpi.tolerance import Tolerance
-from monode_mpi.mpi.transport import Counts
+from monode_mpi.mpi.transport import Counts, Parcels
 from monode_mpi.mpi.waiting import Watch
 
 if TYPE_CHECKING:
@@ -25,22 +27,17 @@ class Neighbourhood(Watch):
         self._graph, self._tolerance = graph, tolerance
         self._sources, self._destinations = graph.inedges, graph.outedges
         super().__init__(graph, sorted({*graph.inedges, *graph.outedges}), timeout, ranks_per_core)
-        # By the id of a wire, which its request keeps alive.
+        # By the id of a buffer, which its request keeps alive.
         self._persistent: dict[int, MPI.Prequest | None] = {}
 
     def exchange(self, wire: NDArray[Any], counts: Counts | None = None) -> None:
-        if not self._tolerance.is_on:  # The guard would cost a small round a tenth of its time.
-            return self._exchange(wire, counts)
-        with self._tolerance.watching(wire, self):
-            return self._exchange(wire, counts)
+        self._run(wire, partial(self._buffers, wire, counts), is_repeat=counts is None)
 
-    def _exchange(self, wire: NDArray[Any], counts: Counts | None) -> None:
-        if counts is None and (persistent := self._persistent_request(wire)) is not None:
-            persistent.Start()
-            self.wait(persistent.Test)
-        else:
-            self._request = self._graph.Ineighbor_alltoallv(*self._buffers(wire, counts))
-            self.wait(self._request.Test)
+    def deliver(self, outgoing: Parcels, incoming: Parcels, is_repeat: bool = False) -> None:
+        def buffers() -> list[Any]:
+            return [(side.buffer, (side.lengths, side.starts)) for side in (outgoing, incoming)]
+
+        self._run(outgoing.buffer, buffers, is_repeat)
 
     def close(self) -> None:
         self.drain_notes()
@@ -48,14 +45,23 @@ class Neighbourhood(Watch):
             request.Free()
         self._graph.Free()
 
-    def _persistent_request(self, wire: NDArray[Any]) -> MPI.Prequest | None:
-        if id(wire) not in self._persistent:
+    def _run(self, key: object, buffers: Callable[[], Any], is_repeat: bool) -> None:
+        if not self._tolerance.is_on:  # The guard would cost a small round a tenth of its time.
+            return self.wait(self._start(key, buffers, is_repeat).Test)
+        with self._tolerance.watching(buffers, self):
+            return self.wait(self._start(key, buffers, is_repeat).Test)
+
+    def _start(self, key: object, buffers: Callable[[], Any], is_repeat: bool) -> MPI.Request:
+        if is_repeat and id(key) not in self._persistent:
             try:
-                request = self._graph.Neighbor_alltoallv_init(*self._buffers(wire, None))
+                self._persistent[id(key)] = self._graph.Neighbor_alltoallv_init(*buffers())
             except NotImplementedError:  # MPI-3 has no persistent collectives.
-                request = None
-            self._persistent[id(wire)] = request
-        return self._persistent[id(wire)]
+                self._persistent[id(key)] = None
+        if is_repeat and (persistent := self._persistent[id(key)]) is not None:
+            persistent.Start()
+            return persistent
+        self._request = self._graph.Ineighbor_alltoallv(*buffers())
+        return self._request
 
     def _buffers(self, wire: NDArray[Any], counts: Counts | None) -> tuple[Any, Any]:
         width = wire.shape[1]

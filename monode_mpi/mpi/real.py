@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import pickle
 import platform
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 from monode_mpi.errors import InputError
+from monode_mpi.mpi.exits import leave_at_once
 from monode_mpi.mpi.launcher import usable_cores
 from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.mail import RankMail
 from monode_mpi.mpi.neighbourhood import Neighbourhood
-from monode_mpi.mpi.tolerance import Tolerance, leave_now, obstacle
-from monode_mpi.mpi.transport import AgentLostError, Backend, Links, Mail, Transport
+from monode_mpi.mpi.tolerance import Tolerance, obstacle
+from monode_mpi.mpi.transport import AgentLostError, Backend, Ballot, Links, Mail, Transport
 from monode_mpi.mpi.waiting import Test, sleep_until
+from monode_mpi.vectors import Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -69,13 +72,33 @@ class Ranks:
         return Neighbourhood(graph, timeout, self.ranks_per_core, self._tolerance)
 
     def mail(self, neighbours: Sequence[int]) -> Mail:
-        return RankMail(self._comm, neighbours)
+        with self._tolerance.watching():
+            comm = self._comm.Dup()
+        self._tolerance.communicators.append(comm)
+        return RankMail(comm, neighbours, self._tolerance)
+
+    def ballot(self, votes: Vector) -> Ballot:
+        from mpi4py import MPI
+
+        highest = votes.copy()
+        with self._tolerance.watching(highest):
+            request = self._comm.Iallreduce(MPI.IN_PLACE, highest, MPI.MAX)
+        self._ballot = (request, highest)  # If a loss breaks it off, it is kept with this object.
+
+        def outcome() -> Vector | None:
+            with self._tolerance.watching():
+                return highest if request.Test() else None
+
+        return outcome
+
+    def pause(self) -> None:
+        time.sleep(NAP_SECONDS * max(2, self.ranks_per_core))
 
     def prepare_for_losses(self) -> None:
         if self.size > 1 and (cause := obstacle()):
             raise InputError(f"this job cannot go on after a failure: {cause}")
-        self._tolerance.is_on = self.size > 1
-        self._tolerance.communicators.append(self._comm)
+        if self.size > 1:
+            self._tolerance.turn_on(self._comm)
 
     def agree(self, is_well: bool) -> bool:
         if not self._tolerance.is_on:
@@ -88,6 +111,7 @@ class Ranks:
 
     def shrink(self) -> tuple[list[int], Transport]:
         self._tolerance.revoke()
+        self._tolerance.abandoned.append(self)
         smaller = copy(self)
         smaller._comm = cast("MPI.Intracomm", self._comm.Shrink())
         smaller.rank, smaller.size = smaller._comm.rank, smaller._comm.size
@@ -97,10 +121,10 @@ class Ranks:
         return smaller._comm.group.Translate_ranks(None, self._comm.group), smaller
 
     def leave(self) -> NoReturn:
-        leave_now(0)
+        leave_at_once(0)
 
     def end(self, status: int) -> None:
-        self._tolerance.end(status)
+        self._tolerance.exit_status = status
 
     def at_exit(self, action: Callable[[], None]) -> None:
         self._tolerance.at_exit(action)

@@ -6,64 +6,80 @@ Each agent is a greenlet: it runs until it must wait for a message, and then ano
 from __future__ import annotations
 
 import time
+import warnings
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
+import numpy as np
 from greenlet import GreenletExit, getcurrent, greenlet
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from monode_mpi.errors import StallError, require_whole
+from monode_mpi.errors import ExplainedError, StallError, require, require_whole
 from monode_mpi.mpi.transport import (
     SIMULATED,
     AgentLostError,
     Backend,
+    Ballot,
     Counts,
     Links,
     Mail,
+    Parcels,
     Transport,
 )
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Array, Vector
 
 T = TypeVar("T")
+MOST_AGENTS = 20_000
 
 
 def simulate(main: Callable[[], T], agents: int) -> list[T]:
     """Runs `main` once for each agent, as `mpirun` would, and gives what each returned.
 
     A `Network` built inside `main` links the simulated agents. They share the process, and so its
-    global variables. An exception in one of them ends them all, and is raised here. An agent
-    that leaves its network gives None.
+    global variables. Each starts with its own copy of the caller's context variables, numpy error
+    state and warning filters. An exception in one of them ends them all, and is raised here. An
+    agent that leaves its network, or calls `sys.exit(0)`, gives None. At most 20,000 can be run.
     """
     require_whole("agents", agents)
-    post, results = _Post(agents), dict[int, T]()
+    require(agents <= MOST_AGENTS, f"at most {MOST_AGENTS:,} agents can be simulated")
+    post, results = _Post(agents), dict[int, T | None]()
 
     def live(rank: int) -> None:
-        SIMULATED.set(agent := _Agent(post, list(range(agents)), rank))
-        results[rank] = main()
+        SIMULATED.set(agent := _Agent(post, range(agents), rank))
+        try:
+            results[rank] = main()
+        except SystemExit as request:
+            if request.code not in (0, None):
+                raise
+            results[rank] = None
         for action in agent.last_acts:
             action()
 
-    lives = [greenlet(lambda rank=rank: live(rank)) for rank in range(agents)]
+    lives = [greenlet(partial(live, rank)) for rank in range(agents)]
+    for life in lives:
+        life.gr_context = copy_context()
     post.ready.extend(lives)
-    try:
-        with threadpool_limits(1):  # As on real ranks. Threads would add in another order.
-            while post.ready:
-                post.ready.popleft().switch()
-        if post.waiting:
-            _, sender, receiver = min(post.waiting, key=lambda box: box[1] not in results)
-            raise StallError(
-                f"agent {receiver} waits for agent {sender}, who "
-                f"{'has finished' if sender in results else 'waits too'}; "
-                "all agents must mix equally often"
-            )
-    finally:
-        for life in lives:
-            while life:  # Started and not finished.
-                with suppress(Exception):
-                    life.throw()
+    with warnings.catch_warnings():
+        try:
+            with threadpool_limits(1):  # As on real ranks. Threads would add in another order.
+                post.take_turns()
+            if post.waiting:
+                _, sender, receiver = min(post.waiting, key=lambda box: box[1] not in results)
+                raise StallError(
+                    f"agent {receiver} waits for agent {sender}, who "
+                    f"{'has finished' if sender in results else 'waits too'}; "
+                    "all agents must mix equally often"
+                )
+        finally:
+            for life in lives:
+                while life:  # Started and not finished.
+                    with suppress(Exception):
+                        life.throw()
     return [results.get(rank) for rank in range(agents)]  # type: ignore[misc]
 
 
@@ -78,7 +94,25 @@ class _Post:
         self.waiting: dict[Box, greenlet] = {}
         self.ready: deque[greenlet] = deque()
         self.living = set(range(agents))
-        self._scheduler = getcurrent()
+        # The votes cast so far, by the size of the team and the number of the ballot.
+        self.ballots: dict[tuple[int, int], list[Vector]] = defaultdict(list)
+        self.outlives_agents = False
+        self._scheduler, self._agents = getcurrent(), agents
+
+    def take_turns(self) -> None:
+        """Until no agent can go on."""
+        module: Any = warnings  # Its filters are one global list, so it is swapped at each turn.
+        filters = {life: list(module.filters) for life in self.ready}
+        while self.ready:
+            life = self.ready.popleft()
+            module.filters = filters[life]
+            life.switch()
+            filters[life] = module.filters
+            if not self.outlives_agents and 0 < len(self.living) < self._agents:
+                (gone,) = set(range(self._agents)) - self.living
+                raise ExplainedError(
+                    f'agent {gone} left, which ends the job unless on_failure is "continue"'
+                )
 
     def put(self, box: Box, message: object) -> None:
         self.boxes[box].append(message)
@@ -88,11 +122,14 @@ class _Post:
     def take(self, box: Box, members: int) -> Any:
         """`members` is how many agents the caller believes to be alive."""
         while not self.boxes[box]:
-            if members > len(self.living):
-                raise AgentLostError("an agent was lost")
+            self.require_alive(members)
             self.waiting[box] = getcurrent()
             self._scheduler.switch()
         return self.boxes[box].popleft()
+
+    def require_alive(self, members: int) -> None:
+        if members > len(self.living):
+            raise AgentLostError("an agent was lost")
 
     def pass_turn(self) -> None:
         self.ready.append(getcurrent())
@@ -107,11 +144,11 @@ class _Post:
 class _Agent:
     backend: Backend = "simulated"
 
-    def __init__(self, post: _Post, members: list[int], own: int) -> None:
+    def __init__(self, post: _Post, members: Sequence[int], own: int) -> None:
         self.post, self.members, self.own = post, members, own
         self.rank, self.size = members.index(own), len(members)
         self.last_acts: list[Callable[[], None]] = []
-        self._channels = 0
+        self._channels = self._ballots = 0
         self._survivors = members
 
     def boxes(self, ranks: Sequence[int], channel: object, outward: bool) -> list[Box]:
@@ -136,8 +173,24 @@ class _Agent:
     def mail(self, neighbours: Sequence[int]) -> Mail:
         return self.link(neighbours, neighbours, None)
 
+    def ballot(self, votes: Vector) -> Ballot:
+        self._ballots += 1
+        cast = self.post.ballots[self.size, self._ballots]
+        cast.append(votes)
+        if len(cast) == self.size:
+            del self.post.ballots[self.size, self._ballots]
+
+        def outcome() -> Vector | None:
+            self.post.require_alive(self.size)
+            return np.max(cast, axis=0) if len(cast) == self.size else None
+
+        return outcome
+
+    def pause(self) -> None:
+        self.post.pass_turn()
+
     def prepare_for_losses(self) -> None:
-        """A simulation always is."""
+        self.post.outlives_agents = True
 
     def agree(self, is_well: bool) -> bool:
         """Each tells all the others, which is quick enough for something so rare."""
@@ -181,7 +234,7 @@ class _Links:
     def __init__(self, agent: _Agent, inboxes: list[Box], outboxes: list[Box]) -> None:
         self._post, self._members = agent.post, agent.size
         self._inboxes, self._outboxes = inboxes, outboxes
-        self._present = {box[1] for box in inboxes}
+        self._present = set(range(len(inboxes)))
         self.step, self.seconds = 0, 0.0
 
     def exchange(self, wire: NDArray[Any], counts: Counts | None = None) -> None:
@@ -193,28 +246,43 @@ class _Links:
             wire[row, : counts and counts[1][row - 1]] = self._post.take(box, self._members)
         self.seconds += time.perf_counter() - started
 
-    def offer(self, vector: Vector) -> int:
-        ready = [b for b in self._outboxes if b[2] in self._present and not self._post.boxes[b]]
-        for box in ready:
-            self._post.put(box, vector)
+    def deliver(self, outgoing: Parcels, incoming: Parcels, is_repeat: bool = False) -> None:
+        started = time.perf_counter()
+        for box, parcel in zip(self._outboxes, outgoing.pieces(), strict=True):
+            if len(parcel):
+                self._post.put(box, parcel.copy())
+        for box, room in zip(self._inboxes, incoming.pieces(), strict=True):
+            if len(room):
+                room[:] = self._post.take(box, self._members)
+        self.seconds += time.perf_counter() - started
+
+    def free_slots(self) -> list[int]:
+        return [
+            slot for slot in sorted(self._present) if not self._post.boxes[self._outboxes[slot]]
+        ]
+
+    def post(self, messages: Mapping[int, Array]) -> None:
+        for slot, array in messages.items():
+            self._post.put(self._outboxes[slot], array.copy())
         self._post.pass_turn()
-        return len(ready)
 
-    def arrivals(self) -> list[Vector]:
-        return self._read([box for box in self._inboxes if self._post.boxes[box]])
+    def arrivals(self) -> list[tuple[int, Array]]:
+        self._post.require_alive(self._members)
+        return self._read([s for s in sorted(self._present) if self._post.boxes[self._inboxes[s]]])
 
-    def drain(self) -> list[Vector]:
+    def drain(self) -> list[tuple[int, Array]]:
         for box in self._outboxes:
             self._post.put(box, None)
         arrived = []
         while self._present:
-            arrived += self._read([box for box in self._inboxes if box[1] in self._present])
+            arrived += self._read(sorted(self._present))
+        self._present = set(range(len(self._inboxes)))
         return arrived
 
     def close(self) -> None:
         """Mailboxes go with the simulation."""
 
-    def _read(self, boxes: list[Box]) -> list[Vector]:
-        messages = {box[1]: self._post.take(box, self._members) for box in boxes}
-        self._present -= {sender for sender, message in messages.items() if message is None}
-        return [message for message in messages.values() if message is not None]
+    def _read(self, slots: list[int]) -> list[tuple[int, Array]]:
+        messages = [(slot, self._post.take(self._inboxes[slot], self._members)) for slot in slots]
+        self._present -= {slot for slot, message in messages if message is None}
+        return [(slot, message) for slot, message in messages if message is not None]

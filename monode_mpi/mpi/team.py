@@ -46,6 +46,7 @@ class Team:
         self.transport = transport
         self.rank, self.size = transport.rank, transport.size
         self.is_root = self.rank == 0
+        self._has_time_limit = False
         self._parent = (self.rank - 1) // FAN_OUT
         self._children = range(self.size)[FAN_OUT * self.rank + 1 :][:FAN_OUT]
 
@@ -115,10 +116,15 @@ class Team:
     @contextmanager
     def time_limit_of(self, links: Links) -> Iterator[None]:
         """Outside this block, waits have no limit: one rank may be reading a large file."""
+        if self._has_time_limit:
+            yield
+            return
+        self._has_time_limit = True
         self.transport.limit_waits(links)
         try:
             yield
         finally:
+            self._has_time_limit = False
             self.transport.limit_waits(None)
 
 

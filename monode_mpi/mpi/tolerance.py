@@ -7,8 +7,10 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
+from monode_mpi.errors import EXIT_FAILURE
+from monode_mpi.mpi.exits import after_exit_hooks, leave_tidily
 from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.transport import AgentLostError
 
@@ -41,14 +43,19 @@ class Tolerance:
         self.communicators: list[MPI.Comm] = []
         # A round that was broken off may still write to its buffers, so they are never freed.
         self.abandoned: list[object] = []
+        self.exit_status = 0
+
+    def turn_on(self, comm: MPI.Comm) -> None:
+        if not self.is_on:
+            after_exit_hooks(self._skip_finalize)
+        self.is_on = True
+        self.communicators.append(comm)
 
     @contextmanager
     def watching(self, *buffers: object) -> Iterator[None]:
-        from mpi4py import MPI
-
         try:
             yield
-        except MPI.Exception as error:  # A death shows under several error classes.
+        except sys.modules["mpi4py.MPI"].Exception as error:  # A death has several error classes.
             if not self.is_on:
                 raise
             self.abandoned.append(buffers)
@@ -62,21 +69,21 @@ class Tolerance:
             with suppress(MPI.Exception):
                 communicator.Revoke()
 
-    def end(self, status: int) -> None:
-        if self.has_lost:  # MPI_Finalize may then hang.
-            leave_now(status)
-
     def at_exit(self, action: Callable[[], None]) -> None:
-        def leave() -> None:
-            if hasattr(sys, "last_value"):  # An exception ended the program.
-                leave_now(1)
-            action()
-            self.end(0)
+        def unless_failed() -> None:
+            if not _has_failed():
+                action()
 
-        atexit.register(leave)
+        atexit.register(unless_failed)
+
+    def _skip_finalize(self) -> None:
+        """MPI_Finalize may hang after a loss, or wait for agents that wait for this one."""
+        if _has_failed():
+            leave_tidily(EXIT_FAILURE)
+        if self.has_lost:
+            leave_tidily(self.exit_status)
 
 
-def leave_now(status: int) -> NoReturn:
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(status)
+def _has_failed() -> bool:
+    """Whether an exception has ended the program."""
+    return hasattr(sys, "last_value")

@@ -1,17 +1,31 @@
 """The one seam between agents and what carries their messages: MPI, or a simulation."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any, Literal, NoReturn, Protocol, TypeAlias
+from typing import Any, Literal, NamedTuple, NoReturn, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
 from monode_mpi.errors import ExplainedError
-from monode_mpi.vectors import Vector
+from monode_mpi.vectors import Array, Vector
 
 Backend: TypeAlias = Literal["mpi", "simulated"]
+# Gives the highest of everyone's votes once all have voted, and until then None.
+Ballot: TypeAlias = Callable[[], Vector | None]
 # How many numbers go to each destination, and how many come from each source.
 Counts: TypeAlias = tuple[list[int], list[int]]
+
+
+class Parcels(NamedTuple):
+    """A buffer of bytes, and where each neighbour's part of it lies."""
+
+    buffer: Array
+    lengths: list[int]
+    starts: list[int]
+
+    def pieces(self) -> list[Array]:
+        places = zip(self.starts, self.lengths, strict=True)
+        return [self.buffer[start : start + length] for start, length in places]
 
 
 class AgentLostError(ExplainedError):
@@ -19,15 +33,20 @@ class AgentLostError(ExplainedError):
 
 
 class Mail(Protocol):
-    """Messages to and from neighbours that nobody waits for."""
+    """Messages that nobody waits for. A neighbour goes by its slot in the list of them."""
 
-    def offer(self, vector: Vector) -> int:
-        """Sends it to the neighbours that have read the last one, and gives their number."""
+    def free_slots(self) -> list[int]:
+        """The neighbours that have read the last message, and so may be sent another."""
 
-    def arrivals(self) -> list[Vector]: ...
+    def post(self, messages: Mapping[int, Array]) -> None: ...
 
-    def drain(self) -> list[Vector]:
-        """Says goodbye, and gives all that arrives until every neighbour has too."""
+    def arrivals(self) -> list[tuple[int, Array]]:
+        """At most one from each neighbour."""
+
+    def drain(self) -> list[tuple[int, Array]]:
+        """Gives all that arrives until every neighbour has called this too."""
+
+    def close(self) -> None: ...
 
 
 class Links(Protocol):
@@ -39,6 +58,12 @@ class Links(Protocol):
 
     def exchange(self, wire: NDArray[Any], counts: Counts | None = None) -> None:
         """Sends row 0 to every destination, and fills the other rows from the sources."""
+
+    def deliver(self, outgoing: Parcels, incoming: Parcels, is_repeat: bool = False) -> None:
+        """Sends each destination its own bytes, and fills `incoming` from the sources.
+
+        All agents say alike whether these are the very parcels of an earlier call.
+        """
 
     def close(self) -> None: ...
 
@@ -64,6 +89,12 @@ class Transport(Protocol):
     def mail(self, neighbours: Sequence[int]) -> Mail:
         """All agents call this together."""
 
+    def ballot(self, votes: Vector) -> Ballot:
+        """Casts this agent's votes, and waits for nobody."""
+
+    def pause(self) -> None:
+        """Leaves the core to others for a moment."""
+
     def prepare_for_losses(self) -> None:
         """From now on, the death of an agent makes waits raise AgentLostError."""
 
@@ -77,7 +108,7 @@ class Transport(Protocol):
         """Dies."""
 
     def end(self, status: int) -> None:
-        """Leaves at once if the usual way out is not safe, as after a loss."""
+        """Notes the status to leave with if the usual way out is not safe, as after a loss."""
 
     def at_exit(self, action: Callable[[], None]) -> None:
         """Has `action` run when this agent's program ends."""

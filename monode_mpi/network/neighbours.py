@@ -1,30 +1,34 @@
-"""The network as one agent sees it: its neighbours and its part of W."""
+"""The network as one agent sees it: its neighbours, and the ways to talk to them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from monode_mpi.errors import require, require_choice, require_whole
+from monode_mpi.errors import InputError, require, require_choice, require_whole
 from monode_mpi.mpi.team import Team, join_team
-from monode_mpi.mpi.transport import Links
-from monode_mpi.network.exchange import DenseExchange, EntryExchange, Flows
-from monode_mpi.network.gossip import Gossip
-from monode_mpi.network.packing import PACKED_FROM, PackedExchange
-from monode_mpi.network.survival import Survivor
-from monode_mpi.network.weights import Ends, Weights
-from monode_mpi.vectors import Matrix, Sparse
+from monode_mpi.network.flows import flows
+from monode_mpi.network.membership import Membership, Reached
+from monode_mpi.network.places import own_place
+from monode_mpi.network.weights import Weights
+from monode_mpi.network.wiring import Traffic, Wiring
+from monode_mpi.state import Resumable, State
+from monode_mpi.vectors import Array, Entries, Matrix, Sparse, Table, Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from monode_mpi.network.topology import Topology
+    from monode_mpi.mpi.transport import Links
+
+T = TypeVar("T")
 
 
-class Network(Survivor):
-    """Mixes vectors with this rank's neighbours. Every rank of `comm` builds it together.
+class Network(Resumable):
+    """Talks to this rank's neighbours. Every rank of `comm` builds it together.
 
     Args:
         graph: A name that `--graph` takes, a networkx graph or digraph, an adjacency matrix, a
@@ -36,10 +40,10 @@ class Network(Survivor):
         precision: "float64" or "float32", on the wire.
         timeout: Seconds to wait for a neighbour before StallError; None waits for ever.
         on_failure: With "continue", the survivors of a dead rank repair the graph and go on.
-        asynchronous: `mix` never waits, so agents may step at their own pace.
+        asynchronous: `mix` and `exchange` never wait, so agents may step at their own pace.
     """
 
-    saved = ("vectors_sent", "bytes_sent")
+    saved = ("rounds", "vectors_sent", "bytes_sent")
 
     def __init__(
         self,
@@ -55,9 +59,8 @@ class Network(Survivor):
         asynchronous: bool = False,
     ) -> None:
         self._owns_team = not isinstance(comm, Team)
-        team = comm if isinstance(comm, Team) else join_team(comm)
-        super().__init__(team, outlives_agents=on_failure == "continue")
-        self.is_asynchronous = asynchronous
+        self.team = team = comm if isinstance(comm, Team) else join_team(comm)
+        self.outlives_agents = on_failure == "continue"
 
         def check_settings() -> None:
             require_whole("the seed", seed, least=0)
@@ -65,13 +68,6 @@ class Network(Survivor):
             require_choice("precision", precision, ("float64", "float32"))
             require(timeout is None or timeout >= 0, f"the timeout cannot be {timeout}")
             require_choice("on_failure", on_failure, ("abort", "continue"))
-            require(
-                not (
-                    asynchronous
-                    and (link_failure or precision != "float64" or self.outlives_agents)
-                ),
-                "asynchronous agents cannot have failing links, float32 or on-failure continue",
-            )
             if self.outlives_agents:
                 team.transport.prepare_for_losses()
 
@@ -79,23 +75,37 @@ class Network(Survivor):
         shared = {"network seed": int(seed), "link_failure": link_failure, "precision": precision}
         modes = {"on_failure": on_failure, "asynchronous": asynchronous}
         team.require_agreement({**shared, **modes, "edge_probability": edge_probability})
-        turns, is_plain, is_balanced, self._graph = self._own_part(graph, edge_probability, seed)
+        # These stay as they are after a loss.
+        self.rank, self.size = team.rank, team.size
+        self.link_failure, self.precision = link_failure, precision
+        self.is_asynchronous = asynchronous
+        self._can_meet = not (self.outlives_agents or asynchronous)
+        self._place = place = own_place(
+            team, graph, edge_probability, seed, not self._can_meet, self.outlives_agents
+        )
+        self.is_plain = place.is_plain
         # What keeps the rows of W from summing to 1, so that only push-sum can make agents agree.
         reasons = {
             "asynchronous agents": asynchronous,
-            "a directed graph without doubly stochastic weights": not is_balanced,
-            "failing links on a directed or changing graph": link_failure and not is_plain,
+            "a directed graph without doubly stochastic weights": not place.is_balanced,
+            "failing links on a directed or changing graph": link_failure and not place.is_plain,
         }
         self.imbalance = next((reason for reason in reasons if reasons[reason]), None)
-        row = [[neighbour, weight] for ends in turns for neighbour, weight in ends.inward.items()]
+        row = [[j, weight] for ends in place.turns for j, weight in ends.inward.items()]
         self.settings = {**shared, "rank": self.rank, "agents": self.size, "row of W": row}
-        self.vectors_sent = self.bytes_sent = 0
-        self._link_failure, self._seed, self._precision = link_failure, seed, precision
-        self._timeout = None if asynchronous else timeout
-        self._is_stretched = is_plain and not asynchronous
+        self.step = self.rounds = self.vectors_sent = self.bytes_sent = 0
+        # Gets each message that arrives while asynchronous agents `settle`, after its sender.
+        self.on_late_arrival: Callable[[int, Array], None] = lambda sender, array: None
+        # Is called again and again while an asynchronous agent waits for the others.
+        self.on_idle: Callable[[], None] = lambda: None
+        self.membership = Membership(team, self.outlives_agents, lambda: (self.step, self.rounds))
+        self.membership.listeners.append(self._after_repair)
+        self._seed, self._timeout = seed, None if asynchronous else timeout
+        self._is_stretched = place.is_plain and not asynchronous
         self._is_closed = False
-        self._link(turns)
-        self._gossip = Gossip(team.transport, self.neighbours) if asynchronous else None
+        # After a repair, an agent that was behind catches up alone, as if its links were down.
+        self._alone_until = 0
+        self._connect()
         if self.outlives_agents and self._owns_team:
             team.transport.at_exit(self.close)
 
@@ -107,54 +117,152 @@ class Network(Survivor):
         """
         if vectors.dtype != np.float64 or not vectors.flags.c_contiguous:
             raise TypeError("mix works in place, so it needs a contiguous float64 array")
-        count = vectors.size // vectors.shape[-1]
-        if self._gossip and self.is_asynchronous:
-            self._count(self._gossip.mix(vectors.reshape(-1)), count, vectors.nbytes)
-            self.rounds += 1
+        if self.is_asynchronous:
+            self._give_shares(vectors)
             return
 
-        def exchange() -> None:
-            this = self._weights.of_round(self.rounds)
-            if vectors.shape not in self._exchanges:
-                self._exchanges[vectors.shape] = self._exchange_for(vectors)
-            self._count(this.receivers, count, self._exchanges[vectors.shape].mix(vectors, this))
+        def mix_densely() -> None:
+            receivers, size = self._wiring.mix(vectors, self.rounds)
+            self.vectors_sent += receivers * (vectors.size // vectors.shape[-1])
+            self.bytes_sent += receivers * size
 
         self.links.step = step or self.step
-        self._next_round(lambda: exchange() if self.neighbours else None)
+        self._weighted_round(mix_densely)
 
-    def flows(self, own: Sparse, number: float, entries: int) -> Flows | None:
+    def exchange(self, messages: Mapping[int, ArrayLike]) -> dict[int, Array]:
+        """One round, in which each neighbour gets its own array or none. Gives what arrived.
+
+        Every rank must call this equally often, if only with `{}`. A message to a neighbour that
+        is not `reachable` is dropped. `bytes_sent` grows by the bytes of the arrays that go.
+
+        Args:
+            messages: By the rank of a neighbour, an array of numbers of any shape.
+        """
+        for neighbour in messages:
+            if neighbour not in self._wiring.destinations and not self.membership.lost:
+                raise InputError(f"rank {self.rank} has no link to {neighbour!r}")
+        return self._addressed_round(partial(self._wiring.exchange, messages))
+
+    def exchange_rows(self, outgoing: Table, incoming: Table) -> dict[int, Array]:
+        # Not public: an `exchange` of messages whose size both ends know, on the caller's buffers.
+        return self._addressed_round(partial(self._wiring.exchange_rows, outgoing, incoming))
+
+    def reachable(self) -> list[int]:
+        """The neighbours that a message would reach in the next round.
+
+        A link may be down, and an asynchronous neighbour may not have read the last message.
+        """
+        if self.rounds < self._alone_until and not self.is_asynchronous:
+            return []
+        return self.membership.attempt(lambda: self._wiring.reachable(self.rounds)) or []
+
+    def total(self, vector: ArrayLike) -> Array:
+        """The sum of `vector` over all living agents, with the same bits on each.
+
+        It goes up a spanning tree and comes back down, in full precision, at two messages for
+        each of the tree's links. All agents call this together, asynchronous ones too. A link
+        that is down only delays a message, so this fails only if no link is ever up.
+        """
+        own = np.array(vector)
+        require(own.dtype.kind in "biuf", f"only numbers have a total, and these are {own.dtype}")
+        require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
+        own = own.astype(np.float64 if own.dtype.kind == "f" else np.int64, copy=False)
+        self.links.step = self.step
+        whole, messages = self.surviving(lambda: self._wiring.total(own))
+        self.vectors_sent += messages
+        self.bytes_sent += messages * own.nbytes
+        return whole
+
+    def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """One round of messages with at most `entries` entries: sum_j W_ij (sent_j - sent_i)."""
 
-        def exchange() -> Flows:
-            this = self._weights.of_round(self.rounds)
-            if entries not in self._exchanges:
-                sources, precision = len(self._weights.sources), self._precision
-                self._exchanges[entries] = EntryExchange(self.links, sources, entries, precision)
-            flows: Flows = self._exchanges[entries].flows(own, number, this)
-            self._count(this.receivers, 1, self._exchanges[entries].bytes)
-            return flows
+        def flow() -> Entries:
+            flowed, traffic = flows(self._wiring, own, number, entries, self.rounds)
+            self._count(traffic)
+            return flowed
 
         self.links.step = self.step
-        return self._next_round(lambda: exchange() if self.neighbours else None)
+        return self._weighted_round(flow)
+
+    def idle(self) -> None:
+        """An asynchronous agent with nothing to learn from calls this, to pass on others' news."""
+        self.on_idle()
+        self.team.transport.pause()
+
+    def settle(self) -> None:
+        """Asynchronous agents call this together. It takes in all that is under way."""
+        for sender, array in self._wiring.drain():
+            self.on_late_arrival(sender, array)
+
+    def gather_shares_in(self, vectors: Matrix) -> None:
+        # Not public: where the shares of asynchronous mixing go that arrive outside `mix`.
+        def add(sender: int, share: Array) -> None:
+            vectors[...] += share.reshape(vectors.shape)
+            # Or a slow neighbour would give its weight away at every checkpoint, and get none back.
+            self.on_idle = partial(self._give_shares, vectors)
+
+        self.on_late_arrival, self.on_idle = add, lambda: None
 
     def synchronize(self, vector: Matrix | None = None) -> None:
-        """Waits for the neighbours, and adds what was under way to `vector`, or the last mixed.
+        """Waits for the others, and adds what was under way to `vector`, or the last mixed.
 
-        From then on `mix` works in rounds. It does nothing unless the network is asynchronous.
+        From then on the network works in rounds. It does nothing unless it is asynchronous.
         """
-        if self._gossip and self.is_asynchronous:
-            self._gossip.drain(None if vector is None else vector.reshape(-1))
-            self.is_asynchronous = False
+        if not self.is_asynchronous:
+            return
+        if vector is not None:
+            self.gather_shares_in(vector)
+
+        def meet() -> int:
+            wiring = None
+            while wiring is not self._wiring:  # A repair voids the ballot.
+                wiring, all_have_come = self._wiring, self.team.transport.ballot(np.zeros(1))
+                while wiring is self._wiring and all_have_come() is None:
+                    self.idle()
+            self.settle()
+            return max(self.team.share(self.rounds))
+
+        self.rounds = self.surviving(meet)  # Both ends of a link must find it down together.
+        self.is_asynchronous = False
+        self._wiring.close_mail(is_safe=not self.outlives_agents)
+
+    @property
+    def links(self) -> Links:
+        return self._wiring.links
 
     @property
     def can_meet(self) -> bool:
         """Whether all agents can be relied on to come together between two steps."""
-        return not (self.outlives_agents or self._gossip)
+        return self._can_meet
+
+    @property
+    def lost_agents(self) -> list[dict[str, int]]:
+        """The rank of each, and the step in which the survivors noticed."""
+        return [{"rank": rank, "step": step} for rank, step in self.membership.lost.items()]
+
+    def leave(self) -> NoReturn:
+        """Ends this agent as if it had been killed."""
+        self.membership.leave()
+
+    def surviving(self, task: Callable[[], T]) -> T:
+        """Does `task`, which all agents do together, again until none is lost during it."""
+        return self.membership.surviving(task)
+
+    def repair(self, has_voted: bool = False) -> None:
+        """All survivors come here, each from wherever it learned of a loss."""
+        self.membership.repair(has_voted)
 
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
         """For set-up: raises on every rank if one has a `problem` or other `settings`."""
         self.team.on_each(lambda: require(problem is None, f"rank {self.rank}: {problem}"))
         self.team.require_agreement(settings)
+
+    def state(self, prefix: str = "") -> State:
+        return super().state(prefix) | self.membership.state(prefix)
+
+    def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
+        super().restore(state, prefix)
+        self.membership.restore(state, prefix)
 
     def close(self) -> None:
         """Receives what is under way and frees the communicators, on all ranks together."""
@@ -176,62 +284,64 @@ class Network(Survivor):
         if error_type is None:  # After an error the other ranks may never join in.
             self.close()
 
-    def _count(self, receivers: int, vectors: int, size: int) -> None:
-        self.vectors_sent += receivers * vectors
-        self.bytes_sent += receivers * size
+    def _weighted_round(self, task: Callable[[], T]) -> T | None:
+        """Unlike an exchange, it is tried again after a loss, with the new weights."""
+        result = None
+        while self.rounds >= self._alone_until and self.neighbours:
+            wiring = self._wiring
+            result = self.membership.attempt(task)
+            if self._wiring is wiring:
+                break
+        self.rounds += 1
+        return result
 
-    def _exchange_for(self, vectors: Matrix) -> DenseExchange | PackedExchange:
-        sources, precision, length = (
-            len(self._weights.sources),
-            self._precision,
-            vectors.shape[-1],
+    def _addressed_round(self, task: Callable[[int], Traffic]) -> dict[int, Array]:
+        """If a loss breaks it off it is not tried again, as its messages were for the old graph."""
+        number, self.rounds = self.rounds, self.rounds + 1
+        if number < self._alone_until and not self.is_asynchronous:
+            return {}
+        self.links.step = self.step
+        traffic = self.membership.attempt(partial(task, number))
+        return self._count(traffic) if traffic else {}
+
+    def _count(self, traffic: Traffic) -> dict[int, Array]:
+        self.vectors_sent += traffic.messages
+        self.bytes_sent += traffic.size
+        return traffic.arrived
+
+    def _give_shares(self, vectors: Matrix) -> None:
+        """Mixing without rounds. What leaves one agent reaches another, so the sum is kept."""
+        self.gather_shares_in(vectors)
+        share = (vectors / (1 + len(self.neighbours))).astype(self.precision, copy=False)
+        sent_before = self.vectors_sent
+        arrived = self.exchange(dict.fromkeys(self.reachable(), share))
+        receivers = self.vectors_sent - sent_before
+        self.vectors_sent += receivers * (vectors.size // vectors.shape[-1] - 1)
+        vectors -= receivers * share.astype(np.float64, copy=False)
+        vectors += sum(arrived.values())
+
+    def _after_repair(self, reached: Reached) -> None:
+        self._alone_until = reached.furthest_round
+        self._place = self._place.without(list(self.membership.lost), self.rank)
+        waited = self.links.seconds
+        self._connect()
+        self.links.seconds = waited
+
+    def _connect(self) -> None:
+        weights = Weights(self.rank, self._place.turns, self.link_failure, self._seed)
+        self._wiring = Wiring(
+            self.team,
+            self.membership.survivors,
+            self._place,
+            weights,
+            self.precision,
+            self._timeout,
         )
-        if vectors.ndim == 2 and length >= PACKED_FROM and precision == "float64":
-            return PackedExchange(self.links, sources, (len(vectors), length))
-        return DenseExchange(self.links, sources, vectors.size, precision)
-
-    def _link(self, turns: list[Ends]) -> None:
-        self._weights = weights = Weights(self.rank, turns, self._link_failure, self._seed)
+        if self.is_asynchronous:
+            self._wiring.open_mail()
         self.neighbours = tuple(sorted({*weights.sources, *weights.destinations}))
-        self.weights, self.stretch = weights.first, 1.0
+        self.tree_neighbours, self.tree_depth = self._place.up.neighbours, self._place.up.depth
+        self.weights: Vector = weights.first
+        self.stretch = 1.0
         if self._is_stretched and (degree := len(self.neighbours)):
             self.stretch = degree / (degree + 1) / (1 - self.weights.item(0))
-        sources, destinations = (
-            list(map(self.survivors.index, side))
-            for side in (weights.sources, weights.destinations)
-        )
-        waited = self.links.seconds if hasattr(self, "links") else 0.0
-        self.links: Links = self.team.transport.link(sources, destinations, self._timeout)
-        self.links.seconds = waited
-        self._exchanges: dict[object, Any] = {}
-
-    def _own_part(
-        self, graph: object, edge_probability: float, seed: int
-    ) -> tuple[list[Ends], bool, bool, list[list[int]]]:
-        team, named = self.team, isinstance(graph, str)
-
-        def build() -> Topology | None:
-            if not team.is_root and (named or graph is None):
-                return None  # Spares this rank the import of networkx.
-            from monode_mpi.network.topology import build_topology
-
-            topology = build_topology(graph, team.size, edge_probability, seed)
-            require(
-                topology.is_plain or not (self.outlives_agents or self.is_asynchronous),
-                "asynchronous agents and on-failure continue need a fixed graph of two-way links",
-            )
-            return topology
-
-        topology = team.on_each(build)
-        claim = graph if named else topology and topology.fingerprint()
-        root_claim = team.broadcast(claim)
-        team.require_agreement({"the graph": claim or root_claim})
-
-        def parts() -> Iterator[tuple[list[Ends], bool, bool, list[list[int]]]]:
-            assert topology
-            whole = [list(row) for row in topology.rows] if self.outlives_agents else []
-            return (
-                (ends, topology.is_plain, topology.is_balanced, whole) for ends in topology.ends()
-            )
-
-        return team.deal(parts)

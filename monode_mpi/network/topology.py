@@ -25,6 +25,8 @@ Weighted: TypeAlias = list[dict[int, float]]
 
 DENSE_SPECTRUM_LIMIT = 400
 LISTED_EDGES_LIMIT = 20_000
+# Building a graph takes several hundred bytes for each link.
+MOST_LINKS = 10_000_000
 # Wide enough for weights that were saved with four decimals.
 WEIGHT_TOLERANCE = 1e-3
 OWN_WEIGHTS = "monode_mpi.own_weights"
@@ -47,9 +49,14 @@ class Topology:
         return [{j: w for row in rows for j, w in row.items()} for rows in by_rank]
 
     @cached_property
+    def columns(self) -> Weighted:
+        """The same links, by sender."""
+        return _transposed(self.rows)
+
+    @cached_property
     def is_plain(self) -> bool:
         """One graph, of two-way links."""
-        return self.turns == [_transposed(self.rows)]
+        return self.turns == [self.columns]
 
     @cached_property
     def is_balanced(self) -> bool:
@@ -66,7 +73,7 @@ class Topology:
         return hashlib.sha256(repr(weights).encode()).hexdigest()[:16]
 
     def facts(self) -> dict[str, Any]:
-        columns, is_directed = _transposed(self.rows), not self.is_plain
+        columns, is_directed = self.columns, not self.is_plain
         degrees = [len(column) for column in columns]
         edges = [[i, j] for i, to in enumerate(columns) for j in to if i < j or is_directed]
         return {
@@ -143,6 +150,12 @@ def build_topology(
 
 def named_graph(name: str, agents: int, edge_probability: float, seed: int) -> Graph:
     require_choice("the graph", name, GRAPH_NAMES)
+    density = {"complete": 1.0, "erdos": edge_probability}.get(name, 0.0)
+    require(
+        min(density, 1) * agents * (agents - 1) / 2 <= MOST_LINKS,
+        f"the {name} graph of {agents:,} agents would have more than {MOST_LINKS:,} links; choose "
+        "a thinner --graph, such as grid",
+    )
     if name == "erdos":
         return _connected_erdos_renyi(agents, edge_probability, seed)
     height = max(side for side in range(1, math.isqrt(agents) + 1) if agents % side == 0)

@@ -49,7 +49,8 @@ class Weights:
         self._draw, self._up = -1, np.empty((0, 0), dtype=bool)
         self.first = weights = np.append(1 - sum(turns[0].outward.values()), self._inward[0])
         self._fixed = None
-        if len(turns) == 1 and not failure:
+        self.is_fixed = len(turns) == 1 and not failure
+        if self.is_fixed:
             flows = np.append(weights[0] - 1, weights[1:])
             self._fixed = Round(weights, flows, None, len(self.destinations))
 
@@ -58,14 +59,20 @@ class Weights:
             return self._fixed
         inward, outward = (side[number % len(side)] for side in (self._inward, self._outward))
         if self._failure:
-            up = self._links_up(number)
+            up = self._lucky_links(number)
             inward, outward = inward * up[: len(inward)], outward * up[len(inward) :]
         sent, active = outward.sum(), (outward > 0, inward > 0)
         return Round(
             np.append(1 - sent, inward), np.append(-sent, inward), active, int(active[0].sum())
         )
 
-    def _links_up(self, number: int) -> Mask:
+    def links_up(self, number: int) -> tuple[list[bool], list[bool]]:
+        """For each destination, and for each source."""
+        if active := self.of_round(number).active:
+            return active[0].tolist(), active[1].tolist()
+        return [True] * len(self.destinations), [True] * len(self.sources)
+
+    def _lucky_links(self, number: int) -> Mask:
         """To the sources and then the destinations. Both ends of a link work this out alone."""
         draw, offset = divmod(number, ROUNDS_PER_DRAW)
         if draw != self._draw:

@@ -46,6 +46,8 @@ def claimed_folder(
         record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
         if resume and record:
             earlier = read_json(folder / record, RESULT_FORMAT)
+            if "mixing" not in earlier["config"]:  # Version 0.2 gossiped, as its checkpoints show.
+                lasting = {name: lasting[name] for name in lasting if name != "mixing"}
             then, now = (_identity(run, lasting) for run in (earlier, description))
             changed = differences(then, now, "{} was {} and is now {}")
             require(not changed, f"cannot resume the run in {folder}: {changed}")

@@ -26,10 +26,13 @@ class Checkpoints:
         self._launch = self._team.from_root(lambda: os.urandom(8).hex())
 
     def save(self, step: int, state: State) -> None:
-        """Keeps the checkpoint before this one too, in case this one is damaged later."""
+        """Keeps the checkpoint before this one too, in case this one is damaged later.
+
+        Among asynchronous agents, `step` is that of the slowest.
+        """
         if all(self._team.share(step == self._last_good)):
             return
-        lost = [loss["rank"] for loss in self._network.lost_agents]
+        lost = list(self._network.membership.lost)
         header = {"launch": self._launch, "step": step, "rank": self._rank, "lost": lost}
         try:
             self._team.on_each(lambda: write_archive(self._path(step), header, state))
@@ -58,14 +61,11 @@ class Checkpoints:
             if not any(flaws) and len({other["launch"] for other in headers}) == 1:
                 say(f"resuming after step {step:,}")
                 self._last_good = step
-                if lost:  # Those who were lost leave again, once nobody needs a word from them.
-                    is_whole = team.transport.agree(True)
-                    if self._rank in lost:
-                        self._network.leave()
-                run.restore(state)
+                if self._rank not in lost:
+                    run.restore(state)
                 if lost:
                     self._network.step = step
-                    self._network.repair(has_voted=not is_whole)
+                    self._network.membership.lose_again(lost)
                 return
             reason = next(filter(None, flaws), "its files are from different launches")
             say(f"note: passing over the checkpoint of step {step}: {reason}")

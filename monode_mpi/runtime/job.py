@@ -24,12 +24,12 @@ def run_job(
         folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
         if not is_finished:
             checkpoints = network.surviving(lambda: Checkpoints(folder, network))
-            run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested)
+            run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested, progress)
             if settings.resume:
                 checkpoints.resume(run, progress.say)
             else:  # A host's own disk may hold the checkpoints of an overwritten run.
                 network.surviving(checkpoints.clear)
-            run.play(progress)  # Stage 3
+            run.play()  # Stage 3
 
             def conclude() -> None:
                 findings = run.evaluate()  # Stage 4
@@ -65,11 +65,12 @@ def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
     from monode_mpi.results.tabulation import tabulate, with_lost_agents
 
     assert findings
+    parts.description["config"] |= parts.agent.resolved_options()  # A checkpoint may have chosen.
     versions = parts.network.team.transport.versions()
     record = tabulate(parts.description, parts.workload.problem, findings, versions)
     # The survivors may notice a step or two later, but the step of a planned drop is known.
     lost = [
         {"rank": rank, "step": min(step, parts.drops.get(rank, step))}
-        for rank, step in map(dict.values, parts.network.lost_agents)
+        for rank, step in parts.network.membership.lost.items()
     ]
     finish_folder(folder, with_lost_agents(record, lost))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
+from itertools import count
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.assembly.parts import Parts
@@ -11,14 +12,13 @@ from monode_mpi.evaluation.backlog import Backlog
 from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
-from monode_mpi.mpi.transport import AgentLostError
+from monode_mpi.network.membership import Reached
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch
 from monode_mpi.state import Resumable
-from monode_mpi.vectors import Sparse
 from monode_mpi.words import abridged
 
 # A run that has taken this long gets a checkpoint at its horizon, in case its evaluation is killed.
@@ -36,6 +36,7 @@ class Run(Resumable):
         checkpoints: Checkpoints,
         checkpoint_every: float,
         stop_requested: Callable[[], bool],
+        progress: Progress,
     ) -> None:
         self.agent, self._network, self._workload = parts.agent, parts.network, parts.workload
         self._team = parts.network.team
@@ -50,79 +51,115 @@ class Run(Resumable):
         self.observer = Observer(self._team, self._question)
         self.backlog = Backlog() if parts.is_global and not parts.network.can_meet else None
         self.stopwatch = Stopwatch(self._network)
-        self._drop_step, self._repairs = parts.drops.get(parts.network.rank), 0
+        self._drop_step = parts.drops.get(parts.network.rank)
         is_model = parts.workload.problem.predictor is not None
         self.average = RunningAverage(self.agent.dimension) if is_model else None
         self._checkpoints = checkpoints
         self._stopping = Stopping(self._team, checkpoint_every, stop_requested)
+        self._progress = progress
+        self._network.membership.listeners.append(self._after_repair)
 
-    def play(self, progress: Progress) -> None:
+    def play(self) -> None:
         """To the horizon. If asked to stop, it writes a checkpoint and raises StoppedError."""
-        agent, network, workload = self.agent, self._network, self._workload
-        if agent.step:  # A user's generator has to be wound forward, which may take a while.
-            network.surviving(
-                partial(self._team.on_each, lambda: workload.stream.function(agent.step - 1))
-            )
-        with self._team.time_limit_of(network.links), closing(progress):
-            network.surviving(self._team.barrier)
+        agent, network, horizon = self.agent, self._network, self._workload.horizon
+
+        def wind_forward() -> None:
+            if agent.step:  # For a user's generator, this may take a while.
+                self._workload.stream.function(agent.step - 1)
+
+        network.step = agent.step
+        network.surviving(partial(self._team.on_each, wind_forward))
+        with self._team.time_limit_of(network.links), closing(self._progress):
+            if network.surviving(self._slowest_step) == horizon:
+                return
             self.stopwatch.lap(None)
-            while agent.step < workload.horizon:
-                if agent.step + 1 == self._drop_step:
-                    network.leave()
-                point = agent.decide_sparse()
-                agent.observe(workload.reveal(agent.step))
-                if self.average:
-                    self.average.add(point, agent.step)
-                if agent.step == workload.horizon:
-                    self._finish()
-                try:
-                    self._between_steps(point, progress)
-                except AgentLostError:
-                    network.repair()
-                progress.update(agent.step, self.observer.mean_so_far)
+            while agent.step < horizon:
+                self._step()
+                if agent.step < horizon:
+                    network.membership.attempt(self._vote)
+            self._finish()
+            network.membership.attempt(self._vote)
             self.stopwatch.lap("learning")
+
+    def _step(self) -> None:
+        agent = self.agent
+        if agent.step + 1 == self._drop_step:
+            self._network.leave()
+        point = agent.decide_sparse()
+        agent.observe(self._workload.reveal(agent.step))
+        if self.average:
+            self.average.add(point, agent.step)
+        if self.backlog is not None:
+            self.backlog.append(point)
+        elif self.observer.record(point) or agent.step == self._workload.horizon:
+            self._observe()
+        self._progress.update(agent.step, self.observer.mean_so_far)
 
     def _finish(self) -> None:
         self.stopwatch.lap("learning")
+        while self._network.is_asynchronous and self._stopping.is_anyone_learning:
+            self._network.idle()
+            self._network.membership.attempt(self._vote)
         self.agent.finish()
+        self._network.synchronize()  # In case a user's agent does not.
         self.stopwatch.lap(None)  # An asynchronous agent that is done only waits for the others.
         if self.average:
             self.average.agree(self._network, self.agent.step)
 
-    def _between_steps(self, point: Sparse, progress: Progress) -> None:
-        network, step = self._network, self.agent.step
-        if network.repairs != self._repairs:
-            self._repairs = network.repairs
-            self._stopping.vote_after(network.repaired_at + 2 - step)
-            progress.say(
-                f"going on without agent {abridged(a['rank'] for a in network.lost_agents)}"
-            )
-        if self.backlog is not None:
-            self.backlog.append(point)
-        elif self.observer.record(point) or step == self._workload.horizon:
+    def _vote(self) -> None:
+        """Writes a checkpoint, and perhaps stops, if that is what the agents have agreed on."""
+        network, step, horizon = self._network, self.agent.step, self._workload.horizon
+        is_learning = step < horizon
+        decree = (
+            self._stopping.poll(is_learning)
+            if network.is_asynchronous
+            else self._stopping.tick(step)
+        )
+        if not decree.save:
+            return
+        if self.backlog is None and self.observer.evaluated < step:
             self._observe()
-        if not network.is_asynchronous and (decree := self._stopping.tick()).save:
-            if self.backlog is None and self.observer.evaluated < step:
-                self._observe()
-            self.stopwatch.lap("learning")
-            self._obey(decree)
+        self.stopwatch.lap("learning" if is_learning else None)
+        if network.is_asynchronous:
+            network.settle()
+            step = self._slowest_step()
+            if step == horizon:  # A checkpoint at the horizon must hold a finished agent.
+                return
+        self._obey(decree, step)
+
+    def _slowest_step(self) -> int:
+        return min(self._team.share(self.agent.step))
+
+    def _after_repair(self, reached: Reached) -> None:
+        # The furthest agent may be past the vote of its step, so all meet at the one after it.
+        self._stopping.start_anew(first_vote=reached.furthest_step + 1)
+        # Some may have heard that all were done, and will not vote again.
+        self._stopping.is_anyone_learning = reached.least_step < self._workload.horizon
+        self._progress.say(f"going on without agent {abridged(self._network.membership.lost)}")
 
     def evaluate(self) -> Findings | None:
         """The baselines may take long, so a request to stop is still heard."""
         agent, problem = self.agent, self._workload.problem
         decision = self.average.mean(agent.decision, agent.step) if self.average else agent.decision
-        own = Testimony(decision, self._tally, problem.remedy, agent.remedy, problem.predictor)
+        when_apart = agent.remedy_when_apart()
+        if self._network.link_failure == 1:
+            when_apart = "every link is cut, so lower --link-failure"
+        own = Testimony(
+            decision, self._tally, problem.remedy, agent.remedy, when_apart, problem.predictor
+        )
         observer = self.observer
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
+        ticks = count()
+
+        def tick() -> None:
+            if (decree := self._stopping.tick(next(ticks))).save:
+                self.stopwatch.lap("evaluation")
+                self._obey(decree, agent.step)
+
         with self._team.time_limit_of(self._network.links):
             if self.backlog is not None:
                 observer = self.backlog.observed(self._team, self._question)
-            return conclude(self._team, self._question, observer, own, agent.seed, self._tick)
-
-    def _tick(self) -> None:
-        if (decree := self._stopping.tick()).save:
-            self.stopwatch.lap("evaluation")
-            self._obey(decree)
+            return conclude(self._team, self._question, observer, own, agent.seed, tick)
 
     def _observe(self) -> None:
         # Without the barriers, one rank's learning would be timed as another's evaluation.
@@ -133,14 +170,14 @@ class Run(Resumable):
         wait_for_all()
         self.stopwatch.lap("evaluation")
 
-    def _obey(self, decree: Decree) -> None:
-        self._checkpoints.save(self.agent.step, self.state())
+    def _obey(self, decree: Decree, step: int) -> None:
+        self._checkpoints.save(step, self.state())
         self._stopping.note_save()
         self.stopwatch.lap(None)
         if decree.stop:
             where = self._checkpoints.run_folder
             raise StoppedError(
-                f"stopped after step {self.agent.step:,}; rerun with --resume and --out {where}"
+                f"stopped after step {step:,}; rerun with --resume and --out {where}"
             )
 
     def _tally(self) -> dict[str, float]:

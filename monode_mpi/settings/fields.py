@@ -84,7 +84,9 @@ class Settings:
         takes_objects=True,
     )  # fmt: skip
     agents: int | None = _common(
-        None, int, "simulate this many agents in one process; under mpirun, the number of ranks",
+        None, int,
+        "simulate this many agents in one process, at most 20,000; under mpirun, the number of "
+        "ranks",
         least=1,
     )  # fmt: skip
     graph: Any = _common(
@@ -128,8 +130,10 @@ class Settings:
         when=Case.SUMMARY,
     )  # fmt: skip
     cascades: int | None = _problem(
-        None, int, "how many to sample for influence; by default 50,000 or 20 for each node",
-        least=1, when=Case.CASCADES,
+        None, int,
+        "how many to sample for influence, at most 100,000,000; by default 50,000 or 20 for each "
+        "node",
+        least=1, most=100_000_000, when=Case.CASCADES,
     )  # fmt: skip
     options: dict[str, Any] | None = _problem(
         None, dict, "an inline TOML table for your own factory", when=Case.OWN_PROBLEM

@@ -41,6 +41,7 @@ class Rule(NamedTuple):
             value = int(value) if isinstance(value, float) and value.is_integer() else value
             require_whole(name, value, self.least)
             require(value < 2**63, f"{name} is too large")
+            require(value <= self.most, f"{name} must be at most {self.most:,}, not {value:,}")
             value = int(value)
         elif self.kind is float:
             is_number = isinstance(value, Real) and not isinstance(value, bool)
@@ -109,8 +110,10 @@ def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]
 
 def _rule_of(parameter: inspect.Parameter, section: str, text: str) -> Rule:
     hint, default = parameter.annotation, parameter.default
-    if get_origin(hint) is Literal:
-        return Rule(section, type(default), text, default, choices=get_args(hint))
+    for option in (hint, *get_args(hint)):  # A choice may also be None.
+        if get_origin(option) is Literal and get_origin(hint) not in (list, tuple, dict):
+            choices = get_args(option)
+            return Rule(section, type(choices[0]), text, default, choices=choices)
     hinted = (hint, *get_args(hint)) if get_origin(hint) not in (list, tuple, dict) else ()
     # Without a hint, a default of 1 may well stand for any number.
     implied = object if type(default) is int else type(default)

@@ -71,6 +71,18 @@ def test_agents_with_different_losses_find_the_common_minimum():
     assert np.abs(last.mean(axis=0) - best).max() < 0.04 and np.abs(last - best).max() < 0.2
 
 
+@pytest.mark.parametrize("options", [{}, {"mixing": "gossip"}, {"compress": 20}], ids=str)
+def test_equal_items_part(options):
+    """Each of six elements is covered by four equal sets, and a quarter of each covers 68%."""
+    covers = facility(np.eye(6).repeat(4, axis=1))
+
+    def learn():
+        agent = api.DualAveraging(api.Network("line"), api.Cardinality(24, 6), **options)
+        return covers.value(play(agent, [covers] * 100)[-1])
+
+    assert min(api.simulate(learn, 3)) > 0.999
+
+
 @pytest.mark.parametrize("kind", [api.DualAveraging, api.SetBandit])
 def test_forgetting_follows_a_change(kind):
     before, after = facility([[5, 1, 0, 0]]), facility([[0, 1, 0, 5]])

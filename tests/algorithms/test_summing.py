@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
+from monode_mpi.algorithms.gossip import CompressedGossip
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.sums import CompressedSums
+from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.testing import check_agent
 
 import dense
@@ -30,10 +31,10 @@ def test_compressed_sums_match_a_dense_version_that_looks_at_every_entry(
 
     def main():
         network = api.Network("line", link_failure=failure)
-        sums = CompressedSums(network, 30, kept, kept, 5, is_sparse)
+        sums = CompressedGossip(network, Layout(30, kept, kept, 5, is_sparse))
         for term in terms[:, network.rank]:
             sums.add(Gradient(-term[term != 0], term.nonzero()[0]), 0.0)
-            sums.mix()
+            sums.mix(NOWHERE, is_step=True)
         state = sums.state()
         assert network.bytes_sent == 72 * network.vectors_sent
         return state["share"][:-1] * state["scale"]
@@ -51,8 +52,9 @@ def test_compressed_sums_match_a_dense_version_that_looks_at_every_entry(
 
 
 @pytest.mark.parametrize("kind", [api.DualAveraging, api.SetBandit])
-def test_compressed_agents_pass_the_check(kind):
-    check_agent(kind, compress=4, forgetting=0.1)
+@pytest.mark.parametrize("mixing", ["relay", "gossip"])
+def test_compressed_agents_pass_the_check(kind, mixing):
+    check_agent(kind, compress=4, forgetting=0.1, mixing=mixing)
 
 
 @pytest.mark.parametrize("more", [{}, {"precision": "float32", "link_failure": 0.2}])
@@ -128,9 +130,9 @@ def test_an_asynchronous_run_ends_as_well_as_one_in_rounds():
         ({"algorithm": "monode", "compress": 50}, "cannot compress"),
         ({"compress": 4}, "above the cardinality"),
         ({"algorithm": "monode", "asynchronous": True}, "cannot work with asynchronous agents"),
-        ({"algorithm": "set-bandit", "asynchronous": True}, "cannot work with asynchronous"),
-        ({"asynchronous": True, "compress": 50}, "--compress cannot work with asynchronous"),
-        ({"asynchronous": True, "link_failure": 0.1}, "cannot have failing links"),
+        ({"asynchronous": True, "compress": 50, "mixing": "gossip"}, "--compress cannot work"),
+        ({"graph": "directed-ring", "mixing": "relay"}, "relay needs a fixed graph of two-way"),
+        ({"mixing": "shout"}, "must be one of relay, gossip"),
         ({"asynchronous": True, "graph": "exponential"}, "fixed graph of two-way links"),
         ({"on_failure": "continue", "graph": "directed-ring"}, "fixed graph of two-way links"),
         ({"drop_agent": "1:5"}, "needs --on-failure continue"),

@@ -68,6 +68,43 @@ def test_ending_worse_than_not_learning_is_a_warning(tmp_path, evaluate):
     assert "WARNING" in repr(result)
 
 
+def tastes_by_site(context):
+    """Each site likes its own two items, and all like item 0 a little. With --options, alike."""
+    ratings = np.zeros((1, 2 * context.agents + 1))
+    site = 0 if context.options.get("alike") else context.rank
+    ratings[0, [0, 1 + 2 * site, 2 + 2 * site]] = 0.6, 5, 4
+    return api.Problem([facility(ratings)] * 120, api.Cardinality(ratings.size, 1), "maximize")
+
+
+@pytest.mark.parametrize(
+    ("settings", "remedy"),
+    [
+        ({"mixing": "gossip", "horizon": 60}, "try --mixing relay"),
+        ({"algorithm": "monode"}, "try --algorithm dual-averaging"),
+        ({"algorithm": "dobga"}, "try --algorithm dual-averaging"),
+        ({"link_failure": 1}, "lower --link-failure"),
+        ({"horizon": 12}, "try a longer --horizon"),
+        ({}, None),
+        ({"link_failure": 1, "options": {"alike": True}}, None),
+    ],
+    ids=str,
+)
+def test_agents_that_end_far_apart_are_told_why(settings, remedy):
+    shared = {"problem": tastes_by_site, "graph": "line", "algorithm": "dual-averaging"}
+    summary = api.solve(12, **shared | settings).summary
+    said = [w for w in summary["warnings"] if "sites differ and the graph is too thin" in w]
+    assert [str(remedy) in warning for warning in said] == ([True] if remedy else [])
+    assert not (remedy and summary["advice"])
+
+
+def test_without_an_observer_agents_are_still_found_far_apart():
+    with pytest.warns(UserWarning, match="sites differ.*--mixing relay"):
+        api.solve(
+            10, problem="classify", split="skewed", graph="line", mixing="gossip", horizon=15,
+            evaluate="local",
+        )  # fmt: skip
+
+
 def test_an_unconverged_search_is_not_called_the_optimum():
     def problem(context):
         return api.Problem([Distance([0.5, -0.2])] * 20, api.L2Ball(2, 1), "minimize")

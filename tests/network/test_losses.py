@@ -1,5 +1,6 @@
 """Agents that die."""
 
+import gzip
 import re
 import signal
 import subprocess
@@ -21,6 +22,8 @@ from system.lose_agents import kill_one
 SMALL = {"dimension": 60, "cardinality": 3, "horizon": 60}
 FLAGS = [f"--{name}={value}" for name, value in SMALL.items()]
 CONTINUE = ["--on-failure", "continue"]
+HARDEST = ["--algorithm=dual-averaging", "--graph=line", "--asynchronous", "--compress=12"]
+HARDEST += ["--link-failure=0.2", "--precision=float32", "--forgetting=0.01"]
 needs_ulfm = pytest.mark.skipif(not IS_OPEN_MPI, reason="only Open MPI outlives a rank")
 
 
@@ -96,9 +99,35 @@ def test_in_an_own_loop_a_line_cut_in_two_still_agrees(is_real):
     assert len(answers) == 3 and len(set(answers)) == 1 and answers[0].startswith("[1]"), job.stderr
 
 
+TIDY_EXIT = """
+import atexit, gzip, os, numpy as np, monode_mpi as api
+atexit.register(lambda: log.write("early hook\\n"))
+network = api.Network("line", on_failure="continue")
+atexit.register(lambda: log.write("late hook\\n"))
+log, packed = open(f"log-{network.rank}", "w"), gzip.open(f"log-{network.rank}.gz", "wt")
+for step in range(30):
+    if (network.rank, step) == (1, 3):
+        os.kill(os.getpid(), 9)
+    total = network.total([network.rank + 1])
+    log.write(f"{step}\\n"), packed.write(f"{total[0]} ")
+"""
+
+
+@needs_ulfm
+@pytest.mark.launches
+def test_survivors_run_their_exit_hooks_once_and_lose_no_output(tmp_path):
+    Job(3, "-c", TIDY_EXIT, cwd=tmp_path, tolerant=True).finish(limit=60)
+    for rank in (0, 2):
+        lines = (tmp_path / f"log-{rank}").read_text().splitlines()
+        assert lines == [*map(str, range(30)), "late hook", "early hook"]
+        totals = gzip.decompress((tmp_path / f"log-{rank}.gz").read_bytes()).split()
+        assert totals[0] == b"6" and totals[3:] == [b"4"] * 27
+
+
+@pytest.mark.parametrize("more", [[], HARDEST], ids=["monode", "hardest"])
 @pytest.mark.parametrize("ranks", [None, pytest.param(4, marks=[needs_ulfm, pytest.mark.launches])])
-def test_a_checkpoint_after_a_loss_resumes(tmp_path, ranks):
-    flags = [*FLAGS, *CONTINUE, "--agents", 4, "--out", tmp_path]
+def test_a_checkpoint_after_a_loss_resumes(tmp_path, ranks, more):
+    flags = [*FLAGS, *more, *CONTINUE, "--agents", 4, "--out", tmp_path]
     slowly = ["--straggler", 1, "--straggler-delay", 0.05, "--checkpoint-every", 0.1]
     job = start_run(ranks, *flags, *slowly, "--drop-agent", "0:2", tolerant=bool(ranks))
     job.wait_until(lambda: any(tmp_path.glob("checkpoints/rank-1-step-[1-9]?.npz")))
@@ -111,7 +140,9 @@ def test_a_checkpoint_after_a_loss_resumes(tmp_path, ranks):
 
 @needs_ulfm
 @pytest.mark.launches
-@pytest.mark.parametrize(("algorithm", "victim"), [("monode", 0), ("dual-averaging", 3)])
+@pytest.mark.parametrize(
+    ("algorithm", "victim"), [("monode", 0), ("dual-averaging", 3), ("hardest", 1)]
+)
 def test_real_ranks_outlive_a_killed_one(tmp_path, algorithm, victim):
     summary = kill_one(tmp_path, algorithm, victim, delay=0.1)
     assert [loss["rank"] for loss in summary["lost_agents"]] == [victim]

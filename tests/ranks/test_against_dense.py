@@ -16,17 +16,25 @@ pytestmark = pytest.mark.mpi
 DIMENSION, SEED = 14, 3
 SETS = {"maximize": Cardinality(DIMENSION, 2), "minimize": L1Ball(DIMENSION, 1.5)}
 DIAMETERS = {"maximize": 2.0, "minimize": 3.0}
+both_mixings = pytest.mark.parametrize("sums", ["relay", "gossip"])
 both_goals = pytest.mark.parametrize("goal", SETS)
 
 
-def compare(comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.0, error=1e-10):
+def compare(
+    comm, agent_for, dense_for, goal, horizon, graph="erdos", failure=0.0, error=1e-10, sums=None
+):
     functions = make_functions(goal, horizon, comm.size, DIMENSION)
     weights = dense.metropolis(named_graph(graph, comm.size, 0.4, SEED))
     with Network(graph, comm, edge_probability=0.4, seed=SEED, link_failure=failure) as network:
         played = play(agent_for(network), [step[comm.rank] for step in functions])
-    everyone = comm.gather(played)
+    everyone, tree = comm.gather(played), comm.gather(network.tree_neighbours)
     if comm.rank == 0:
-        expected = dense_for(dense.Mixing(weights, failure, SEED), functions)
+        mixing = dense.Mixing(weights, failure, SEED)
+        if sums == "relay":
+            mixing = dense.Relay(mixing, nx.Graph(dict(enumerate(tree))))
+        elif sums == "gossip":
+            mixing = dense.Gossip(mixing)
+        expected = dense_for(mixing, functions)
         np.testing.assert_allclose(np.stack(everyone, axis=1), expected, rtol=0, atol=error)
     if goal == "maximize":
         assert played.min() >= -1e-12 and played.max() <= 1 + 1e-12
@@ -134,29 +142,35 @@ def test_dobga(comm, goal, failure):
         ("minimize", {"forgetting": 0.05}, 0.3),
     ],
 )
-def test_dual_averaging(comm, goal, options, failure):
+@both_mixings
+def test_dual_averaging(comm, goal, options, failure, sums):
     compare(
         comm,
-        lambda network: DualAveraging(network, SETS[goal], goal=goal, seed=SEED, **options),
+        lambda network: DualAveraging(
+            network, SETS[goal], goal=goal, seed=SEED, mixing=sums, **options
+        ),
         lambda mixing, functions: dense.dual_averaging(
             mixing, functions, SETS[goal], goal, DIAMETERS[goal], SEED, **options
         ),
         goal,
         25,
         failure=failure,
+        sums=sums,
         error=1e-7,  # The first step divides by a tiny lambda.
     )
 
 
 @pytest.mark.parametrize("failure", [0, 0.3])
-def test_set_bandit(comm, failure):
+@both_mixings
+def test_set_bandit(comm, failure, sums):
     compare(
         comm,
-        lambda network: SetBandit(network, SETS["maximize"], seed=SEED),
+        lambda network: SetBandit(network, SETS["maximize"], seed=SEED, mixing=sums),
         lambda mixing, functions: dense.set_bandit(mixing, functions, DIMENSION, 2, SEED),
         "maximize",
         30,
         failure=failure,
+        sums=sums,
     )
 
 

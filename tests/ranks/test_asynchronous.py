@@ -32,9 +32,10 @@ def test_nothing_piles_up_for_a_neighbour_that_stops_reading(comm):
     assert comm.allreduce(vector[0]) == pytest.approx(comm.size)
 
 
-def test_agents_at_their_own_pace_end_in_agreement(comm):
+@pytest.mark.parametrize("mixing", ["relay", "gossip"])
+def test_agents_at_their_own_pace_end_in_agreement(comm, mixing):
     with api.Network("complete", comm, asynchronous=True) as network:
-        agent = api.DualAveraging(network, api.L2Ball(2, 2), goal="minimize")
+        agent = api.DualAveraging(network, api.L2Ball(2, 2), goal="minimize", mixing=mixing)
         time.sleep(0.05 * (comm.rank == 1))
         play(agent, [Distance([1, -0.5])] * (100 + 30 * comm.rank))
         agent.finish()

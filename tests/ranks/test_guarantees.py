@@ -240,7 +240,7 @@ def test_packing_long_vectors_loses_nothing_and_sends_less(comm, failure, monkey
             ], network.bytes_sent
 
     packed, packed_bytes = mixed()
-    monkeypatch.setattr("monode_mpi.network.neighbours.PACKED_FROM", np.inf)
+    monkeypatch.setattr("monode_mpi.network.wiring.PACKED_FROM", np.inf)
     plain, plain_bytes = mixed()
     np.testing.assert_allclose(packed, plain, rtol=1e-15)
     assert comm.allreduce(packed_bytes) <= 0.7 * comm.allreduce(plain_bytes)

@@ -1,4 +1,4 @@
-"""What commit bee6778 wrote from synthetic data still opens, and goes on as it did there."""
+"""What earlier releases wrote from synthetic data still opens, and goes on as it did there."""
 
 import csv
 import json
@@ -13,9 +13,10 @@ from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.of_sweep import report_sweep
 
 from harness import Job, run
-from released import agents
+from released import agents, summing
 
 RELEASED = Path(__file__).parent / "bee6778"
+SECOND = Path(__file__).parent / "72073e6"
 SETTINGS = {
     "graph": "line",
     "dimension": 12,
@@ -87,3 +88,28 @@ def test_a_saved_agent_goes_on(kind):
         np.testing.assert_allclose(agent.decision, np.load(f"{stem}-last.npy"), atol=1e-10)
 
     api.simulate(resume, 2)
+
+
+@pytest.mark.parametrize("kind", summing.KINDS)
+def test_a_saved_agent_that_gossiped_goes_on_as_it_did_even_if_saved_again(kind, tmp_path):
+    def resume():
+        agent = summing.new_agent(kind)
+        stem = SECOND / "agents" / f"{kind}-{agent.network.rank}"
+        api.restore_agent(agent, f"{stem}.npz")
+        agents.play_until(agent, agents.SAVED_AFTER + 3)
+        api.save_agent(agent, tmp_path / stem.name)
+        api.restore_agent(agent := summing.new_agent(kind), tmp_path / stem.name)
+        agents.play_until(agent, agents.HORIZON)
+        np.testing.assert_allclose(agent.decision, np.load(f"{stem}-last.npy"), atol=1e-10)
+
+    api.simulate(resume, 3)
+
+
+@pytest.mark.parametrize("name", summing.RUNS)
+def test_a_checkpoint_of_a_run_that_gossiped_ends_as_it_did(name, tmp_path):
+    shutil.copytree(SECOND / "runs" / name, tmp_path, dirs_exist_ok=True)
+    result = api.solve(3, out=tmp_path, resume=True, **summing.RUNS[name])
+    np.testing.assert_allclose(
+        result.decisions, np.load(SECOND / "runs" / f"{name}.npy"), atol=1e-9
+    )
+    assert result.summary["config"]["mixing"] == "gossip"

@@ -17,6 +17,12 @@ from harness import run, start_run
 RANKS = 5
 FLAGS = ["--graph", "line", "--dimension", 200, "--cardinality", 5, "--horizon", 500]
 FLAGS += ["--straggler", 2, "--straggler-delay", 0.002, "--offline-steps", 2]
+DUAL = ["--algorithm", "dual-averaging"]
+LEARNERS = {
+    "monode": [],
+    "dual-averaging": DUAL,
+    "hardest": [*DUAL, "--asynchronous", "--compress", 50, "--link-failure", 0.2],
+}
 
 
 def mean_reward(summary):
@@ -26,7 +32,7 @@ def mean_reward(summary):
 
 def kill_one(folder, algorithm, victim, delay):
     """The summary, or what went wrong."""
-    flags = [*FLAGS, "--algorithm", algorithm, "--out", folder, "--on-failure", "continue"]
+    flags = [*FLAGS, *LEARNERS[algorithm], "--out", folder, "--on-failure", "continue"]
     job = start_run(RANKS, *flags, "--checkpoint-every", 0.2, tolerant=True)
     job.wait_until(lambda: any(folder.glob("checkpoints/*.npz")))
     process = job.rank_process(victim)
@@ -43,12 +49,12 @@ def kill_one(folder, algorithm, victim, delay):
 
 def main(scratch, kills):
     rng, outcomes, changes = random.Random(0), Counter(), []
-    algorithms = ("monode", "dual-averaging")
+    algorithms = list(LEARNERS)
     whole = {
-        name: run(RANKS, scratch / name, *FLAGS, "--algorithm", name).summary for name in algorithms
+        name: run(RANKS, scratch / name, *FLAGS, *LEARNERS[name]).summary for name in algorithms
     }
     for trial in range(kills):
-        algorithm, victim = algorithms[trial % 2], rng.randrange(RANKS)
+        algorithm, victim = algorithms[trial % len(algorithms)], rng.randrange(RANKS)
         found = kill_one(scratch / str(trial), algorithm, victim, rng.uniform(0, 0.6))
         if isinstance(found, str):
             print(f"{algorithm}, rank {victim}: {found[:1500]}", flush=True)

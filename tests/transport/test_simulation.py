@@ -1,10 +1,13 @@
 import signal
+import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
 
 import monode_mpi as api
+from monode_mpi.errors import ExplainedError
 
 from harness import Job, run, same_bytes, start_run
 
@@ -67,6 +70,57 @@ def test_an_agent_that_leaves_early_is_named():
 
     with pytest.raises(api.StallError, match="agent 1 waits for agent 2, who has finished"):
         api.simulate(main, 3)
+
+
+def test_each_agent_starts_with_the_callers_error_state_and_keeps_its_own_filters():
+    before = list(warnings.filters)
+
+    def main():
+        network = api.Network("ring")
+        with warnings.catch_warnings(action="ignore", category=BytesWarning, lineno=network.rank):
+            network.mix(np.ones(1))
+            assert warnings.filters[1:] == before
+        network.mix(np.ones(1))
+        return np.geterr()["under"], warnings.filters == before
+
+    with np.errstate(all="raise"):
+        assert api.simulate(main, 3) == [("raise", True)] * 3
+    assert warnings.filters == before
+
+
+def test_exiting_with_success_ends_only_that_agent():
+    def main(status):
+        network = api.Network("line")
+        network.mix(np.ones(1))
+        return sys.exit(status) if network.rank == 2 else network.rank
+
+    assert api.simulate(lambda: main(0), 4) == [0, 1, None, 3]
+    with pytest.raises(SystemExit, match="3"):
+        api.simulate(lambda: main(3), 4)
+
+
+def test_leaving_a_network_that_cannot_go_on_ends_the_job():
+    def main():
+        network = api.Network("line")
+        if network.rank == 1:
+            network.leave()
+        network.mix(np.ones(1))
+
+    with pytest.raises(ExplainedError, match="agent 1 left, which ends the job"):
+        api.simulate(main, 3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"agents": 10**6}, "at most 20,000 agents"),
+        ({"agents": 4500}, "more than 10,000,000 links"),
+        ({"problem": "influence", "cascades": 10**10}, "at most 100,000,000"),
+    ],
+)
+def test_what_could_never_end_is_refused_at_once(settings, phrase):
+    with pytest.raises(api.InputError, match=phrase):
+        api.solve(**settings)
 
 
 def test_ctrl_c_ends_it_even_while_an_agent_sleeps(tmp_path):

@@ -1,0 +1,256 @@
+"""Sums that are relayed along a tree, so that every agent counts exactly once, however far it is.
+
+After RelaySum (Vogels and others, NeurIPS 2021).
+"""
+
+from collections.abc import Collection, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.algorithms.sums import EVERYWHERE, NOWHERE, Layout, Sums
+from monode_mpi.vectors import (
+    Array,
+    Entries,
+    Indices,
+    Table,
+    Vector,
+    distinct,
+    entry_records,
+    squared_norm,
+)
+
+# Added to an agent's number of steps, it damps the mean of its first few, noisy terms.
+HEAD_START = 4
+# After z, a message has the number, the sum of the ages and the count of the agents behind it.
+TAIL = 3
+
+
+class Relay(Sums):
+    """With Z this agent's own sums, and its age the number of its steps plus 4:
+
+        own   = (Z / age, age, 1)
+        to j  = own + what was last heard from the other neighbours in the tree
+        total = own + what was last heard from all of them
+        view  = mean age * mean of Z / age, both over the agents counted in the total
+
+    Means travel, so far and slow agents keep their full weight. A message replaces the last one, so
+    nothing needs conserving: a lost or late message only leaves the view a little out of date.
+    """
+
+    saved: ClassVar[tuple[str, ...]] = ("_own", "_steps", "_peers", "_known")
+
+    def __init__(self, network: Mixer, layout: Layout) -> None:
+        self._network, self._layout = network, layout
+        self._own = np.zeros(layout.dimension + 1)
+        self._steps = 0.0  # Less what has been forgotten.
+        # A row for what was heard from each neighbour in the tree, and a last one for `own`.
+        self._peers = np.array(network.tree_neighbours, dtype=np.intp)
+        self._known = np.zeros((len(self._peers) + 1, layout.dimension + TAIL))
+        self._tree: tuple[int, ...] | None = None
+        # While this agent is idle: the neighbours for whom it has news.
+        self._uninformed: set[int] | None = None
+        network.on_late_arrival, network.on_idle = self._hear_late, self._pass_on
+
+    def add(self, cost: Gradient, number: float) -> None:
+        squared_norm(cost.values)  # Refuses what would overflow.
+        cost.subtract_from(self._own[:-1])
+        self.add_number(number)
+
+    def add_number(self, number: float) -> None:
+        self._own[-1] += number
+
+    def mix(self, wanted: Indices, is_step: bool) -> Entries:
+        if is_step:
+            self._steps = self._layout.kept * (self._steps + 1)
+            if self._layout.kept < 1:
+                self._own[-1] *= self._layout.number_kept
+                self._fade()
+        self._uninformed = None
+        self._follow_tree()
+        self._round(self._rows, wanted)
+        return self._view()
+
+    def synchronize(self) -> int:
+        self._network.synchronize()
+        return 2 * self._network.tree_depth
+
+    def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
+        super().restore(state, prefix)
+        self._tree = None
+
+    def _round(self, receivers: Mapping[int, int], wanted: Indices) -> Collection[int]:
+        """Offers each receiver its message. Gives those who were heard from."""
+        known = self._known
+        np.divide(self._own[:-1], self._age, out=known[-1, :-TAIL])
+        self._note_own_tail()
+        np.subtract(self._ones.dot(known), known[:-1], out=self._outgoing.array)
+        return self._exchange(receivers)
+
+    def _view(self) -> Entries:
+        total = self._ones.dot(self._known)
+        return _scaled(EVERYWHERE, total[:-TAIL], total[-TAIL:])
+
+    def _store(self, row: int, message: Array) -> None:
+        if message.base is not self._known:
+            self._known[row] = message
+
+    def _make_buffers(self) -> None:
+        heard = self._known[:-1]
+        self._outgoing = Table(np.empty(heard.shape, self._network.precision), self._rows)
+        # A message lands where it belongs, unless it is rounded or a loss may break it off.
+        if self._network.precision != "float64" or self._network.outlives_agents:
+            heard = np.empty_like(self._outgoing.array)
+        self._incoming = Table(heard, self._rows)
+
+    def _fade(self) -> None:
+        self._own[:-1] *= self._layout.kept
+
+    def _keep_rows(self, is_same_peer: Array) -> None:
+        self._known = np.vstack((is_same_peer @ self._known[:-1], self._known[-1]))
+
+    @property
+    def _age(self) -> float:
+        return self._steps + HEAD_START
+
+    def _note_own_tail(self) -> None:
+        self._known[-1, -TAIL:] = self._own.item(-1) / self._age, self._age, 1
+
+    def _exchange(self, receivers: Mapping[int, int]) -> Collection[int]:
+        outgoing = self._outgoing  # The network is quicker with a table that it has seen before.
+        if receivers != outgoing.rows:
+            outgoing = Table(outgoing.array, receivers)
+        arrived = self._network.exchange_rows(outgoing, self._incoming)
+        self._follow_tree()
+        for peer, message in arrived.items():
+            self._store(self._rows[peer], message)
+        return arrived
+
+    def _hear_late(self, peer: int, message: Array) -> None:
+        self._follow_tree()
+        self._store(self._rows[peer], message)
+        self._uninformed = None
+
+    def _pass_on(self) -> None:
+        """An asynchronous agent that has no step to take must not cut the tree in two."""
+        reachable = self._network.reachable()
+        self._follow_tree()
+        uninformed = set(self._rows) if self._uninformed is None else self._uninformed
+        receivers = {peer: self._rows[peer] for peer in uninformed.intersection(reachable)}
+        self._uninformed = uninformed = uninformed - receivers.keys()
+        for peer in self._round(receivers, NOWHERE):
+            uninformed |= self._rows.keys() - {peer}
+
+    def _follow_tree(self) -> None:
+        """A loss brings a new tree. What came over links that remain serves until replaced."""
+        tree = self._network.tree_neighbours
+        if tree is self._tree:
+            return
+        peers = np.array(tree, dtype=np.intp)
+        if not np.array_equal(peers, self._peers):
+            self._keep_rows(peers[:, np.newaxis] == self._peers)
+        self._tree, self._peers, self._uninformed = tree, peers, None
+        self._rows = {peer: row for row, peer in enumerate(tree)}
+        self._ones = np.ones(len(tree) + 1)
+        self._make_buffers()
+
+
+class CompressedRelay(Relay):
+    """A message holds only the M entries on which that neighbour is most out of date.
+
+    With `is_sparse`, a gap counts for as much as the entry's total at either end of the link. A
+    round then looks only at what has just changed, at the 2M largest gaps that each neighbour was
+    left with, and at the 2M largest totals.
+    """
+
+    saved = ("_told", "_watched", "_scale")
+
+    def __init__(self, network: Mixer, layout: Layout) -> None:
+        super().__init__(network, layout)
+        self._entries = min(layout.entries or layout.dimension, layout.dimension)
+        # What each neighbour has been told of z.
+        self._told = np.zeros((len(self._peers), layout.dimension))
+        self._watched = np.arange(self._entries if layout.is_sparse else layout.dimension)
+        self._scale = 1.0  # Z is this times what is stored, so that forgetting touches no entry.
+
+    def add(self, cost: Gradient, number: float) -> None:
+        super().add(Gradient(cost.values / self._scale, cost.indices), number)
+        self._watch(cost.values.nonzero()[0] if cost.indices is None else cost.indices)
+
+    def _round(self, receivers: Mapping[int, int], wanted: Indices) -> Collection[int]:
+        where, entries, is_sparse = self._watched, self._entries, self._layout.is_sparse
+        self._note_own_tail()
+        heard, total = self._heard_and_total(where)
+        due, told = total - heard, self._told.take(where, axis=1)
+        urgency = np.abs(due - told)
+        if is_sparse:
+            urgency *= np.maximum(total, told + heard)
+        # Of a neighbour's 3M largest gaps, M go now.
+        urgent = [_largest(gaps, 3 * entries) for gaps in urgency]
+        if is_sparse:
+            self._watched = wanted
+            self._watch(where[np.concatenate((_largest(total, 2 * entries), *urgent))])
+
+        outgoing, tails = self._outgoing.array, self._known[:, -TAIL:]
+        outgoing["numbers"] = tails.sum(axis=0) - tails[:-1]
+        reachable = self._network.reachable()  # Only what really goes may count as told.
+        receivers = {peer: row for peer, row in receivers.items() if peer in reachable}
+        for row in receivers.values():
+            top = urgent[row][_largest(urgency[row, urgent[row]], entries)]
+            outgoing["indices"][row], outgoing["values"][row] = where[top], due[row, top]
+            self._told[row, where[top]] = outgoing["values"][row]
+        return self._exchange(receivers)
+
+    def _view(self) -> Entries:
+        where = self._watched if self._layout.is_sparse else EVERYWHERE
+        _, total = self._heard_and_total(self._watched)
+        return _scaled(where, total, self._known[:, -TAIL:].sum(axis=0))
+
+    def _make_buffers(self) -> None:
+        self._outgoing, self._incoming = (
+            Table(
+                entry_records(len(self._rows), (TAIL,), self._entries, self._network.precision),
+                self._rows,
+            )
+            for _ in range(2)
+        )
+
+    def _store(self, row: int, message: Array) -> None:
+        self._known[row, message["indices"]] = message["values"]
+        self._known[row, -TAIL:] = message["numbers"]
+        self._watch(message["indices"])
+
+    def _fade(self) -> None:
+        self._scale *= self._layout.kept
+        if self._scale < 1e-60:
+            self._own[:-1] *= self._scale
+            self._scale = 1.0
+
+    def _keep_rows(self, is_same_peer: Array) -> None:
+        # Any entry that is not zero may now be out of date.
+        self._watch(np.flatnonzero(self._known[:-1, :-TAIL].any(axis=0) | (self._own[:-1] != 0)))
+        super()._keep_rows(is_same_peer)
+        self._told = is_same_peer @ self._told
+
+    def _watch(self, indices: Indices) -> None:
+        if self._layout.is_sparse:
+            self._watched = distinct(np.concatenate((self._watched, indices)))
+
+    def _heard_and_total(self, where: Indices) -> tuple[Array, Vector]:
+        heard = self._known[:-1].take(where, axis=1)
+        return heard, self._own[where] * (self._scale / self._age) + heard.sum(axis=0)
+
+
+def _scaled(where: Indices | slice, total: Vector, tail: Vector) -> Entries:
+    """From a total to the view, in place."""
+    number, ages, count = tail.tolist()
+    total *= ages / count**2
+    return Entries(where, total, max(0.0, number * ages / count**2))
+
+
+def _largest(values: Vector, count: int) -> Indices:
+    if len(values) <= count:
+        return np.arange(len(values))
+    return values.argpartition(-count)[-count:]
