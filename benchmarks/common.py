@@ -14,7 +14,7 @@ from typing import Any
 
 import monode_mpi
 from monode_mpi.mpi.launcher import find_program
-from monode_mpi.result import Result, load_result
+from monode_mpi.reporting.result import Result, load_result
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("MONODE_TEST_DATA", HERE.parent.parent / "shared" / "data"))

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import monode_mpi
 from monode_mpi.assembly.catalogue import ALGORITHMS, explained_rules, find_algorithm, options_of
+from monode_mpi.core.words import spelled
 from monode_mpi.settings.flags import explanation, placeholder
 from monode_mpi.testing import check_agent
-from monode_mpi.words import spelled
 
 HIDDEN_BASES = ("SummingAgent",)
 NOTICE = "<!-- Written by docs/generate.py. Change the code, and run that. -->"

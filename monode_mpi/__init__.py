@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from monode_mpi.algorithms.monode import MonodeFrankWolfe as MonodeFrankWolfe
     from monode_mpi.algorithms.set_bandit import SetBandit as SetBandit
     from monode_mpi.algorithms.summing import Ticket as Ticket
-    from monode_mpi.archive import restore_agent as restore_agent
-    from monode_mpi.archive import save_agent as save_agent
     from monode_mpi.constraints import Box as Box
     from monode_mpi.constraints import Cardinality as Cardinality
     from monode_mpi.constraints import Knapsack as Knapsack
@@ -28,15 +26,17 @@ if TYPE_CHECKING:
     from monode_mpi.constraints import Polytope as Polytope
     from monode_mpi.constraints import Simplex as Simplex
     from monode_mpi.constraints.rounding import round_to_set as round_to_set
-    from monode_mpi.errors import InputError as InputError
-    from monode_mpi.errors import StallError as StallError
+    from monode_mpi.core.archive import restore_agent as restore_agent
+    from monode_mpi.core.archive import save_agent as save_agent
+    from monode_mpi.core.errors import InputError as InputError
+    from monode_mpi.core.errors import StallError as StallError
     from monode_mpi.mpi.guard import abort_on_error as abort_on_error
     from monode_mpi.mpi.simulated import simulate as simulate
     from monode_mpi.network.neighbours import Network as Network
     from monode_mpi.problems.problem import Problem as Problem
     from monode_mpi.problems.set_function import SetFunction as SetFunction
-    from monode_mpi.result import Result as Result
-    from monode_mpi.result import load_result as load_result
+    from monode_mpi.reporting.result import Result as Result
+    from monode_mpi.reporting.result import load_result as load_result
     from monode_mpi.solving import load_problem as load_problem
     from monode_mpi.solving import solve as solve
 
@@ -64,16 +64,16 @@ _MODULE_OF = {
     "Simplex": "constraints",
     "SetFunction": "problems.set_function",
     "Problem": "problems.problem",
-    "save_agent": "archive",
-    "restore_agent": "archive",
-    "load_result": "result",
-    "Result": "result",
+    "save_agent": "core.archive",
+    "restore_agent": "core.archive",
+    "load_result": "reporting.result",
+    "Result": "reporting.result",
     "solve": "solving",
     "load_problem": "solving",
     "simulate": "mpi.simulated",
     "round_to_set": "constraints.rounding",
-    "InputError": "errors",
-    "StallError": "errors",
+    "InputError": "core.errors",
+    "StallError": "core.errors",
 }
 __all__ = list(_MODULE_OF)
 

@@ -4,8 +4,8 @@ import sys
 from importlib import import_module
 
 from monode_mpi import __version__
-from monode_mpi.errors import EXIT_BAD_INPUT, suggestion
-from monode_mpi.words import say
+from monode_mpi.core.errors import EXIT_BAD_INPUT, suggestion
+from monode_mpi.core.words import say
 
 COMMANDS = {
     "run": "learn from your data, on MPI ranks or with simulated agents",

@@ -12,7 +12,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     thread_settings = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
     default_to_one_thread()
     with abort_on_error():
-        from monode_mpi.diagnosis import diagnose
+        from monode_mpi.runtime.diagnosis import diagnose
         from monode_mpi.settings.flags import Parser
 
         Parser("doctor", "Checks the MPI set-up. Run it alone, or as you would start a job.").parse(

@@ -4,14 +4,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from monode_mpi.archive import csv_text, write_text
-from monode_mpi.errors import require
+from monode_mpi.core.archive import csv_text, write_text
+from monode_mpi.core.errors import require
+from monode_mpi.core.words import say
 from monode_mpi.mpi.guard import abort_on_error
-from monode_mpi.prediction import StoredModel
+from monode_mpi.results.prediction import StoredModel
 from monode_mpi.results.record import load_model, load_summary
 from monode_mpi.settings.fields import Settings
 from monode_mpi.settings.flags import Parser
-from monode_mpi.words import say
 
 
 def main(argv: Sequence[str] | None = None) -> int:

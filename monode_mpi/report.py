@@ -4,10 +4,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from monode_mpi.core.words import printable
 from monode_mpi.mpi.guard import abort_on_error
 from monode_mpi.settings.flags import Parser
 from monode_mpi.sweeping.ledger import MANIFEST
-from monode_mpi.words import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:

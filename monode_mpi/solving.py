@@ -12,13 +12,20 @@ from typing import Any
 
 from monode_mpi.assembly.catalogue import option_rules
 from monode_mpi.assembly.workload import build_workload
-from monode_mpi.errors import EXIT_BAD_INPUT, ExplainedError, InputError, require, require_choice
+from monode_mpi.core.errors import (
+    EXIT_BAD_INPUT,
+    ExplainedError,
+    InputError,
+    require,
+    require_choice,
+)
+from monode_mpi.core.words import say
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.mpi.transport import Backend
 from monode_mpi.network.neighbours import Network
 from monode_mpi.problems.problem import Problem
-from monode_mpi.result import Result, load_result
+from monode_mpi.reporting.result import Result, load_result
 from monode_mpi.results.record import SUMMARY
 from monode_mpi.runtime.job import run_job
 from monode_mpi.runtime.progress import LINE, Progress
@@ -27,7 +34,6 @@ from monode_mpi.settings.fields import RULES, Settings
 from monode_mpi.settings.files import with_config
 from monode_mpi.settings.flags import as_flags
 from monode_mpi.settings.rules import is_object
-from monode_mpi.words import say
 
 
 def solve(

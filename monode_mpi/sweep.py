@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monode_mpi.assembly.catalogue import explained_rules
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
+from monode_mpi.core.words import printable
 from monode_mpi.mpi.guard import abort_on_error
 from monode_mpi.mpi.launcher import detect_launch
 from monode_mpi.settings.flags import Parser
 from monode_mpi.sweeping.launching import describe, run_sweep
 from monode_mpi.sweeping.plan import read_plan
-from monode_mpi.words import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:

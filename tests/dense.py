@@ -10,7 +10,7 @@ import math
 import networkx as nx
 import numpy as np
 
-from monode_mpi.randomness import Purpose, generator
+from monode_mpi.core.randomness import Purpose, generator
 
 
 def metropolis(graph):

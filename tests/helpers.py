@@ -3,11 +3,11 @@
 import numpy as np
 
 from monode_mpi import InputError
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Sparse
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.points import Points
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Sparse
 
 
 class Alone(Resumable):

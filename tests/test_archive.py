@@ -1,6 +1,6 @@
 import numpy as np
 
-from monode_mpi.archive import DamagedArchiveError, atomic_file, read_archive, write_archive
+from monode_mpi.core.archive import DamagedArchiveError, atomic_file, read_archive, write_archive
 
 
 def test_a_checkpoint_with_a_flipped_bit_is_refused_or_whole(tmp_path):

@@ -11,9 +11,9 @@ from monode_mpi.algorithms.monode import BlockAgent
 from monode_mpi.algorithms.oracles import make_oracles
 from monode_mpi.algorithms.schedules import floor_power
 from monode_mpi.constraints import Constraint
-from monode_mpi.errors import InputError, require, require_choice, require_whole
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Vector, read_only
+from monode_mpi.core.errors import InputError, require, require_choice, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Vector, read_only
 
 # The value at x_s climbs from nothing as s grows, so each band of s has its own baseline.
 BASELINE_BANDS = 16

@@ -9,8 +9,8 @@ from monode_mpi.algorithms.agent import Agent, Mixer
 from monode_mpi.algorithms.oracles import make_oracles
 from monode_mpi.algorithms.schedules import floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
-from monode_mpi.errors import require, require_whole
-from monode_mpi.vectors import Goal, Vector, blend
+from monode_mpi.core.errors import require, require_whole
+from monode_mpi.core.vectors import Goal, Vector, blend
 
 MANY_ROUNDS = 100_000
 

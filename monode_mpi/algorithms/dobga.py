@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.algorithms.agent import Agent, Mixer
 from monode_mpi.algorithms.schedules import boosting_scale, retention
 from monode_mpi.constraints import Constraint
-from monode_mpi.vectors import Goal, Vector, squared_norm
+from monode_mpi.core.vectors import Goal, Vector, squared_norm
 
 
 class DOBGA(Agent):

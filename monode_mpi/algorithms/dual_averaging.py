@@ -12,9 +12,9 @@ from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Cardinality, Constraint
 from monode_mpi.constraints.budgets import nearest_k_items
-from monode_mpi.errors import InputError
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Array, Goal, Sparse, Vector, dense, read_only
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Array, Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
 LEAST_DAMPING = 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.sums import EVERYWHERE, NOWHERE, Layout, Sums
-from monode_mpi.vectors import Array, Entries, Indices, Sparse, Vector, distinct, squared_norm
+from monode_mpi.core.vectors import Array, Entries, Indices, Sparse, Vector, distinct, squared_norm
 
 
 class Gossip(Sums):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monode_mpi.state import Resumable, State
-from monode_mpi.vectors import Indices, Vector, squared_norm
+from monode_mpi.core.state import Resumable, State
+from monode_mpi.core.vectors import Indices, Vector, squared_norm
 
 
 class Gradient(NamedTuple):

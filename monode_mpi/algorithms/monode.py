@@ -9,9 +9,9 @@ from monode_mpi.algorithms.gradients import ZERO, Gradients
 from monode_mpi.algorithms.oracles import Oracles, make_oracles
 from monode_mpi.algorithms.schedules import averaging_weight, floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
-from monode_mpi.errors import require, require_choice, require_whole
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Goal, Vector, blend, read_only
+from monode_mpi.core.errors import require, require_choice, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Goal, Vector, blend, read_only
 
 
 class BlockAgent(Agent):

@@ -10,10 +10,10 @@ import numpy as np
 
 from monode_mpi.algorithms.schedules import retention
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.errors import require, require_choice
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Vector, squared_norm
+from monode_mpi.core.errors import require, require_choice
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Vector, squared_norm
 
 
 class Oracles(Resumable, ABC):

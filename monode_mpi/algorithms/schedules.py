@@ -2,9 +2,9 @@
 
 import math
 
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Goal, Vector, blend
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Goal, Vector, blend
 
 
 def floor_power(base: int, numerator: int, denominator: int) -> int:

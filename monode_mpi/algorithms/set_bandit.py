@@ -11,9 +11,9 @@ from monode_mpi.algorithms.schedules import retention
 from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Constraint
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Sparse, Vector, read_only, squared_norm
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Indices, Sparse, Vector, read_only, squared_norm
 
 
 class SetBandit(SummingAgent):

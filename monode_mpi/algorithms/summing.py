@@ -9,8 +9,8 @@ from monode_mpi.algorithms.agent import Agent
 from monode_mpi.algorithms.gossip import CompressedGossip, Gossip
 from monode_mpi.algorithms.relay import CompressedRelay, Relay
 from monode_mpi.algorithms.sums import Layout, Sums
-from monode_mpi.errors import InputError, fault_at, require, require_choice, require_whole
-from monode_mpi.vectors import Array, Sparse, Vector, dense
+from monode_mpi.core.errors import InputError, fault_at, require, require_choice, require_whole
+from monode_mpi.core.vectors import Array, Sparse, Vector, dense
 
 Mixing: TypeAlias = Literal["relay", "gossip"]
 # With which asynchronous agents come to agree in the end, once news has crossed the network.

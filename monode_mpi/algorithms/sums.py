@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Entries, Indices
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Entries, Indices
 
 EVERYWHERE = slice(None)
 NOWHERE: Indices = np.empty(0, dtype=np.intp)

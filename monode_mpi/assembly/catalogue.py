@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.problems.problem import Needs
 from monode_mpi.settings.fields import RULES
 from monode_mpi.settings.rules import Rule, keyword_rules

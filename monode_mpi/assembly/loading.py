@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from monode_mpi.assembly.sources import Source
+from monode_mpi.core.errors import require
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.splits import hold_out, split_rows
-from monode_mpi.errors import require
 from monode_mpi.mpi.team import Team
 from monode_mpi.settings.fields import RANK_FIELD
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
+from monode_mpi.core.words import in_units
 from monode_mpi.mpi.team import Team
 from monode_mpi.network.neighbours import Network
-from monode_mpi.words import in_units
 
 try:
     import resource

@@ -12,13 +12,13 @@ from monode_mpi.algorithms.agent import Agent
 from monode_mpi.assembly import catalogue
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.workload import Workload, build_workload
-from monode_mpi.errors import InputError, blaming, require, suggestion
+from monode_mpi.core.errors import InputError, blaming, require, suggestion
+from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.neighbours import Network
 from monode_mpi.settings.fields import OPERATIONAL, RULES, Case, Settings, name_of, plain
 from monode_mpi.settings.rules import Rule
-from monode_mpi.words import counted, spelled
 
 if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology

@@ -11,9 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.data.dataset import Dataset, merge_items
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
 from monode_mpi.settings.fields import DOWNLOADS, Case, Settings
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from monode_mpi.assembly.sources import Source
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Matrix
+from monode_mpi.core.words import abridged, counted
 from monode_mpi.data import synthetic
 from monode_mpi.data.dataset import Dataset, class_order
 from monode_mpi.data.preparation import Moments, Preparation, Recipe, prepare
 from monode_mpi.data.whitening import Products, whitening
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
 from monode_mpi.settings.fields import Case
-from monode_mpi.vectors import Matrix
-from monode_mpi.words import abridged, counted
 
 if TYPE_CHECKING:
     from monode_mpi.data.formats import Opened

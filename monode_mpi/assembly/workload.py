@@ -11,17 +11,17 @@ from monode_mpi.assembly.loading import Share, find_source, load_share, own_data
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.sources import Source
 from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.core.errors import InputError, require, require_choice, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import HasGradient
 from monode_mpi.data.splits import rows_per_step
-from monode_mpi.errors import InputError, require, require_choice, require_whole
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import Model, RowStream
 from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
 from monode_mpi.problems.stream import IterableStream, Stream
-from monode_mpi.randomness import Purpose, generator
 from monode_mpi.settings.fields import Case, Settings, name_of
-from monode_mpi.vectors import HasGradient
 
 DEFAULT_BATCH_SIZE = 50
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from monode_mpi.constraints.base import positive
 from monode_mpi.constraints.polytopes import Simplex
-from monode_mpi.errors import require, require_whole
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Matrix, Vector
+from monode_mpi.core.errors import require, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Matrix, Vector
 
 # With fewer rows or columns than this, a dense eigensolver beats Lanczos.
 LANCZOS_FROM = 100

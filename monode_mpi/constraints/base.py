@@ -4,9 +4,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from monode_mpi.errors import InputError, require, require_whole
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Goal, Vector, checked
+from monode_mpi.core.errors import InputError, require, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Goal, Vector, checked
 
 
 class Constraint(Protocol):

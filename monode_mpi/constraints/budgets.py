@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import numbers, positive
-from monode_mpi.errors import require, require_whole
-from monode_mpi.vectors import Indices, Mask, Vector
+from monode_mpi.core.errors import require, require_whole
+from monode_mpi.core.vectors import Indices, Mask, Vector
 
 
 class Cardinality:

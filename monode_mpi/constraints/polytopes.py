@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import numbers, positive
-from monode_mpi.errors import InputError, require, require_whole
-from monode_mpi.vectors import Vector
+from monode_mpi.core.errors import InputError, require, require_whole
+from monode_mpi.core.vectors import Vector
 
 
 class Box:

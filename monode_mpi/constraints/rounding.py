@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import Constraint
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.errors import InputError
-from monode_mpi.vectors import Indices, Vector, checked
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Indices, Vector, checked
 
 
 def round_to_set(

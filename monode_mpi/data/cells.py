@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from monode_mpi.core.vectors import Vector
 from monode_mpi.data.text import BLANKS, Origin
-from monode_mpi.vectors import Vector
 
 SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!")
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", *SPREADSHEET_ERRORS))

@@ -7,11 +7,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.data.cells import MISSING, NumberReader, as_number, as_text, unquoted
 from monode_mpi.data.tables import Record, Table, is_id_name
 from monode_mpi.data.text import Origin
 from monode_mpi.data.times import read_times
-from monode_mpi.vectors import Indices, Vector
 
 # An "id" is whole numbers that name rows. "unique" is text that seldom repeats, such as remarks.
 Kind: TypeAlias = Literal["number", "id", "text", "unique", "empty"]

@@ -5,6 +5,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from monode_mpi.core.errors import require
+from monode_mpi.core.vectors import Indices, distinct
 from monode_mpi.data.dataset import Dataset, id_order
 from monode_mpi.data.delimited import TextTable
 from monode_mpi.data.formats import Opened
@@ -14,8 +16,6 @@ from monode_mpi.data.ratings import read_ratings
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.tables import Table, find_column
 from monode_mpi.data.text import TextFile
-from monode_mpi.errors import require
-from monode_mpi.vectors import Indices, distinct
 
 ELEMENT_NAMES = (
     "element",

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.data.rows import Rows
-from monode_mpi.vectors import Indices, Vector
 
 # MovieLens 32M has 87,585 movies.
 MAX_DIMENSION = 10_000_000

@@ -13,8 +13,8 @@ from urllib.request import urlopen
 
 from platformdirs import user_cache_path
 
-from monode_mpi.archive import atomic_file
-from monode_mpi.errors import InputError, require
+from monode_mpi.core.archive import atomic_file
+from monode_mpi.core.errors import InputError, require
 
 HOME = "https://files.grouplens.org/datasets/movielens"
 MD5 = {"ml-1m": "c4d9eecfca2ab87c1945afe126590906", "ml-100k": "0e33842e24a9c977be4e0107933c0723"}

@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.errors import InputError, suggestion
+from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.cells import MISSING, as_number, as_text, unquoted
 from monode_mpi.data.columns import Column, read_columns
 from monode_mpi.data.dataset import Dataset
@@ -18,8 +20,6 @@ from monode_mpi.data.matrices import Grid
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.tables import ColumnTable, Record, Table, chosen_column, find_column
 from monode_mpi.data.text import Origin, TextFile
-from monode_mpi.errors import InputError, suggestion
-from monode_mpi.words import abridged, counted
 
 LABEL_NAMES = ("label", "target", "class", "y", "response", "outcome")
 

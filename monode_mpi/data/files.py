@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
-from monode_mpi.errors import InputError, require
-from monode_mpi.words import abridged
+from monode_mpi.core.errors import InputError, require
+from monode_mpi.core.words import abridged
 
 Source: TypeAlias = Path | zipfile.Path
 

@@ -14,11 +14,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from monode_mpi.core.errors import InputError, require
 from monode_mpi.data import files, matrices
 from monode_mpi.data.matrices import Grid
 from monode_mpi.data.tables import BATCH_CELLS, SAMPLE_LINES, ColumnTable, RowTable, Table
 from monode_mpi.data.text import BLANKS, Origin, TextFile
-from monode_mpi.errors import InputError, require
 
 # Plain text is left to the reader, since what it expects decides how to split it.
 Opened: TypeAlias = TextFile | Table | Grid

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 
+from monode_mpi.core.vectors import Matrix
 from monode_mpi.data.cells import NumberReader, as_number, read_id
 from monode_mpi.data.delimited import TextTable
 from monode_mpi.data.files import plain_name, require_size
@@ -16,7 +17,6 @@ from monode_mpi.data.formats import Opened
 from monode_mpi.data.matrices import Grid
 from monode_mpi.data.tables import Record, Table, name_key
 from monode_mpi.data.text import BLANKS, Origin, TextFile
-from monode_mpi.vectors import Matrix
 
 Graph: TypeAlias = "nx.Graph[Any]"
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.errors import EXIT_BAD_INPUT, InputError, require
+from monode_mpi.core.words import abridged
 from monode_mpi.data import files
 from monode_mpi.data.dataset import MAX_DIMENSION
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.text import BLANKS, Origin, TextFile
-from monode_mpi.errors import EXIT_BAD_INPUT, InputError, require
-from monode_mpi.words import abridged
 
 PARSE_ERRORS = (TokenError, ValueError, LookupError, TypeError, ArithmeticError, SyntaxError)
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.errors import InputError, require
+from monode_mpi.core.vectors import Indices, Matrix, Vector
+from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
-from monode_mpi.errors import InputError, require
-from monode_mpi.vectors import Indices, Matrix, Vector
-from monode_mpi.words import abridged, counted
 
 INTERCEPT = "(intercept)"
 # Sums of squares must not overflow.

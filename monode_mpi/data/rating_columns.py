@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from monode_mpi.core.words import abridged
 from monode_mpi.data.cells import MISSING, as_number
 from monode_mpi.data.tables import Record, Table, chosen_column, find_column, is_id_name, name_key
-from monode_mpi.words import abridged
 
 # The order of the roles is that of MovieLens; the names are in order of preference.
 USUAL_NAMES = {

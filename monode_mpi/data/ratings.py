@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Indices, Vector
+from monode_mpi.core.words import counted
 from monode_mpi.data.cells import NumberReader, read_id
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset, id_order
 from monode_mpi.data.delimited import TextTable
@@ -20,8 +22,6 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.data.tables import ColumnTable, Record, Table
 from monode_mpi.data.text import TextFile
 from monode_mpi.data.times import read_times
-from monode_mpi.vectors import Indices, Vector
-from monode_mpi.words import counted
 
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monode_mpi.vectors import Indices, Mask, Matrix, Vector
+from monode_mpi.core.vectors import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Vector
 
 
 def rows_per_step(batch_size: int, agents: int, rank: int) -> int:

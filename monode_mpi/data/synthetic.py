@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
-from monode_mpi.errors import require
-from monode_mpi.randomness import Purpose, generator
 
 # The shape of MovieLens 1M.
 USERS, MOVIES = 6040, 3883

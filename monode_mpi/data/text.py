@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterator
 
+from monode_mpi.core.errors import InputError
 from monode_mpi.data.files import Source, chunks
-from monode_mpi.errors import InputError
 
 MAX_LINE_BYTES = 2**24
 COMMENT_MARKS = ("#", "%")

@@ -1,12 +1,12 @@
 """Movie titles, from the file that MovieLens keeps beside its ratings."""
 
+from monode_mpi.core.errors import InputError
 from monode_mpi.data.cells import read_id
 from monode_mpi.data.delimited import TextTable
 from monode_mpi.data.files import Source, beside, plain_name
 from monode_mpi.data.rating_columns import USUAL_NAMES
 from monode_mpi.data.tables import find_column
 from monode_mpi.data.text import TextFile
-from monode_mpi.errors import InputError
 
 TITLES_OF = {"ratings.csv": "movies.csv", "ratings.dat": "movies.dat", "u.data": "u.item"}
 # These two are Latin-1, have no header, and give quotes no meaning.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.data.preparation import Moments, Preparation, places_of
 from monode_mpi.data.rows import Rows
-from monode_mpi.vectors import Matrix, Vector
 
 MOST_FEATURES = 500
 # Sums over fewer rows would give a site's rows away.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monode_mpi.core.state import Resumable, State
+from monode_mpi.core.vectors import Sparse
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.mpi.team import Team
-from monode_mpi.state import Resumable, State
-from monode_mpi.vectors import Sparse
 
 
 class Backlog(list[Sparse], Resumable):

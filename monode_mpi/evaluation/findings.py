@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Indices, Matrix, Vector, dense
 from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.evaluation.verdict import (
@@ -19,8 +21,6 @@ from monode_mpi.evaluation.verdict import (
 )
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.problem import Fit, Predictor
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Matrix, Vector, dense
 
 
 class Testimony(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets
+from monode_mpi.core.vectors import Vector
 from monode_mpi.evaluation.offline import ValueAndGradient
-from monode_mpi.vectors import Vector
 
 
 def greedy(evaluate: ValueAndGradient, budgets: Budgets) -> Vector:

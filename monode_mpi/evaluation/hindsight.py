@@ -9,11 +9,11 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector, checked, dense
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.stream import Stream
-from monode_mpi.vectors import Goal, Matrix, Sparse, Vector, checked, dense
 
 
 class Question(NamedTuple):

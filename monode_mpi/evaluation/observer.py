@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Sparse
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Sparse
 
 PENDING_BYTES = 2**23
 PENDING_STEPS = 1024

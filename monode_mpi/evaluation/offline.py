@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.vectors import Vector
+from monode_mpi.core.vectors import Vector
 
 # The convex search ends once its certified gap is this share of the first one.
 GAP_SHARE = 1e-5

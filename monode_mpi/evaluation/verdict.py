@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector
 from monode_mpi.evaluation.hindsight import Hindsight, Question
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Fit
-from monode_mpi.vectors import Goal, Matrix, Sparse, Vector
 
 # Of what the baseline gains: for the last decisions, and for the whole run.
 GOOD_ENDING, GOOD_AVERAGE = 0.95, 0.9

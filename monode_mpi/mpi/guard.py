@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from monode_mpi.errors import EXIT_FAILURE, ExplainedError
+from monode_mpi.core.errors import EXIT_FAILURE, ExplainedError
+from monode_mpi.core.words import printable
 from monode_mpi.mpi.launcher import detect_launch
-from monode_mpi.words import printable
 
 EXIT_INTERRUPTED = 130
 TURN_SECONDS = 0.3

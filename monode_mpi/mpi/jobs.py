@@ -13,7 +13,7 @@ from typing import IO
 
 import psutil
 
-from monode_mpi.errors import InputError, require
+from monode_mpi.core.errors import InputError, require
 from monode_mpi.mpi.launcher import find_program
 from monode_mpi.mpi.tolerance import LAUNCHER_FLAGS
 

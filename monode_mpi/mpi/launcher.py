@@ -4,7 +4,7 @@ import os
 import sys
 from typing import NamedTuple
 
-from monode_mpi.errors import InputError
+from monode_mpi.core.errors import InputError
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING
 
-from monode_mpi.errors import InputError
+from monode_mpi.core.errors import InputError
 from monode_mpi.mpi.launcher import require_launchable, require_matching_launcher
 
 if TYPE_CHECKING:

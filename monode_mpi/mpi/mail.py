@@ -6,9 +6,9 @@ import pickle
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from monode_mpi.core.vectors import Array
 from monode_mpi.mpi.tolerance import Tolerance
 from monode_mpi.mpi.waiting import sleep_until, yield_core
-from monode_mpi.vectors import Array
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -10,7 +10,8 @@ from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any, NoReturn, cast
 
-from monode_mpi.errors import InputError
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Vector
 from monode_mpi.mpi.exits import leave_at_once
 from monode_mpi.mpi.launcher import usable_cores
 from monode_mpi.mpi.library import library_version
@@ -19,7 +20,6 @@ from monode_mpi.mpi.neighbourhood import Neighbourhood
 from monode_mpi.mpi.tolerance import Tolerance, obstacle
 from monode_mpi.mpi.transport import AgentLostError, Backend, Ballot, Links, Mail, Transport
 from monode_mpi.mpi.waiting import Test, sleep_until
-from monode_mpi.vectors import Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI

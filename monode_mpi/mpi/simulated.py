@@ -19,7 +19,8 @@ from greenlet import GreenletExit, getcurrent, greenlet
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from monode_mpi.errors import ExplainedError, StallError, require, require_whole
+from monode_mpi.core.errors import ExplainedError, StallError, require, require_whole
+from monode_mpi.core.vectors import Array, Vector
 from monode_mpi.mpi.transport import (
     SIMULATED,
     AgentLostError,
@@ -31,7 +32,6 @@ from monode_mpi.mpi.transport import (
     Parcels,
     Transport,
 )
-from monode_mpi.vectors import Array, Vector
 
 T = TypeVar("T")
 MOST_AGENTS = 20_000

@@ -13,11 +13,11 @@ from contextlib import contextmanager
 from functools import reduce
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from monode_mpi.errors import ExplainedError, differences, require
+from monode_mpi.core.errors import ExplainedError, differences, require
+from monode_mpi.core.vectors import Matrix
 from monode_mpi.mpi.library import world
 from monode_mpi.mpi.real import Ranks
 from monode_mpi.mpi.transport import SIMULATED, Links, Transport
-from monode_mpi.vectors import Matrix
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from monode_mpi.errors import EXIT_FAILURE
+from monode_mpi.core.errors import EXIT_FAILURE
 from monode_mpi.mpi.exits import after_exit_hooks, leave_tidily
 from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.transport import AgentLostError

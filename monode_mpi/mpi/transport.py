@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple, NoReturn, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
-from monode_mpi.errors import ExplainedError
-from monode_mpi.vectors import Array, Vector
+from monode_mpi.core.errors import ExplainedError
+from monode_mpi.core.vectors import Array, Vector
 
 Backend: TypeAlias = Literal["mpi", "simulated"]
 # Gives the highest of everyone's votes once all have voted, and until then None.

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from monode_mpi.errors import StallError
-from monode_mpi.words import abridged
+from monode_mpi.core.errors import StallError
+from monode_mpi.core.words import abridged
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monode_mpi.core.vectors import Entries, Sparse, Table, entry_records
 from monode_mpi.network.wiring import Traffic, Wiring
-from monode_mpi.vectors import Entries, Sparse, Table, entry_records
 
 
 def flows(

@@ -5,10 +5,10 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Indices
 from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import AgentLostError
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Indices
 
 T = TypeVar("T")
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.errors import InputError, require, require_choice, require_whole
+from monode_mpi.core.errors import InputError, require, require_choice, require_whole
+from monode_mpi.core.state import Resumable, State
+from monode_mpi.core.vectors import Array, Entries, Matrix, Sparse, Table, Vector
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.flows import flows
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.places import own_place
 from monode_mpi.network.weights import Weights
 from monode_mpi.network.wiring import Traffic, Wiring
-from monode_mpi.state import Resumable, State
-from monode_mpi.vectors import Array, Entries, Matrix, Sparse, Table, Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI

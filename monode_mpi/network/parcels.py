@@ -6,8 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from monode_mpi.core.vectors import Array
 from monode_mpi.mpi.transport import Links, Parcels
-from monode_mpi.vectors import Array
 
 SIZE_BYTES = 8
 

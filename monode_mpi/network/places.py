@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
 from monode_mpi.mpi.team import Team
 from monode_mpi.network.trees import Branch, centre, spanning_tree
 from monode_mpi.network.weights import Ends, metropolis, repaired

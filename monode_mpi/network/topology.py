@@ -13,12 +13,12 @@ from typing import Any, TypeAlias, cast
 import networkx as nx
 import numpy as np
 
-from monode_mpi.errors import InputError, require, require_choice
+from monode_mpi.core.errors import InputError, require, require_choice
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Matrix, checked
+from monode_mpi.core.words import abridged
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.weights import Ends, metropolis
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Matrix, checked
-from monode_mpi.words import abridged
 
 Graph: TypeAlias = "nx.Graph[Any]"
 Weighted: TypeAlias = list[dict[int, float]]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Mask, Vector
 from monode_mpi.mpi.transport import Counts
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Mask, Vector
 
 # Seeding a generator costs about as much as a whole round, so draw for many rounds at once.
 ROUNDS_PER_DRAW = 1024

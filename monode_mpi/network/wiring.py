@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.errors import InputError
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Array, Matrix, Table
 from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import Mail, Parcels
 from monode_mpi.network.dense import DenseExchange
@@ -15,7 +16,6 @@ from monode_mpi.network.packing import PACKED_FROM, PackedExchange
 from monode_mpi.network.parcels import swap_arrays
 from monode_mpi.network.places import Place
 from monode_mpi.network.weights import Weights
-from monode_mpi.vectors import Array, Matrix, Table
 
 
 class Traffic(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monode_mpi.vectors import Indices, Matrix, Sparse, distinct
+from monode_mpi.core.vectors import Indices, Matrix, Sparse, distinct
 
 
 class Points(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from monode_mpi.constraints import Constraint
+from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model, RowStream
-from monode_mpi.vectors import Goal, Matrix, Vector
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 

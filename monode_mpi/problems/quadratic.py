@@ -3,11 +3,11 @@
 import numpy as np
 
 from monode_mpi.constraints import Polytope
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.problems.problem import Context, Needs, Problem
 from monode_mpi.problems.stream import Stream
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Matrix, Vector
 
 DIMENSION = 25
 MAX_DIMENSION = 2000

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Function, Indices, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.vectors import Function, Indices, Matrix, Vector, dense
 
 
 class LinearModel(Model):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Indices
 
 
 class Schedule:

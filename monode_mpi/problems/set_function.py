@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.errors import require, require_whole
-from monode_mpi.randomness import Purpose, generator
-from monode_mpi.vectors import Indices, Vector, checked
+from monode_mpi.core.errors import require, require_whole
+from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Indices, Vector, checked
 
 VALUE_DRAWS = 8
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.vectors import HasGradient, Vector, checked_gradient
+from monode_mpi.core.vectors import HasGradient, Vector, checked_gradient
 
 
 class SampledGradient(NamedTuple):

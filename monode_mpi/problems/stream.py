@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.errors import InputError, fault_at
+from monode_mpi.core.errors import InputError, fault_at
+from monode_mpi.core.vectors import Function, Matrix, Vector, checked
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.set_function import SetFunction
-from monode_mpi.vectors import Function, Matrix, Vector, checked
 
 
 class Stream(ABC):

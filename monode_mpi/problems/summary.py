@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Function, Indices, Matrix, Sparse, Vector
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import NEVER
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.vectors import Function, Indices, Matrix, Sparse, Vector
 
 HORIZON = 1000
 # Ratings are worked out for this many rows at a time, and never kept.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from monode_mpi.core.vectors import Function, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Fit, Needs, Problem, RowContext
-from monode_mpi.vectors import Function, Matrix, Vector, dense
 
 HORIZON = 2000
 # For standardized features. The ball does the work of a penalty on the weights.

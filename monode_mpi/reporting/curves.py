@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from monode_mpi.core.vectors import Indices, Matrix
 from monode_mpi.reporting import style
 from monode_mpi.results import digest
 from monode_mpi.results.record import Record
-from monode_mpi.vectors import Indices, Matrix
 
 MOST_POINTS = 300
 BASELINE_LOOKS: dict[str, dict[str, Any]] = {

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from monode_mpi.core.words import counted, spelled
 from monode_mpi.reporting import answers, curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import digest
 from monode_mpi.results.record import Record, load_record, write_recommendations
-from monode_mpi.words import counted, spelled
 
 MOST_NODES = 200
 

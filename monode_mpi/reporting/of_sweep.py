@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monode_mpi.archive import write_csv
-from monode_mpi.errors import require
+from monode_mpi.core.archive import write_csv
+from monode_mpi.core.errors import require
+from monode_mpi.core.words import counted, spelled
 from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.statistics import Row, grouped, growth_slope, mean_and_deviation
 from monode_mpi.results import digest
 from monode_mpi.results.record import load_record
 from monode_mpi.sweeping.ledger import TABLE, load_ledger
-from monode_mpi.words import counted, spelled
 
 SPREAD = "Lines are means over seeds; bands are one standard deviation."
 COLUMNS = {

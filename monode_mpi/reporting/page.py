@@ -10,7 +10,7 @@ from typing import cast
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from monode_mpi.archive import atomic_file, write_text
+from monode_mpi.core.archive import atomic_file, write_text
 from monode_mpi.reporting.markup import table
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from scipy import stats
 
-from monode_mpi.vectors import Vector
+from monode_mpi.core.vectors import Vector
 
 Row: TypeAlias = dict[str, Any]
 Key = TypeVar("Key")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 
-from monode_mpi.vectors import Indices, Vector
+from monode_mpi.core.vectors import Indices, Vector
 
 # Okabe and Ito's palette for colour-blind readers. Dashes and markers differ too.
 BLUE, VERMILION, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#000000"

@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from monode_mpi.words import abridged, counted, duration, printable
+from monode_mpi.core.words import abridged, counted, duration, printable
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01

@@ -9,8 +9,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.archive import read_json, write_json
-from monode_mpi.errors import InputError, StorageError, differences, require
+from monode_mpi.core.archive import read_json, write_json
+from monode_mpi.core.errors import InputError, StorageError, differences, require
+from monode_mpi.core.words import spelled
 from monode_mpi.results.record import (
     MODEL,
     RECOMMENDATIONS,
@@ -21,7 +22,6 @@ from monode_mpi.results.record import (
     Record,
     write_record,
 )
-from monode_mpi.words import spelled
 
 LOCK = ".lock"
 LOCK_PATIENCE_SECONDS = 5

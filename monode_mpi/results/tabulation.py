@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from monode_mpi import __version__
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.results.record import Record
-from monode_mpi.vectors import Matrix, Vector
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.findings import Findings

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.state import Resumable
-from monode_mpi.vectors import Sparse, Vector
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Sparse, Vector
 
 # Of the largest weight. A smaller one that is zero in the last point is an echo of the first steps.
 ECHO = 0.02

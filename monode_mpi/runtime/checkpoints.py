@@ -10,10 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.archive import DamagedArchiveError, read_archive, write_archive
-from monode_mpi.errors import StorageError
+from monode_mpi.core.archive import DamagedArchiveError, read_archive, write_archive
+from monode_mpi.core.errors import StorageError
+from monode_mpi.core.state import Resumable, State
 from monode_mpi.network.neighbours import Network
-from monode_mpi.state import Resumable, State
 
 
 class Checkpoints:

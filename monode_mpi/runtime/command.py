@@ -5,7 +5,8 @@ from typing import Any
 
 from monode_mpi import __version__
 from monode_mpi.assembly.catalogue import explained_rules, option_rules
-from monode_mpi.errors import EXIT_STOPPED, InputError, StoppedError
+from monode_mpi.core.errors import EXIT_STOPPED, InputError, StoppedError
+from monode_mpi.core.words import say
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.runtime.job import run_job
@@ -14,7 +15,6 @@ from monode_mpi.settings.fields import RULES, Settings
 from monode_mpi.settings.files import with_config
 from monode_mpi.settings.flags import Parser
 from monode_mpi.settings.rules import Rule
-from monode_mpi.words import say
 
 DESCRIPTION = """\
 Agents that each see only their own data, and talk only to their neighbours,

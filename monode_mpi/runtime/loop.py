@@ -7,7 +7,9 @@ from itertools import count
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.assembly.parts import Parts
-from monode_mpi.errors import StoppedError
+from monode_mpi.core.errors import StoppedError
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.words import abridged
 from monode_mpi.evaluation.backlog import Backlog
 from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
@@ -18,8 +20,6 @@ from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch
-from monode_mpi.state import Resumable
-from monode_mpi.words import abridged
 
 # A run that has taken this long gets a checkpoint at its horizon, in case its evaluation is killed.
 WORTH_SAVING_SECONDS = 3.0

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from monode_mpi.words import duration, say
+from monode_mpi.core.words import duration, say
 
 QUIET_SECONDS = 2.0
 BAR_WIDTH = 20

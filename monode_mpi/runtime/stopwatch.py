@@ -3,8 +3,8 @@
 import time
 from typing import Literal
 
+from monode_mpi.core.state import Resumable
 from monode_mpi.network.neighbours import Network
-from monode_mpi.state import Resumable
 
 
 class Stopwatch(Resumable):

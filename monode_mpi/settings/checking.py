@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.core.errors import InputError, require, suggestion
+from monode_mpi.core.words import spelled
 from monode_mpi.settings.fields import RULES, Settings
 from monode_mpi.settings.rules import Rule, Word
-from monode_mpi.words import spelled
 
 # What other tools call some of our settings.
 OTHER_NAMES = {

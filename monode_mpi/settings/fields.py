@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
 
-from monode_mpi.errors import InputError, require
+from monode_mpi.core.errors import InputError, require
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.settings.rules import Rule, is_object
 

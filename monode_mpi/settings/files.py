@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.errors import blaming, require
+from monode_mpi.core.errors import blaming, require
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.settings.checking import OptionRules, accepted, by_name, options_for
 from monode_mpi.settings.fields import DOWNLOADS

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from monode_mpi.errors import InputError, require, suggestion
+from monode_mpi.core.errors import InputError, require, suggestion
+from monode_mpi.core.words import spelled
 from monode_mpi.mpi.launcher import detect_launch
 from monode_mpi.settings.checking import OTHER_NAMES
 from monode_mpi.settings.rules import Rule, Word
-from monode_mpi.words import spelled
 
 
 class Parser(argparse.ArgumentParser):

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from os import PathLike, fspath
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
-from monode_mpi.errors import InputError, require, require_choice, require_whole
+from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 
 
 class Word(str):

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import monode_mpi as api
 from monode_mpi import Cardinality, InputError, MonodeFrankWolfe, Network
-from monode_mpi.randomness import Purpose, generator
+from monode_mpi.core.randomness import Purpose, generator
 
 from helpers import Distance, Scaled, make_functions, play
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monode_mpi import InputError, Network
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
 from monode_mpi.mpi import waiting
 from monode_mpi.mpi.team import join_team
 

@@ -5,7 +5,7 @@ import sys
 import psutil
 import pytest
 
-from monode_mpi.diagnosis import RankFacts, judge_ranks
+from monode_mpi.runtime.diagnosis import RankFacts, judge_ranks
 
 from harness import ROOT, Job, answers, start_run
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import monode_mpi as api
-from monode_mpi.errors import ExplainedError
+from monode_mpi.core.errors import ExplainedError
 
 from harness import Job, run, same_bytes, start_run
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Matrix
 from monode_mpi.data.cells import as_text
 from monode_mpi.data.features import read_like
 from monode_mpi.data.files import locate
 from monode_mpi.data.formats import open_data
 from monode_mpi.data.preparation import Preparation
-from monode_mpi.errors import InputError
 from monode_mpi.problems.supervised import probabilities
-from monode_mpi.vectors import Matrix
 
 
 class StoredModel:

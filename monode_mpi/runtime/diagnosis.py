@@ -13,13 +13,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from monode_mpi import __version__
-from monode_mpi.errors import InputError, StallError
+from monode_mpi.core.errors import InputError, StallError
+from monode_mpi.core.words import abridged, counted, in_units
 from monode_mpi.mpi.launcher import detect_launch, find_program, usable_cores
 from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.mpi.tolerance import obstacle
 from monode_mpi.network.neighbours import Network
-from monode_mpi.words import abridged, counted, in_units
 
 SHARED_BYTES_PER_RANK = 2**24
 PATIENCE_SECONDS = 30

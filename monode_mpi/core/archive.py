@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from monode_mpi.errors import InputError, StorageError, differences, require
-from monode_mpi.state import State
-from monode_mpi.words import printable
+from monode_mpi.core.errors import InputError, StorageError, differences, require
+from monode_mpi.core.state import State
+from monode_mpi.core.words import printable
 
 if TYPE_CHECKING:
     from monode_mpi.algorithms.agent import Agent

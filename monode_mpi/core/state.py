@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monode_mpi.errors import InputError
+from monode_mpi.core.errors import InputError
 
 State: TypeAlias = dict[str, NDArray[Any]]
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monode_mpi.errors import require
+from monode_mpi.core.errors import require
 from monode_mpi.results import digest
 from monode_mpi.results.record import Record, load_record
 
@@ -38,7 +38,7 @@ class Result(Record):
                 model's columns in their order.
             probabilities: Give rows by classes instead, in the order of `model["classes"]`.
         """
-        from monode_mpi.prediction import StoredModel
+        from monode_mpi.results.prediction import StoredModel
 
         model = StoredModel(self.model)
         require(model.classes or not probabilities, "only a classifier gives probabilities")

@@ -1,0 +1,1 @@
+"""What every package builds on: errors, arrays, seeds, saved state, files and wording."""
