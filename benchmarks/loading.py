@@ -1,17 +1,27 @@
-"""Reading ratings in the :: layout, beside numpy.loadtxt on the same rows as CSV."""
+"""From the start of the command to its first step, on 2 ranks, beside pandas reading the file.
 
+python benchmarks/loading.py
+"""
+
+import sys
 import tempfile
 import time
-import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
-from monode_mpi.data.ratings import read_ratings
-from monode_mpi.data.text import TextFile
+from common import launch, ratios, spread
 
-from common import ratios, spread
+COLUMNS, REPEATS = 30, 3
+
+
+def write_table(path: Path, rows: int) -> None:
+    import pandas as pd
+
+    table = np.random.default_rng(0).normal(size=(rows, COLUMNS)).round(6)
+    frame = pd.DataFrame(table).add_prefix("x").assign(label=(table[:, 0] > table[:, 1]) * 1)
+    frame.to_csv(path, index=False)
 
 
 def write_ratings(path: Path, millions: int) -> None:
@@ -24,38 +34,58 @@ def write_ratings(path: Path, millions: int) -> None:
             file.writelines(f"{user}::{m}::{stars}::{978300000 + m}\n" for m, stars in rows)
 
 
-def seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
+def as_rank(flags: list[str]) -> None:
+    """Runs the command, but leaves where it would take its first step."""
+    from monode_mpi.assembly.memory import peak_bytes
+    from monode_mpi.run import main
+
+    def leave(run) -> None:
+        team = run.agent.network.team
+        peaks, now = team.share(peak_bytes()), time.time()
+        if team.is_root:
+            print(now, max(peaks), flush=True)
+        sys.exit(0)
+
+    with patch("monode_mpi.runtime.loop.Run.play", leave):
+        main(flags)
 
 
-def peak(action: Callable[[], object]) -> int:
-    tracemalloc.start()
-    action()
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return most
+def to_first_step(path: Path, problem: str) -> tuple[float, float]:
+    """The seconds, and the highest peak of memory."""
+    flags = ["--problem", problem, "--data", path, "--out", path.with_suffix(""), "--overwrite"]
+    seconds, output = launch(2, __file__, *flags)
+    reached, peak = map(float, output.split())
+    return seconds - (time.time() - reached), peak
 
 
 def main(folder: Path) -> None:
-    write_ratings(folder / "1.dat", 1)
-    write_ratings(folder / "10.dat", 10)
-    (folder / "1.csv").write_text((folder / "1.dat").read_text().replace("::", ","))
-    actions: list[Callable[[], object]] = [
-        lambda: np.loadtxt(folder / "1.csv", delimiter=","),
-        lambda: read_ratings(TextFile(folder / "1.dat", [])),
-        lambda: read_ratings(TextFile(folder / "10.dat", [])),
+    for rows in (10**5, 10**6):
+        write_table(folder / f"{rows}.csv", rows)
+    reading = f"import pandas; pandas.read_csv({str(folder / '1000000.csv')!r})"
+    turns = [
+        (
+            launch(0, "-c", reading)[0],
+            *to_first_step(folder / "1000000.csv", "classify"),
+            to_first_step(folder / "100000.csv", "classify")[0],
+        )
+        for _ in range(REPEATS)
     ]
-    loadtxt, one, ten = zip(
-        *([seconds(action) for action in actions] for _ in range(5)), strict=True
-    )
-    print("1M ratings, s       ", spread(one))
-    print("1M / loadtxt        ", spread(ratios(one, loadtxt)))
-    print("10M / 1M, in time   ", spread(ratios(ten, one)))
-    print(f"10M / 1M, in memory  {peak(actions[2]) / peak(actions[1]):.3g}")
+    pandas, ours, peaks, tenth = zip(*turns, strict=True)
+    print("1M rows, s            ", spread(ours))
+    print("over pandas           ", spread(ratios(ours, pandas)))
+    print("over a tenth of them  ", spread(ratios(ours, tenth)))
+    print("peak over the table   ", spread(peak / (8e6 * COLUMNS) for peak in peaks))
+    for millions in (1, 10):
+        write_ratings(path := folder / f"{millions}.dat", millions)
+        seconds, peaks = zip(
+            *(to_first_step(path, "facility") for _ in range(REPEATS)), strict=True
+        )
+        print(f"{millions}M ratings: {spread(seconds)} s, {max(peaks) / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    if sys.argv[1:]:
+        as_rank(sys.argv[1:])
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            main(Path(scratch))

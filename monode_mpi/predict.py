@@ -18,7 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(
         "predict",
         "Applies the model of a classify or regress run to new rows. It writes a CSV\n"
-        "with a column prediction, and for classes each one's probability.\n\n"
+        "with a row for each row: its prediction, for classes each one's probability,\n"
+        "and its id if it has one.\n\n"
         "example:\n  monode predict results/FOLDER new.csv --out predictions.csv",
     )
     parser.add_argument("folder", type=Path, help="the run's result folder")
@@ -33,13 +34,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         model = StoredModel(load_model(flags["folder"]))
         encoding = flags["encoding"] or config["encoding"]
         Settings(encoding=encoding)  # Refuses an unknown one.
-        outputs = model.outputs(flags["file"], encoding)
+        outputs, ids, notes = model.predict(flags["file"], encoding)
+        names, rows = ["prediction"], outputs.tolist()
         if classes := model.classes:
-            names = ["prediction", *(f"probability_{name}" for name in classes)]
-            text = csv_text(names, ([classes[row.argmax()], *row.tolist()] for row in outputs))
-        else:
-            text = csv_text(["prediction"], outputs.tolist())
-        for note in model.notes:
+            names += [f"probability_{name}" for name in classes]
+            rows = [
+                [classes[best], *row]
+                for best, row in zip(outputs.argmax(axis=1), rows, strict=True)
+            ]
+        if ids:
+            names.append(ids.name or "row")
+            rows = [[*row, ids.cell(place)] for place, row in enumerate(rows)]
+        text = csv_text(names, rows)
+        for note in notes:
             say(f"note: {note}")
         if out:
             write_text(out, text)

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.assembly.catalogue import option_rules
+from monode_mpi.assembly.catalogue import count_sites, option_rules
 from monode_mpi.assembly.workload import build_workload
 from monode_mpi.core.errors import (
     EXIT_BAD_INPUT,
@@ -42,19 +42,23 @@ def solve(
     """Does what the run command does, and returns the result. Bad input raises `InputError`.
 
     Args:
-        agents: How many; by default, the nodes of a `graph` object, or else one.
+        agents: How many; by default, one for each table that `data` lists or for each node of a
+            `graph` object, or else one.
         backend: "simulated" runs the agents in this process. "mpi" starts `mpirun`.
         quiet: Print neither notes nor progress.
         **settings: The command's flags, spelled with `_`. Files are kept only if `out` is given.
             When simulated, `graph` may be a networkx graph or a matrix, `data` an array, a sparse
-            matrix or a DataFrame, `problem` a factory, `algorithm` a class, and `set` a set.
+            matrix, a DataFrame or a list of these with one for each agent, `problem` a factory,
+            `algorithm` a class, and `set` a set.
     """
     require_choice("the backend", backend, ("simulated", "mpi"))
     given = with_config(settings | ({} if agents is None else {"agents": agents}), option_rules)
     checked = checked_settings(given, option_rules)
     with tempfile.TemporaryDirectory() as scratch:
         run = replace(
-            checked, agents=checked.agents or _nodes(checked.graph), out=checked.out or scratch
+            checked,
+            agents=checked.agents or count_sites(checked.values()) or _nodes(checked.graph),
+            out=checked.out or scratch,
         )
         result = load_result((_simulate if backend == "simulated" else _launch)(run, quiet))
     if not checked.out:

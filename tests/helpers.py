@@ -1,13 +1,17 @@
 """Small functions, sets and stand-ins that the tests share."""
 
+from pathlib import Path
+
 import numpy as np
 
 from monode_mpi import InputError
+from monode_mpi.assembly.site import Site
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Sparse
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.points import Points
+from monode_mpi.settings.fields import Settings
 
 
 class Alone(Resumable):
@@ -34,6 +38,12 @@ class Alone(Resumable):
     def require_agreement(self, settings, problem=None):
         if problem:
             raise InputError(problem)
+
+
+def load(source, data, notes=None, **settings):
+    """The training rows that a source gives a single site."""
+    data = str(data) if isinstance(data, Path) else data
+    return source(Site(Settings(**settings), data, notes=[] if notes is None else notes)).training
 
 
 def rows_of(matrix, labels=None):

@@ -14,6 +14,7 @@ from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.problems.problem import Needs
 from monode_mpi.settings.fields import RULES
 from monode_mpi.settings.rules import Rule, keyword_rules
+from monode_mpi.settings.sites import listed_sites
 
 ALGORITHMS = {
     "monode": "monode_mpi.algorithms.monode:MonodeFrankWolfe",
@@ -64,6 +65,12 @@ def option_rules(given: Mapping[str, Any]) -> dict[str, Rule]:
         chosen |= options_of(find_algorithm(given["algorithm"]))
     # Looking ours up loads them all, which would slow the start of every rank.
     return (our_options() if given.keys() - RULES.keys() else {}) | chosen
+
+
+def count_sites(given: Mapping[str, Any]) -> int:
+    """How many files or tables the data lists; 0 if it is no list, or a user's problem reads it."""
+    has_rows = find_problem(given.get("problem") or "facility")[1].rows
+    return len(listed_sites(given.get("data")) or ()) if has_rows else 0
 
 
 def options_of(maker: Callable[..., object]) -> dict[str, Rule]:

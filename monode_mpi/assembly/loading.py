@@ -1,27 +1,30 @@
 """Gives each agent its own rows: dealt from one data set, or read from its own file."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
-from monode_mpi.assembly.sources import Source
+from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
+from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.splits import hold_out, split_rows
+from monode_mpi.data.sites.splits import split_rows
 from monode_mpi.mpi.team import Team
-from monode_mpi.settings.fields import RANK_FIELD
+from monode_mpi.settings.fields import Settings, name_of
+from monode_mpi.settings.sites import has_rank_field, listed_sites, own_data
 
 SOURCES = {
-    "ratings": "sources:Ratings",
-    "covers": "sources:Covers",
-    "cascades": "sources:Cascades",
-    "examples": "table_sources:Examples",
-    "signed examples": "table_sources:Signs",
-    "classes": "table_sources:Classes",
-    "targets": "table_sources:Targets",
-    "unlabelled": "table_sources:Unlabelled",
+    "ratings": "sources:ratings",
+    "covers": "sources:covers",
+    "cascades": "sources:cascades",
+    "examples": "table_sources:examples",
+    "signed examples": "table_sources:signed_examples",
+    "classes": "table_sources:classes",
+    "targets": "table_sources:targets",
+    "unlabelled": "table_sources:unlabelled",
 }
 
 
@@ -30,77 +33,98 @@ class Share(NamedTuple):
 
     dataset: Dataset
     held_out: Rows
-    # Those learned from, over all agents.
+    # Those learned from, over all agents, and what they are called.
     total_rows: int
+    description: str
+    unit: str
     checksum: str
+    is_own_file: bool
 
 
-def find_source(kind: str) -> type[Source]:
-    source: type[Source] = pkgutil.resolve_name(f"{__package__}.{SOURCES[kind]}")
-    return source
+def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
+    """`site` has the data as it was given."""
+    settings = site.settings
+
+    def load() -> Loaded:
+        source: Callable[[Site], Loaded] = pkgutil.resolve_name(f"{__package__}.{SOURCES[kind]}")
+        return source(site)
+
+    sites = team.from_root(lambda: _own_files(settings, team.size, site.notes))
+    if sites is not None:
+        site.data, site.team = sites[team.rank] or settings.data[team.rank], team
+        return _own_share(load(), site, team)
+    whole: list[Share] = []  # The root takes its own rows last, to hold one share at a time.
+    share = team.deal(lambda: _all_shares(load(), site, batch_size, team.size, whole))
+    return share or whole[0]
 
 
-def own_data(data: object, rank: int) -> object:
-    """Fills in {rank}, or {rank:03d} for padded numbers."""
-    if not isinstance(data, str):
-        return data
-    return RANK_FIELD.sub(lambda field: format(rank, f"{field[1] or ''}d"), data)
+def _own_files(settings: Settings, agents: int, notes: list[str]) -> list[str | None] | None:
+    """Each agent's file, or None for a table that it holds already. None for a single data set."""
+    data, sites = settings.data, listed_sites(settings.data)
+    require(
+        (settings.dimension or 0) <= MAX_DIMENSION,
+        f"the dimension is above the limit of {MAX_DIMENSION:,}",
+    )
+    if has_rank_field(data):
+        sites = [own_data(data, rank) for rank in range(agents)]
+        first, spare = (Path(str(own_data(data, rank))).expanduser() for rank in (0, agents))
+        pattern = "ranks count from 0; for other numbers, put * in place of {rank}"
+        require(
+            first.exists() or not Path(str(own_data(data, 1))).exists(),
+            f"{first} does not exist: {pattern}",
+        )
+        if spare.exists():
+            notes.append(f"{spare} is not read; to use every file, put * in place of {{rank}}")
+    if sites is None:
+        return None
+    require(
+        len(sites) == agents,
+        f"the data has {counted(len(sites), 'site')}, but the job has {counted(agents, 'agent')}; "
+        f"use -n {len(sites)}, or --agents {len(sites)} to simulate",
+    )
+    require(settings.split != "skewed", "--split skewed needs one file, not one per rank")
+    return [own if isinstance(own, str) else None for own in sites]
 
 
-def load_share(source: Source, batch_size: int, team: Team) -> Share:
-    if source.settings.is_sharded:
-        return _own_share(source, team)
-    return team.deal(lambda: _all_shares(source, batch_size, team.size))
-
-
-def _all_shares(source: Source, batch_size: int, agents: int) -> Iterator[Share]:
+def _all_shares(
+    loaded: Loaded, site: Site, batch_size: int, agents: int, own: list[Share]
+) -> Iterator[Share | None]:
     """Held-out rows and the names of the columns stay with the root, which has read them."""
-    settings = source.settings
-    training, held_out, checksum = _load(source)
+    settings, (training, held_out, unit, _) = site.settings, loaded
     require(
         len(held_out.rows) or not settings.holdout,
-        f"--holdout {settings.holdout:g} of {len(training.rows)} {source.unit} holds out none",
+        f"--holdout {settings.holdout:g} of {len(training.rows)} {unit} holds out none",
     )
-    common = source.agree([source.facts(training)])
-    training, held_out = source.conform(training, common), source.conform(held_out, common)
     require(len(training.ids), "the data has no features")
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
+    whole = _share(loaded, site, len(training.rows), site.checksum)
     bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
-    return (
-        Share(
-            replace(bare if rank else training, rows=training.rows.take(part)),
-            held_out.rows.between(0, 0) if rank else held_out.rows,
-            len(training.rows),
-            checksum,
-        )
-        for rank, part in enumerate(parts)
-    )
+
+    def shares() -> Iterator[Share | None]:
+        yield None
+        for part in parts[1:]:
+            yield whole._replace(dataset=bare.take(part), held_out=held_out.rows.between(0, 0))
+        own.append(whole._replace(dataset=training.take(parts[0])))
+
+    return shares()
 
 
-def _own_share(source: Source, team: Team) -> Share:
-    settings = source.settings
-    is_skewed = settings.split == "skewed"
-    team.on_root(lambda: require(not is_skewed, "--split skewed needs one file, not one per rank"))
-    training, held_out, checksum = team.on_each(lambda: _load(source))
-    facts = team.gather(team.on_each(lambda: source.facts(training)))
-    common = team.from_root(lambda: source.agree(facts))
-    own, unseen = team.on_each(lambda: [source.conform(d, common) for d in (training, held_out)])
+def _own_share(loaded: Loaded, site: Site, team: Team) -> Share:
+    own, settings = loaded.training, site.settings
     (order,) = split_rows(own, settings.split, agents=1, batch_size=1, seed=settings.seed)
-    counts, checksums = zip(*team.share((len(own.rows), checksum)), strict=True)
-    ordered = replace(own, rows=own.rows.take(order))
-    return Share(ordered, unseen.rows, sum(counts), " ".join(checksums))
+    counts, checksums = zip(*team.share((len(own.rows), site.checksum)), strict=True)
+    return _share(loaded, site, sum(counts), " ".join(checksums))._replace(dataset=own.take(order))
 
 
-def _load(source: Source) -> tuple[Dataset, Dataset, str]:
-    """The rows to learn from, those held out, and a checksum of them all."""
-    settings = source.settings
-    if settings.data is None:
-        too_wide = f"the dimension is above the limit of {MAX_DIMENSION:,}"
-        require((settings.dimension or 0) <= MAX_DIMENSION, too_wide)
-        whole = source.synthetic()
-        # Another numpy may draw other numbers from the same seed, and a resumed run must notice.
-        checksum = whole.rows.digest(stride=16)
-    else:
-        whole, checksum = source.load(own_data(settings.data, source.rank))
-    in_time = settings.split == "time"
-    return *hold_out(whole, settings.holdout, in_time, settings.seed, source.rank), checksum
+def _share(loaded: Loaded, site: Site, rows: int, checksum: str) -> Share:
+    name = name_of(site.settings.data) or f"synthetic {loaded.content}"
+    description = f"{name} ({rows:,} {loaded.unit})"
+    return Share(
+        loaded.training,
+        loaded.held_out.rows,
+        rows,
+        description,
+        loaded.unit,
+        checksum,
+        bool(site.team),
+    )

@@ -17,7 +17,7 @@ from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.neighbours import Network
-from monode_mpi.settings.fields import OPERATIONAL, RULES, Case, Settings, name_of, plain
+from monode_mpi.settings.fields import OPERATIONAL, RULES, Recording, Settings, name_of, plain
 from monode_mpi.settings.rules import Rule
 
 if TYPE_CHECKING:
@@ -40,24 +40,28 @@ class Parts(NamedTuple):
     lasting: dict[str, Any]
 
 
-def assemble(settings: Settings, team: Team) -> Parts:
-    team.require_agreement(plain(settings.values()))
+def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
+    team.require_agreement(plain(given.values()))
+    needs = catalogue.find_problem(given.problem)[1]
+    # A setting is read only where it has an effect, and those never read get a note.
+    settings = Recording(replace(given, algorithm=given.algorithm or needs.algorithm))
+    links = settings if team.size > 1 else given
+    waits = settings if team.transport.backend == "mpi" and not given.asynchronous else given
     topology, graph_notes = team.on_root(lambda: _topology(settings, team.size)) or (None, [])
     network = Network(
         topology,
         team,
         seed=settings.seed,
-        link_failure=settings.link_failure,
-        precision=settings.precision,
-        timeout=settings.timeout,
+        link_failure=links.link_failure,
+        precision=links.precision,
+        timeout=waits.timeout,
         on_failure=settings.on_failure,
         asynchronous=settings.asynchronous,
     )
-    workload = build_workload(settings, team)
-    needs = catalogue.find_problem(settings.problem)[1]
-    settings = replace(settings, algorithm=settings.algorithm or needs.algorithm)
+    workload = build_workload(settings, team, resumes_0_2)
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global"
+    offline_steps = settings.offline_steps if is_global else None
     require_memory(estimate_bytes(agent, network, is_global), team)
     notes = team.gather([*graph_notes, *workload.notes, *workload.problem.cautions])
     described = topology and _describe(settings, topology, workload, agent, team, notes)
@@ -65,12 +69,12 @@ def assemble(settings: Settings, team: Team) -> Parts:
         problem = workload.problem
         described, ids, titles = team.broadcast((described, problem.ids, problem.titles))
         workload.problem = replace(problem, ids=ids, titles=titles)
-    evaluation = (is_global, settings.offline_steps)
+    evaluation = (is_global, offline_steps)
     return Parts(network, workload, agent, *evaluation, settings.drops, *described or ({}, {}))
 
 
 def _describe(
-    settings: Settings,
+    settings: Recording,
     topology: "Topology",
     workload: Workload,
     agent: Agent,
@@ -82,8 +86,10 @@ def _describe(
     known = catalogue.our_options() | taken
     defaults = {name: rule.default for name, rule in (RULES | known).items()}
     chosen = defaults | settings.values() | workload.resolved | agent.resolved_options()
-    cases = workload.cases | _cases(settings, team)
-    notes.append(agent.cautions() + _idle_settings(settings, known, taken, cases))
+    settings.read |= (
+        catalogue.arguments_of(factory).keys() | catalogue.arguments_of(type(agent)).keys()
+    )
+    notes.append(agent.cautions() + _idle_settings(settings, known, taken))
     if settings.asynchronous:
         notes.append([ASYNCHRONOUS])
     description = {
@@ -148,25 +154,27 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
         len(drops) < agents and all(rank < agents and step > 0 for rank, step in drops.items()),
         f"--drop-agent takes ranks from 0 to {agents - 1} and steps from 1, and must spare one",
     )
-    notes, given = list[str](), _graphs(settings)
+    notes, given = list[str](), [settings.graph]
+    if isinstance(settings.graph, str) and not Path(settings.graph).exists():
+        given = settings.graph.split(",")
+    is_erdos = any(isinstance(graph, str) and graph == "erdos" for graph in given) or isinstance(
+        settings.graph, list
+    )
     graphs = [_read_graph(graph, settings, notes) for graph in given]
     with blaming(settings.graph) if any(map(operator.is_not, graphs, given)) else nullcontext():
         one_or_all = graphs if len(graphs) > 1 else graphs[0]
-        return build_topology(one_or_all, agents, settings.edge_probability, settings.seed), notes
-
-
-def _graphs(settings: Settings) -> list[Any]:
-    graph = settings.graph
-    return graph.split(",") if isinstance(graph, str) and not Path(graph).exists() else [graph]
+        return build_topology(
+            one_or_all, agents, settings.edge_probability if is_erdos else 0, settings.seed
+        ), notes
 
 
 def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:
     if not isinstance(graph, str) or graph in GRAPH_NAMES:
         return graph
 
-    from monode_mpi.data.files import locate
-    from monode_mpi.data.formats import open_data
-    from monode_mpi.data.graphs import read_graph
+    from monode_mpi.data.files.formats import open_data
+    from monode_mpi.data.files.locating import locate
+    from monode_mpi.data.shapes.graphs import LINKS, read_graph
 
     path = Path(graph).expanduser()
     require(
@@ -174,31 +182,20 @@ def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:
         f"the graph {graph!r} is neither a file nor one of {', '.join(GRAPH_NAMES)}"
         + suggestion(path.name, GRAPH_NAMES),
     )
-    return read_graph(open_data(locate(path), notes, settings.encoding), settings.directed)
-
-
-def _cases(settings: Settings, team: Team) -> set[Case]:
-    graphs = {graph for graph in _graphs(settings) if isinstance(graph, str)}
-    holds = {
-        Case.ERDOS: "erdos" in graphs,
-        Case.TEXT_FILE: bool(graphs - set(GRAPH_NAMES)),
-        Case.GRAPH_FILE: bool(graphs - set(GRAPH_NAMES)),
-        Case.LINKS: team.size > 1,
-        Case.STRAGGLER: settings.straggler is not None,
-        Case.REAL_RANKS: team.transport.backend == "mpi" and not settings.asynchronous,
-        Case.GLOBAL: settings.evaluate == "global",
-    }
-    return {case for case in holds if holds[case]}
+    return read_graph(
+        open_data(locate(path), LINKS, notes, settings.encoding, may_be_graph=True),
+        settings.directed,
+    )
 
 
 def _idle_settings(
-    settings: Settings, known: Mapping[str, Rule], taken: Mapping[str, Rule], cases: set[Case]
+    settings: Recording, known: Mapping[str, Rule], taken: Mapping[str, Rule]
 ) -> list[str]:
     """A note for each setting that was given and changes nothing."""
     notes, chosen = [], plain(settings.values())
     for name, value in settings.given().items():
         rule = RULES.get(name) or known[name]
-        if rule.when and rule.when not in cases:
+        if rule.when and name not in settings.read:
             notes.append(f"--{spelled(name)} has no effect here; it applies only {rule.when}")
         elif name not in RULES and name not in taken and value != rule.default:
             notes.append(f"--{spelled(name)} has no effect on {chosen[rule.section]}")

@@ -10,7 +10,7 @@ from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.errors import require, require_choice, suggestion
 from monode_mpi.core.vectors import Goal
-from monode_mpi.settings.fields import Case
+from monode_mpi.settings.fields import Settings
 
 KINDS: dict[str, Any] = {
     "cardinality": constraints.Cardinality,
@@ -27,20 +27,18 @@ DEFAULT_RADIUS = 5.0
 
 
 class SetMaker:
-    """Builds the set that the user chose, and remembers which of the settings it drew on."""
+    """Builds the set that the user chose."""
 
-    def __init__(self, chosen: object, cardinality: int, radius: float | None) -> None:
-        self._chosen = chosen
-        self._cardinality = cardinality
-        self.radius = radius
-        self.cases: set[Case] = set()
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.radius = vars(settings)["radius"]  # For the record only, so this is no use of it.
         self.made: Constraint | None = None
 
     def __call__(
         self, kind: str | None, dimension: int, goal: Goal, radii: Mapping[str, float] = {}
     ) -> Constraint:
         """`kind` is the problem's default, and `radii` has its default radius by kind."""
-        table = {"kind": kind} if self._chosen is None else self._chosen
+        table = {"kind": kind} if self._settings.set is None else self._settings.set
         constraint: Any = table
         if isinstance(table, dict):
             if self.radius is None:
@@ -70,11 +68,11 @@ class SetMaker:
             )
         arguments: dict[str, object] = {"dimension": dimension} if "dimension" in parameters else {}
         if kind == "cardinality" and "k" not in given:
-            arguments["k"] = self._cardinality
-            self.cases.add(Case.CARDINALITY)
+            arguments["k"] = self._settings.cardinality
         if issubclass(KINDS[kind], Ball) and "radius" not in given:
-            arguments["radius"] = self.radius
-            self.cases.add(Case.BALL)
+            arguments["radius"] = (
+                self.radius if self._settings.radius is None else self._settings.radius
+            )
         arguments |= given
         for key, parameter in parameters.items():
             require(

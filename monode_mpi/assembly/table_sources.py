@@ -1,216 +1,183 @@
 """The kinds of rows that come from a table of features."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from monode_mpi.assembly.sources import Source
+from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data import synthetic
-from monode_mpi.data.dataset import Dataset, class_order
-from monode_mpi.data.preparation import Moments, Preparation, Recipe, prepare
-from monode_mpi.data.whitening import Products, whitening
-from monode_mpi.settings.fields import Case
+from monode_mpi.data.dataset import Dataset, Feature
+from monode_mpi.data.files.formats import open_data
+from monode_mpi.data.files.locating import locate
+from monode_mpi.data.files.table import Expected
+from monode_mpi.data.shapes.examples import LABEL_NAMES, LEAST_ROWS, Examples, Wanted, read_examples
+from monode_mpi.data.sites.encoding import encode_examples, read_like
+from monode_mpi.data.sites.preparation import Agreed, Moments, prepare
+from monode_mpi.data.sites.schema import decide_schema
+from monode_mpi.data.sites.whitening import Products, whitening
 
-if TYPE_CHECKING:
-    from monode_mpi.data.formats import Opened
-
-MOST_CLASSES = 1000
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
 
 
-class Agreed(NamedTuple):
-    """What all agents have in common."""
-
-    preparation: Preparation
-    # From the coordinates of a model's decision to the weights of its features, if they differ.
-    basis: Matrix | None
-    more: Any
-
-
-class Examples(Source):
-    """Features as they are, with a number for a label."""
-
-    label: Literal["number", "class"] | None = "number"
-    # If so, by default it standardizes, and it leaves out ids.
-    tidies = False
+class Recipe(NamedTuple):
+    label: Literal["number", "class"] | None
+    # Takes the seed, and the number of features or None.
+    make_up: Callable[[int, int | None], Dataset]
+    # If so, it leaves out ids, by default it standardizes, and with a label it adds an intercept.
+    tidies: bool = False
     # Above 0, it decorrelates the features this warily: see `whitening`.
-    caution = 0.0
-
-    def read(self, opened: Opened) -> Dataset:
-        from monode_mpi.data.features import Wanted, read_features
-
-        self.cases |= {Case.TABLE, *[Case.LABELS] * bool(self.label)}
-        dropped = _names(self.settings.drop_columns)
-        return read_features(opened, Wanted(self.label, self.settings.label_column, dropped))
-
-    def synthetic(self) -> Dataset:
-        features = self.settings.dimension or synthetic.FEATURES
-        return synthetic.synthetic_examples(self.settings.seed, self.label == "class", features)
-
-    def facts(self, training: Dataset) -> Any:
-        moments, products = Moments.of(training), None
-        in_round_ball = self.settings.set in (None, {"kind": "l2"})
-        if self.caution and in_round_ball and self.settings.scale != "none":
-            products = Products.of(training.rows, moments, is_private=self.settings.is_sharded)
-        return moments, products, self.more_facts(training)
-
-    def more_facts(self, training: Dataset) -> Any:
-        return None
-
-    def agree(self, facts: Sequence[Any]) -> Any:
-        moments, products, more = zip(*facts, strict=True)
-        standardizes = (self.settings.scale or "standard" * self.tidies) == "standard"
-        kept, has_intercept = _names(self.settings.keep_columns), self.tidies and bool(self.label)
-        preparation, notes = prepare(
-            moments, Recipe(standardizes, self.tidies, kept, has_intercept)
-        )
-        basis = whitening(products, preparation, self.caution)
-        done = ["standardized the features"] * standardizes + ["added an intercept"] * has_intercept
-        self.notes += notes + [" and ".join(done)] * bool(done)
-        self.cases |= {Case.FEATURES, *[Case.TIDY] * self.tidies}
-        return Agreed(preparation, basis, self.agree_on_more(preparation, more))
-
-    def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
-        return None
-
-    def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        preparation: Preparation = common.preparation
-        return replace(preparation.apply(dataset), common=common)
+    caution: float = 0.0
 
 
-class Targets(Examples):
-    """Tidied features, with the label standardized too."""
-
-    tidies, caution = True, 0.1
-
-    def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
-        require(
-            preparation.label_deviation, "the label is the same in every row; see --label-column"
-        )
-
-    def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        prepared, preparation = super().conform(dataset, common), common.preparation
-        labels = (prepared.rows.labels - preparation.label_mean) / preparation.label_deviation
-        return replace(prepared, rows=replace(prepared.rows, labels=labels))
+def examples(site: Site) -> Loaded:
+    """Features as they are, with a number for a label."""
+    return _prepared(site, Recipe("number", partial(synthetic.synthetic_examples, binary=False)))
 
 
-class Classes(Examples):
-    """Tidied features, with the classes numbered from 0."""
-
-    # A classifier has no penalty but its ball, and overfits sooner.
-    label, tidies, caution = "class", True, 50.0
-
-    def synthetic(self) -> Dataset:
-        return synthetic.synthetic_clusters(self.settings.seed, 4, self.settings.dimension)
-
-    def more_facts(self, training: Dataset) -> Any:
-        classes = training.label_names or []
-        require(
-            len(classes) <= min(MOST_CLASSES, max(20, len(training.rows) // 2)),
-            f"the label has {len(classes):,} different values in {len(training.rows):,} rows; "
-            "name the right column with --label-column, or use --problem regress",
-        )
-        return classes
-
-    def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
-        spellings = {class_order(name): name for names in reversed(more) for name in names}
-        classes = [spellings[key] for key in sorted(spellings)]
-        require(len(classes) > 1, f"every row has the label {classes[0]}; see --label-column")
-        return classes
-
-    def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        return super().conform(dataset, common).with_classes(common.more)
-
-
-class Signs(Classes):
+def signed_examples(site: Site) -> Loaded:
     """Features as they are, with +1 for the higher of two classes and -1 for the lower."""
-
-    tidies, caution = False, 0.0
-    synthetic = Examples.synthetic
-
-    def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
-        classes = super().agree_on_more(preparation, more)
-        require(
-            len(classes) == 2,
-            f"logistic regression needs exactly two labels, but the data has {abridged(classes)}; "
-            "name the right column with --label-column, or use --problem classify",
-        )
-        return classes
-
-    def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        numbered = super().conform(dataset, common)
-        return replace(numbered, rows=replace(numbered.rows, labels=2 * numbered.rows.labels - 1))
+    loaded = _prepared(site, Recipe("class", partial(synthetic.synthetic_examples, binary=True)))
+    names = loaded.training.label_names or []
+    complaint = (
+        f"logistic regression needs exactly two labels, but the data has {abridged(names)}; "
+        "name the right column with --label-column, or use --problem classify"
+    )
+    site.each(lambda: require(len(names) == 2, complaint))
+    return _changed(loaded, lambda part: part.with_labels(2 * part.rows.labels - 1))
 
 
-class Unlabelled(Examples):
+def classes(site: Site) -> Loaded:
+    """Tidied features, with the classes numbered from 0."""
+    # A classifier has no penalty but its ball, and overfits sooner.
+    make_up = partial(synthetic.synthetic_clusters, clusters=4)
+    return _prepared(site, Recipe("class", make_up, tidies=True, caution=50.0))
+
+
+def targets(site: Site) -> Loaded:
+    """Tidied features, with the label standardized too."""
+    make_up = partial(synthetic.synthetic_examples, binary=False)
+    loaded = _prepared(site, Recipe("number", make_up, tidies=True, caution=0.1))
+    preparation = loaded.training.common.preparation
+    mean, deviation = preparation.label_mean, preparation.label_deviation
+    site.each(lambda: require(deviation, "the label is the same in every row; see --label-column"))
+    return _changed(loaded, lambda part: part.with_labels((part.rows.labels - mean) / deviation))
+
+
+def unlabelled(site: Site) -> Loaded:
     """Tidied rows, and in `common` the candidates to represent them: the only rows that travel."""
+    wanted = site.settings.candidates
+    complaint = (
+        "the candidates for a summary are shared among all agents, so with a file per agent "
+        "you must name them: --candidates FILE, or --candidates N to share N rows of each"
+    )
+    site.each(lambda: require(wanted or not site.team, complaint))
+    loaded = _prepared(
+        site, Recipe(None, partial(synthetic.synthetic_clusters, clusters=30), tidies=True)
+    )
+    training, agreed = loaded.training, loaded.training.common
+    preparation, file = agreed.preparation, wanted if wanted and not wanted.isdecimal() else None
 
-    content, label, tidies = "table", None, True
-
-    def read(self, opened: Opened) -> Dataset:
-        return _numbered(super().read(opened))
-
-    def synthetic(self) -> Dataset:
-        return _numbered(
-            synthetic.synthetic_clusters(self.settings.seed, 30, self.settings.dimension)
-        )
-
-    def more_facts(self, training: Dataset) -> Any:
-        wanted, is_shard = self.settings.candidates, self.settings.is_sharded
-        require(
-            wanted or not is_shard,
-            "the candidates for a summary are shared among all agents, so with a file per agent "
-            "you must name them: --candidates FILE, or --candidates N to share N rows of each",
-        )
-        if wanted and not wanted.isdecimal():
-            return None
-        order = generator(self.settings.seed, Purpose.CANDIDATES, self.rank).permutation(
+    def draw() -> Dataset:
+        order = generator(site.settings.seed, Purpose.CANDIDATES, site.rank).permutation(
             len(training.rows)
         )
-        return training.take(np.sort(order[: int(wanted or CANDIDATES)]))
+        return training.take(np.sort(order[: 0 if file else int(wanted or CANDIDATES)]))
 
-    def agree_on_more(self, preparation: Preparation, more: Sequence[Any]) -> Any:
-        from monode_mpi.data.features import read_like
-
-        self.cases.add(Case.SUMMARY)
-        origin = "rows of the data"
-        if more[0] is None:
-            origin = f"rows of {self.settings.candidates}"
-            opened = self.open(self.locate(str(self.settings.candidates)))
-            more = [_numbered(read_like(opened, preparation.columns, preparation.ids))]
+    def decide(drawn: list[Dataset]) -> tuple[list[str], Matrix, Matrix]:
+        if file:
+            expected = Expected(needed=preparation.columns)
+            opened = open_data(
+                locate(Path(file).expanduser()), expected, site.notes, site.settings.encoding
+            )
+            given = read_like(opened, agreed.features, preparation.ids)
+            drawn = [preparation.apply(given.with_labels(np.arange(1.0, 1 + len(given.rows))))]
+        prefixes = [f"{rank}:" for rank in range(len(drawn))] if len(drawn) > 1 else [""]
         names = [
-            f"{rank}:" * (len(more) > 1) + str(int(number))
-            for rank, some in enumerate(more)
-            for number in some.rows.labels
+            f"{p}{int(n)}" for p, own in zip(prefixes, drawn, strict=True) for n in own.rows.labels
         ]
         width = len(preparation.ids)
-        require(
-            0 < 8 * width * len(names) <= MOST_CANDIDATE_BYTES,
-            f"{counted(len(names), 'candidate')} of {width:,} features will not do",
+        too_many = f"{counted(len(names), 'candidate')} of {width:,} features will not do"
+        require(0 < 8 * width * len(names) <= MOST_CANDIDATE_BYTES, too_many)
+        origin = file or "the data"
+        site.notes.append(
+            f"the candidates are {len(names):,} rows of {origin}, and all agents see them"
         )
-        self.notes.append(f"the candidates are {len(names):,} {origin}, and all agents see them")
-        points = np.vstack([preparation.apply(some).rows.dense(width) for some in more])
+        points = np.vstack([own.rows.dense(width) for own in drawn])
         return names, points, (preparation.means - preparation.centres) / preparation.scales
 
-    def conform(self, dataset: Dataset, common: Any) -> Dataset:
-        prepared = super().conform(dataset, common)
-        rows = replace(prepared.rows, labels=np.zeros(len(prepared.rows)))
-        return replace(prepared, rows=rows, common=common.more)
+    common = site.agree(draw, decide)
+    loaded = _changed(loaded, lambda part: part.with_labels(np.zeros(len(part.rows))))
+    return _changed(loaded, lambda part: replace(part, common=common))._replace(content="table")
 
 
-def _numbered(dataset: Dataset) -> Dataset:
-    """Each row carries its number in the file, in the place of a label."""
-    return replace(
-        dataset, rows=replace(dataset.rows, labels=np.arange(len(dataset.rows), dtype=float) + 1)
+def _prepared(site: Site, recipe: Recipe) -> Loaded:
+    settings = site.settings
+    training, held_out, features, id_columns = _encoded(site, recipe)
+    standardizes = (settings.scale == "standard") if settings.scale else recipe.tidies
+    adds_intercept = recipe.tidies and recipe.label is not None
+
+    def report() -> tuple[Moments, Products | None]:
+        moments = Moments.of(training)
+        if recipe.caution and standardizes and settings.set in (None, {"kind": "l2"}):
+            return moments, Products.of(training.rows, moments, is_private=site.team is not None)
+        return moments, None
+
+    def decide(reports: list[tuple[Moments, Products | None]]) -> Agreed:
+        columns = {f.name: "number" if f.categories is None else "text" for f in features}
+        moments, products = zip(*reports, strict=True)
+        preparation = prepare(moments, columns, standardizes, adds_intercept, site.notes)
+        require(
+            len(preparation.ids), "; ".join(["the data has no features to learn from", *site.notes])
+        )
+        done = {"standardized the features": standardizes, "added an intercept": adds_intercept}
+        if any(done.values()):
+            site.notes.append(" and ".join(filter(done.get, done)))
+        return Agreed(
+            preparation, whitening(products, preparation, recipe.caution), features, id_columns
+        )
+
+    agreed = site.agree(report, decide)
+    loaded = Loaded(training, held_out, "rows", "examples")
+    return _changed(loaded, lambda part: replace(agreed.preparation.apply(part), common=agreed))
+
+
+def _encoded(site: Site, recipe: Recipe) -> tuple[Dataset, Dataset, list[Feature], list[str]]:
+    """The rows to learn from, those held out, their columns, and those left out as ids."""
+    settings = site.settings
+    if site.data is None:
+        whole = recipe.make_up(settings.seed, settings.dimension)
+        if recipe.label is None:
+            whole = whole.with_labels(np.arange(1.0, 1 + len(whole.rows)))
+        return *site.hold_out(whole), [], []
+    wanted = Wanted(
+        recipe.label,
+        settings.label_column if recipe.label else None,
+        _names(settings.drop_columns),
+        _names(settings.category_columns),
+        _names(settings.keep_columns) if recipe.tidies else [],
+        drops_ids=recipe.tidies,
+        least_rows=1 if site.resumes_0_2 else LEAST_ROWS,
     )
+    expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
+    read: list[Examples] = [site.each(lambda: read_examples(site.open(expected), wanted))]
+    schema = decide_schema(read[0], site.rank, wanted, site.agree, site.notes)
+    # Popping lets go of the columns before the rows are copied again.
+    whole, features = site.each(
+        lambda: encode_examples(read.pop(), schema, site.rank, site.resumes_0_2)
+    )
+    return *site.hold_out(whole), features, [f.name for f in schema.features if f.kind == "id"]
+
+
+def _changed(loaded: Loaded, change: Callable[[Dataset], Dataset]) -> Loaded:
+    return loaded._replace(training=change(loaded.training), held_out=change(loaded.held_out))
 
 
 def _names(listed: str | None) -> list[str]:

@@ -6,22 +6,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
-from monode_mpi.assembly.catalogue import arguments_of, find_problem
-from monode_mpi.assembly.loading import Share, find_source, load_share, own_data
+from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
+from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
-from monode_mpi.assembly.sources import Source
+from monode_mpi.assembly.site import Site
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import HasGradient
-from monode_mpi.data.splits import rows_per_step
+from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import Model, RowStream
 from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
 from monode_mpi.problems.stream import IterableStream, Stream
-from monode_mpi.settings.fields import Case, Settings, name_of
+from monode_mpi.settings.fields import Settings, name_of
+from monode_mpi.settings.sites import own_data
 
 DEFAULT_BATCH_SIZE = 50
 
@@ -34,33 +35,32 @@ class Workload:
     # The rest is complete only on the root.
     data: dict[str, Any]
     resolved: dict[str, Any]
-    cases: set[Case]
     notes: list[str]
     # The function of a step as the agent gets it, which may have a noisy gradient.
     reveal: Callable[[int], object]
 
 
-def build_workload(settings: Settings, team: Team) -> Workload:
+def build_workload(settings: Settings, team: Team, resumes_0_2: bool = False) -> Workload:
     factory, needs = find_problem(settings.problem)
     team.on_root(lambda: _require_suitable(settings, factory, needs))
-    make_set = SetMaker(settings.set, settings.cardinality, settings.radius)
+    make_set = SetMaker(settings)
     context = Context(
         rank=team.rank,
         agents=team.size,
         seed=settings.seed,
         rng=generator(settings.seed, Purpose.OWN_PROBLEM, team.rank),
         data=own_data(settings.data, team.rank),
-        options=settings.options or {},
+        options={} if settings.problem in list(PROBLEMS) else settings.options or {},
         make_set=make_set,
     )
     if needs.rows:
-        workload = _from_rows(factory, find_source(needs.rows)(settings, team.rank), context, team)
+        site = Site(settings, settings.data, team.rank, resumes_0_2=resumes_0_2)
+        workload = _from_rows(factory, needs.rows, site, context, team)
     else:
         workload = team.on_each(lambda: _from_factory(factory, settings, context, None))
         name = needs.synthetic or name_of(settings.data) or "its own data"
         workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
         workload.data["checksum"] = None
-        workload.cases |= set() if needs.synthetic else {Case.OWN_PROBLEM}
     problem = workload.problem
     fingerprint = team.on_each(lambda: CheckedSet(problem.constraint).fingerprint())
     team.require_agreement(
@@ -71,7 +71,6 @@ def build_workload(settings: Settings, team: Team) -> Workload:
             "the set": fingerprint,
         }
     )
-    workload.cases |= make_set.cases
     workload.resolved |= {"horizon": workload.horizon, "radius": make_set.radius or DEFAULT_RADIUS}
     return workload
 
@@ -112,10 +111,12 @@ def _from_factory(
     require(len(ids) == dimension, f"{name} has {len(ids)} ids for {dimension} coordinates")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)
-    return Workload(problem, stream, int(horizon), {}, {}, set(), [], reveal)
+    return Workload(problem, stream, int(horizon), {}, {}, [], reveal)
 
 
 def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], object]:
+    delay = 0.0 if settings.straggler is None else settings.straggler_delay
+
     def reveal(step: int) -> object:
         function: HasGradient = stream.function(step)
         if settings.gradient == "sampled":
@@ -125,23 +126,23 @@ def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], 
             rng = generator(settings.seed, Purpose.GRADIENT_NOISE, rank, step)
             function = NoisyGradient(function, rng, settings.gradient_noise)
         if rank == settings.straggler:
-            time.sleep(settings.straggler_delay)
+            time.sleep(delay)
         return function
 
     return reveal
 
 
 def _from_rows(
-    factory: Callable[..., object], source: Source, context: Context, team: Team
+    factory: Callable[..., object], kind: str, site: Site, context: Context, team: Team
 ) -> Workload:
-    settings = source.settings
+    settings = site.settings
     batch_size = settings.batch_size or max(DEFAULT_BATCH_SIZE, team.size)
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
     team.on_root(lambda: require(batch_size >= team.size, too_small))
-    share = load_share(source, batch_size, team)
+    share = load_share(kind, site, batch_size, team)
     per_step = rows_per_step(batch_size, team.size, team.rank)
     steps_in_pass = team.share(len(share.dataset.rows) / per_step)
-    one_pass = max(steps_in_pass) if settings.is_sharded else share.total_rows // batch_size
+    one_pass = max(steps_in_pass) if share.is_own_file else share.total_rows // batch_size
 
     def build() -> Workload:
         too_large = f"a batch of {batch_size:,} is far more than the data holds; lower --batch-size"
@@ -153,19 +154,20 @@ def _from_rows(
         return _from_factory(factory, settings, with_rows, max(1, int(one_pass)))
 
     workload = team.on_each(build)
-    passes, unit = workload.horizon / min(steps_in_pass), source.unit
-    name = name_of(settings.data) or f"synthetic {source.content}"
+    passes = workload.horizon / min(steps_in_pass)
     workload.data = {
-        "description": f"{name} ({share.total_rows:,} {unit})",
+        "description": share.description,
         "synthetic": settings.data is None,
         "checksum": share.checksum,
         "rows": share.total_rows,
         "passes": passes,
     }
     workload.resolved["batch_size"] = batch_size
-    workload.cases |= {Case.ROWS, *source.cases}
-    reuse = f"{unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
-    workload.notes = source.notes + [reuse] * (passes > 1 and team.is_root)
+    workload.notes = site.notes
+    if passes > 1 and team.is_root:
+        site.notes.append(
+            f"{share.unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
+        )
     return workload
 
 

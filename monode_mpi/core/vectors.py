@@ -115,6 +115,12 @@ def squared_norm(gradient: Vector) -> float:
     return square
 
 
+def probabilities(outputs: Matrix) -> Matrix:
+    """The softmax of each row."""
+    odds = np.exp(outputs - outputs.max(axis=1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
 def blend(target: Vector, source: Vector, weight: float) -> None:
     """target <- (1 - weight) target + weight source, without a temporary."""
     target -= source

@@ -1,5 +1,6 @@
 """Numbers and users' text, as they are shown to people."""
 
+import re
 import sys
 from collections.abc import Iterable
 
@@ -22,6 +23,12 @@ def abridged(names: Iterable[object], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def natural_order(name: object) -> list[str | int]:
+    """Sorts node2 before node10."""
+    pieces = re.split(r"([0-9]+)", str(name))
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def spelled(name: str) -> str:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,9 +29,7 @@ class Dataset:
     times: Vector | None = None
     # If the labels are classes, rows.labels indexes this list.
     label_names: list[str] | None = None
-    # For a table: the name of its label, and the kind of each other column.
     label_name: str | None = None
-    kinds: Mapping[str, str] = field(default_factory=dict)
     # What all agents have in common beside the ids, such as how the features were prepared.
     common: Any = None
 
@@ -48,12 +46,23 @@ class Dataset:
         times = None if self.times is None else self.times[chosen]
         return replace(self, rows=self.rows.take(chosen), times=times)
 
-    def with_classes(self, classes: Sequence[str]) -> Dataset:
-        """With labels that index `classes`, or are -1 for a class that is not among them."""
-        place = {class_order(name): float(code) for code, name in enumerate(classes)}
-        codes = np.array([place.get(class_order(name), -1) for name in self.label_names or ()])
-        rows = replace(self.rows, labels=codes[self.rows.labels.astype(np.intp)])
-        return replace(self, rows=rows, label_names=list(classes))
+    def with_labels(self, labels: Vector) -> Dataset:
+        return replace(self, rows=self.rows.with_labels(labels))
+
+
+class Feature(NamedTuple):
+    """A column that is learned from: a number, or one feature of 0 or 1 for each category."""
+
+    name: str
+    categories: Sequence[str] | None = None
+    # How it was spelled in training, for a column that does not show that itself.
+    style: str | None = None
+
+    @property
+    def ids(self) -> list[str]:
+        if self.categories is None:
+            return [self.name]
+        return [f"{self.name}={category}" for category in self.categories]
 
 
 def class_order(name: str) -> tuple[bool, float | str]:

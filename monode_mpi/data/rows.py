@@ -1,14 +1,14 @@
-"""Sparse rows on plain numpy, because importing scipy.sparse on every rank slows start-up."""
+"""Rows on plain numpy, because importing scipy.sparse on every rank slows start-up."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from monode_mpi.core.vectors import Indices, Mask, Matrix, Vector
+from monode_mpi.core.vectors import Array, Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +46,12 @@ class Rows:
     def lengths(self) -> Indices:
         return self.starts[1:] - self.starts[:-1]
 
+    def with_labels(self, labels: Vector) -> Rows:
+        return replace(self, labels=labels)
+
+    def sparse(self) -> Rows:
+        return self
+
     def digest(self, stride: int = 1) -> str:
         """SHA-256 of the rows' lengths and of every `stride`-th entry."""
         import hashlib
@@ -55,6 +61,13 @@ class Rows:
 
     def row_of_entry(self) -> Indices:
         return np.repeat(np.arange(len(self)), self.lengths)
+
+    def column_sums(self, entries: Array, width: int) -> Vector:
+        """Of numbers that are laid out as `values` is."""
+        return np.bincount(self.columns, entries, width).astype(np.float64, copy=False)
+
+    def by_entry(self, by_column: Vector) -> Vector:
+        return by_column[self.columns]
 
     def between(self, first: int, stop: int) -> Rows:
         """Consecutive rows, without copying their entries."""
@@ -104,3 +117,57 @@ class Rows:
         matrix = np.zeros((len(self), width))
         matrix[self.row_of_entry(), self.columns] = self.values
         return matrix
+
+
+class DenseRows(Rows):
+    """Rows that have every column, at 8 bytes a cell. Their indices are made only on demand."""
+
+    matrix: Matrix
+
+    def __init__(self, matrix: Matrix, labels: Vector) -> None:
+        vars(self).update(matrix=matrix, labels=labels)
+
+    @property
+    def starts(self) -> Indices:
+        return np.arange(len(self) + 1, dtype=np.intp) * int(self.matrix.shape[1])
+
+    @property
+    def columns(self) -> Indices:
+        return np.tile(np.arange(self.matrix.shape[1]), len(self))
+
+    @property
+    def values(self) -> Vector:
+        return self.matrix.reshape(-1)
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def with_labels(self, labels: Vector) -> Rows:
+        return DenseRows(self.matrix, labels)
+
+    def digest(self, stride: int = 1) -> str:
+        import hashlib
+
+        return hashlib.sha256(self.values.view(np.uint8).data).hexdigest()
+
+    def sparse(self) -> Rows:
+        return Rows.from_dense(self.matrix).with_labels(self.labels)
+
+    def column_sums(self, entries: Array, width: int) -> Vector:
+        return np.ones(len(self)) @ entries.reshape(-1, width)
+
+    def by_entry(self, by_column: Vector) -> Vector:
+        return np.tile(by_column, len(self))
+
+    def between(self, first: int, stop: int) -> Rows:
+        return DenseRows(self.matrix[first:stop], self.labels[first:stop])
+
+    def take(self, chosen: Indices) -> Rows:
+        return DenseRows(self.matrix.take(chosen, axis=0), self.labels[chosen])
+
+    def within(self, columns: Indices, dimension: int) -> Rows:
+        return DenseRows(self.matrix.take(columns, axis=1), self.labels)
+
+    def dense(self, width: int) -> Matrix:
+        """Not a copy."""
+        return self.matrix

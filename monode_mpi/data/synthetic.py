@@ -1,7 +1,5 @@
 """Seeded stand-ins for real data."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from monode_mpi.core.errors import require
@@ -45,9 +43,9 @@ def synthetic_ratings(seed: int, movies: int = MOVIES) -> Dataset:
     return Dataset(rows, range(1, movies + 1))
 
 
-def synthetic_examples(seed: int, binary: bool, features: int = FEATURES) -> Dataset:
+def synthetic_examples(seed: int, features: int | None, binary: bool) -> Dataset:
     """Sparse rows whose labels come, with noise, from a sparse model of l1 norm 4."""
-    rng = generator(seed, Purpose.SYNTHETIC)
+    rng, features = generator(seed, Purpose.SYNTHETIC), features or FEATURES
     per_row = min(features, 20)
     # One column from each of `per_row` bands, so that no row repeats a column.
     bands = np.linspace(0, features, per_row + 1).astype(np.intp)
@@ -65,12 +63,13 @@ def synthetic_examples(seed: int, binary: bool, features: int = FEATURES) -> Dat
         labels = signal + 0.1 * rng.standard_normal(EXAMPLES)
     rows = Rows.from_lengths(np.full(EXAMPLES, per_row), columns.ravel(), values.ravel(), labels)
     if binary:
-        classes = replace(rows, labels=(labels + 1) / 2)
-        return Dataset(classes, range(1, features + 1), label_names=["-1", "+1"])
+        return Dataset(
+            rows.with_labels((labels + 1) / 2), range(1, features + 1), label_names=["-1", "+1"]
+        )
     return Dataset(rows, range(1, features + 1))
 
 
-def synthetic_clusters(seed: int, clusters: int, features: int | None) -> Dataset:
+def synthetic_clusters(seed: int, features: int | None, clusters: int) -> Dataset:
     """3,000 rows in overlapping clusters of unequal size. The label is the cluster."""
     rng, features = generator(seed, Purpose.SYNTHETIC), features or 20
     require(features <= 10_000, "a synthetic table is dense, and has at most 10,000 features")
@@ -79,5 +78,5 @@ def synthetic_clusters(seed: int, clusters: int, features: int | None) -> Datase
     rows = Rows.from_dense(centres[labels] + rng.standard_normal((len(labels), features)))
     names = [f"class {number + 1}" for number in range(clusters)]
     return Dataset(
-        replace(rows, labels=labels.astype(np.float64)), range(1, features + 1), label_names=names
+        rows.with_labels(labels.astype(np.float64)), range(1, features + 1), label_names=names
     )

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias, cast
@@ -16,7 +15,7 @@ import numpy as np
 from monode_mpi.core.errors import InputError, require, require_choice
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix, checked
-from monode_mpi.core.words import abridged
+from monode_mpi.core.words import abridged, natural_order
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.weights import Ends, metropolis
 
@@ -139,7 +138,7 @@ def build_topology(
         nx.compose_all([nx.DiGraph(one) for one in graphs]) if len(graphs) > 1 else graphs[0]
     )
     _require_connected(union)
-    nodes = sorted(union, key=_natural_order)
+    nodes = sorted(union, key=natural_order)
     require(
         len(nodes) == agents,
         f"the graph has {len(nodes)} nodes but the job has {agents} agents; use -n {len(nodes)}, "
@@ -268,16 +267,10 @@ def _require_connected(graph: Graph) -> None:
     require(len(graph), "the graph has no nodes")
     components = list(nx.connected_components(graph.to_undirected(as_view=True)))
     if len(components) > 1:
-        listed = (f"{{{abridged(sorted(part, key=_natural_order))}}}" for part in components)
+        listed = (f"{{{abridged(sorted(part, key=natural_order))}}}" for part in components)
         raise InputError(
             f"the graph is not connected; its {len(components)} components are {abridged(listed)}"
         )
     if isinstance(graph, nx.DiGraph) and not nx.is_strongly_connected(graph):
         source, target = next((a, b) for a, b in graph.edges() if not nx.has_path(graph, b, a))
         raise InputError(f"the graph is directed and the link {source} -> {target} has no way back")
-
-
-def _natural_order(node: Hashable) -> list[str | int]:
-    """Sorts node2 before node10."""
-    pieces = re.split(r"([0-9]+)", str(node))
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]

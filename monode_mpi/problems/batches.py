@@ -51,7 +51,7 @@ class RowStream(Stream):
         self._held_out = model.arranged(held_out)
         self.held_out_rows = len(held_out)
         self._schedule = schedule
-        self._row_length = 1 + len(rows.columns) // len(rows)
+        self._row_length = 1 + len(rows.values) // len(rows)
         self._drift_step: int | None = None
         self._prepared: dict[int, Function] = {}
 

@@ -14,7 +14,7 @@ from monode_mpi.problems.problem import Needs, Problem, RowContext
 
 class LinearModel(Model):
     def function(self, rows: Rows, weights: Vector) -> Function:
-        return _MeanLoss(self, rows, weights)
+        return _MeanLoss(self, rows.sparse(), weights)
 
     def scores(self, rows: Rows, points: Points) -> Matrix:
         predictions = rows.within(points.coordinates, points.dimension).times(points.entries)
@@ -81,7 +81,8 @@ def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem
     """These two take the columns as they are. The problem `prepared` would tidy them first."""
     examples, rows = context.dataset, context.dataset.rows
     # Sparse features, such as categories, tend to add up to a constant and so to an intercept.
-    is_table = bool(examples.kinds) and "text" not in examples.kinds.values()
+    columns = examples.common.preparation.columns
+    is_table = bool(columns) and "text" not in columns.values()
     lacks_intercept = (
         is_table and np.ptp(rows.between(0, 1000).dense(len(examples.ids)), axis=0).all()
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.core.vectors import Function, Matrix, Vector, dense
+from monode_mpi.core.vectors import Function, Matrix, Vector, dense, probabilities
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
@@ -109,11 +109,6 @@ class Squares(Linear):
         return {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}
 
 
-def probabilities(outputs: Matrix) -> Matrix:
-    odds = np.exp(outputs - outputs.max(axis=1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
-
-
 class _MeanLoss:
     def __init__(self, model: Linear, rows: Rows, weights: Vector) -> None:
         self._model, self._rows, self._weights = model, rows, weights
@@ -180,7 +175,7 @@ class _Predictor:
         ]
         about = {"label": dataset.label_name, "classes": dataset.label_names}
         return Fit(
-            {**about, "weights": weights.tolist(), "preparation": preparation.as_json()},
+            {**about, "weights": weights.tolist(), **dataset.common.as_json()},
             {
                 **about,
                 "features": len(shown),

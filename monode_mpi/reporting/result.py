@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,8 @@ class Result(Record):
     def predict(self, rows: object, probabilities: bool = False) -> NDArray[Any]:
         """The class of each row as the training data wrote it, or its value in the label's units.
 
+        There is one for each row, in order. What had to be assumed is raised as a warning.
+
         Args:
             rows: A file or a DataFrame, whose columns match by name; or an array, with the
                 model's columns in their order.
@@ -42,7 +45,9 @@ class Result(Record):
 
         model = StoredModel(self.model)
         require(model.classes or not probabilities, "only a classifier gives probabilities")
-        outputs = model.outputs(rows, self.summary["config"]["encoding"])
+        outputs, _, notes = model.predict(rows, self.summary["config"]["encoding"])
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         if probabilities:
             return outputs
         return model.typed_classes()[outputs.argmax(axis=1)] if model.classes else outputs[:, 0]

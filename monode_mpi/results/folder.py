@@ -23,6 +23,7 @@ from monode_mpi.results.record import (
     write_record,
 )
 
+CHECKSUM, COORDINATES = "the data's checksum", "the number of coordinates"
 LOCK = ".lock"
 LOCK_PATIENCE_SECONDS = 5
 
@@ -49,11 +50,23 @@ def claimed_folder(
             if "mixing" not in earlier["config"]:  # Version 0.2 gossiped, as its checkpoints show.
                 lasting = {name: lasting[name] for name in lasting if name != "mixing"}
             then, now = (_identity(run, lasting) for run in (earlier, description))
+            if is_of_0_2(folder) and config["data"] in ("DataFrame", "ndarray"):
+                del then[CHECKSUM], now[CHECKSUM]  # It was taken of the rows in another form.
+            if record == UNFINISHED:
+                then[COORDINATES], now[COORDINATES] = earlier["dimension"], description["dimension"]
             changed = differences(then, now, "{} was {} and is now {}")
             require(not changed, f"cannot resume the run in {folder}: {changed}")
         else:
             _begin(folder, description, record, overwrite)
         yield folder, resume and record == SUMMARY
+
+
+def is_of_0_2(folder: Path) -> bool:
+    """Whether version 0.2, or an earlier one, began the run in it."""
+    records = [folder / name for name in (UNFINISHED, SUMMARY) if (folder / name).is_file()]
+    return (
+        bool(records) and "category_columns" not in read_json(records[0], RESULT_FORMAT)["config"]
+    )
 
 
 def finish_folder(folder: Path, record: Record) -> None:
@@ -103,7 +116,7 @@ def _identity(description: dict[str, Any], lasting: Mapping[str, Any]) -> dict[s
             if name not in by_content
         },
         "the graph's fingerprint": description["graph"]["fingerprint"],
-        "the data's checksum": checksum,
+        CHECKSUM: checksum,
     }
 
 

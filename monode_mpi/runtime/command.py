@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from monode_mpi import __version__
-from monode_mpi.assembly.catalogue import explained_rules, option_rules
+from monode_mpi.assembly.catalogue import count_sites, explained_rules, option_rules
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, StoppedError
 from monode_mpi.core.words import say
 from monode_mpi.mpi.launcher import is_launched
@@ -43,6 +43,8 @@ def run_command(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
         if not is_launched():
             raise
         return _as_agent(error, stop_requested)
+    if "agents" not in given and not is_launched() and (agents := count_sites(given)):
+        given["agents"] = agents
     if "agents" not in given or is_launched():
         return _as_agent(given, stop_requested)
 

@@ -17,7 +17,8 @@ def run_job(
     settings: Settings, team: Team, stop_requested: Callable[[], bool], is_quiet: bool = False
 ) -> Path:
     """Every agent calls this with the settings of stage 1, and gets the result's folder."""
-    parts = assemble(settings, team)  # Stage 2
+    resumes_0_2 = settings.resume and team.from_root(lambda: _is_of_0_2(settings))
+    parts = assemble(settings, team, resumes_0_2)  # Stage 2
     network = parts.network
     progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
     with ExitStack() as claims:
@@ -42,6 +43,12 @@ def run_job(
 
 
 # Only the root comes below, and all other ranks start sooner without these imports.
+
+
+def _is_of_0_2(settings: Settings) -> bool:
+    from monode_mpi.results.folder import is_of_0_2
+
+    return is_of_0_2(Path(settings.out or "").expanduser())
 
 
 def _claim(

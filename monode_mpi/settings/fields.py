@@ -3,12 +3,12 @@
 Algorithms and problems declare further options themselves, as keyword arguments.
 """
 
+import builtins
 import codecs
 import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
 from typing import Any
 
 from monode_mpi.core.errors import InputError, require
@@ -16,37 +16,17 @@ from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.settings.rules import Rule, is_object
 
 DOWNLOADS = ("ml-1m", "ml-100k")
-RANK_FIELD = re.compile(r"\{rank(?::(\d*)d)?\}")
 # These change no result, so a resumed run may set them anew.
 OPERATIONAL = (
     *("agents", "straggler", "straggler_delay", "timeout", "drop_agent"),
     *("out", "resume", "overwrite", "checkpoint_every"),
 )
-
-
-class Case(StrEnum):
-    """A circumstance that some settings need to have an effect."""
-
-    ERDOS = "with --graph erdos"
-    STRAGGLER = "with --straggler"
-    REAL_RANKS = "on real ranks"
-    ROWS = "to problems that learn from rows of data"
-    LINKS = "to two or more agents"
-    TEXT_FILE = "when a file is read"
-    RATINGS = "to ratings that you bring"
-    TIMES = "to ratings that you bring, with --split time"
-    LABELS = "to a table with labels"
-    PAIRS = "to ratings, or to elements and sets, that you bring"
-    TABLE = "to a table of features that you bring"
-    FEATURES = "to problems that learn from features"
-    TIDY = "to classify, regress and summarize"
-    SUMMARY = "to summarize"
-    CASCADES = "to influence"
-    GRAPH_FILE = "to a graph in a file"
-    CARDINALITY = "to a cardinality set without a k of its own"
-    BALL = "to a ball without a radius of its own"
-    OWN_PROBLEM = "to your own problem"
-    GLOBAL = "with --evaluate global"
+# Where alone some settings have an effect.
+_TABLE = "to a table of features that you bring"
+_ROWS = "to problems that learn from rows of data"
+_LINKS = "to two or more agents"
+_RATINGS = "to ratings that you bring"
+_PAIRS = "to ratings, or to elements and sets, that you bring"
 
 
 def _in_section(section: str) -> Any:
@@ -74,8 +54,8 @@ class Settings:
     )  # fmt: skip
     data: Any = _common(
         None, str,
-        "a file, folder or zip; a path with {rank} for a file per agent; ml-1m or ml-100k to "
-        "download MovieLens; by default, synthetic data",
+        "a file, folder or zip; a quoted pattern with *, or a path with {rank}, for a file per "
+        "agent; ml-1m or ml-100k to download MovieLens; by default, synthetic data",
         takes_objects=True,
     )  # fmt: skip
     algorithm: Any = _common(
@@ -98,24 +78,30 @@ class Settings:
         None, int, "the number of steps; by default, the problem's choice or one pass of the data",
         least=1,
     )  # fmt: skip
-    cardinality: int = _common(20, int, "how many items to choose", least=1, when=Case.CARDINALITY)
+    cardinality: int = _common(
+        20,
+        int,
+        "how many items to choose",
+        least=1,
+        when="to a cardinality set without a k of its own",
+    )
     holdout: float = _common(
         0.0, float, "share of the rows that no agent learns from, to test the answer on",
-        most=0.95, when=Case.ROWS,
+        most=0.95, when=_ROWS,
     )  # fmt: skip
     seed: int = _common(0, int, "the same settings and seed give the same results")
     out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
 
     batch_size: int | None = _problem(
         None, int, "users or rows per step over all agents; by default 50, or one per agent",
-        least=1, when=Case.ROWS,
+        least=1, when=_ROWS,
     )  # fmt: skip
     split: str = _problem(
-        "random", ("random", "time", "skewed"), "how agents share a single file", when=Case.ROWS
+        "random", ("random", "time", "skewed"), "how agents share a single file", when=_ROWS
     )
     radius: float | None = _problem(
         None, float, "of the ball that holds the model; by default 5, or the problem's choice",
-        when=Case.BALL,
+        when="to a ball without a radius of its own",
     )  # fmt: skip
     set: Any = _problem(
         None, dict, "another set of decisions: its kind, or an inline TOML table",
@@ -127,60 +113,68 @@ class Settings:
     drift: int | None = _problem(None, int, "synthetic tastes change after this step", least=1)
     candidates: str | None = _problem(
         None, str, "rows that a summary may choose: a file, or how many to draw; by default 2000",
-        when=Case.SUMMARY,
+        when="to summarize",
     )  # fmt: skip
     cascades: int | None = _problem(
         None, int,
         "how many to sample for influence, at most 100,000,000; by default 50,000 or 20 for each "
         "node",
-        least=1, most=100_000_000, when=Case.CASCADES,
+        least=1, most=100_000_000, when="to influence",
     )  # fmt: skip
     options: dict[str, Any] | None = _problem(
-        None, dict, "an inline TOML table for your own factory", when=Case.OWN_PROBLEM
+        None, dict, "an inline TOML table for your own factory", when="to your own problem"
     )
 
     encoding: str | None = _files(
-        None, str, "of files that are not Unicode, such as cp1250", when=Case.TEXT_FILE
+        None, str, "of files that are not Unicode, such as cp1250", when="when a file is read"
     )
     layout: str = _files(
         "auto", ("auto", "list", "matrix", "graph"),
         "a list has one rating or pair on each line, and a matrix one user or element",
-        when=Case.PAIRS,
+        when=_PAIRS,
     )  # fmt: skip
-    user_column: str | None = _files(None, str, f"of users or elements: {_COLUMN}", when=Case.PAIRS)
-    item_column: str | None = _files(None, str, f"of items or sets: {_COLUMN}", when=Case.PAIRS)
+    user_column: str | None = _files(None, str, f"of users or elements: {_COLUMN}", when=_PAIRS)
+    item_column: str | None = _files(None, str, f"of items or sets: {_COLUMN}", when=_PAIRS)
     rating_column: str | None = _files(
-        None, str, f"{_COLUMN}; none makes every rating 1", when=Case.RATINGS
+        None, str, f"{_COLUMN}; none makes every rating 1", when=_RATINGS
     )
     negative_ratings: str = _files(
         "refuse", ("refuse", "shift", "drop"), "shift raises all ratings until the lowest is 0",
-        when=Case.RATINGS,
+        when=_RATINGS,
     )  # fmt: skip
-    time_column: str | None = _files(None, str, _COLUMN, when=Case.TIMES)
-    label_column: str | None = _files(None, str, _COLUMN, when=Case.LABELS)
+    time_column: str | None = _files(
+        None, str, _COLUMN, when="to ratings that you bring, with --split time"
+    )
+    label_column: str | None = _files(None, str, _COLUMN, when="to a table with labels")
     drop_columns: str | None = _files(
-        None, str, "columns to leave out, separated by commas", when=Case.TABLE
+        None, str, "columns to leave out, separated by commas", when=_TABLE
+    )
+    category_columns: str | None = _files(
+        None, str, "columns whose numbers or texts name categories", when=_TABLE
     )
     keep_columns: str | None = _files(
-        None, str, "columns to learn from even though they look like ids", when=Case.TIDY
+        None,
+        str,
+        "columns to learn from even though they look like ids",
+        when="to classify, regress and summarize",
     )
     scale: str | None = _files(
         None, ("standard", "none"),
         "the default for classify, regress and summarize is standard",
-        when=Case.FEATURES,
+        when="to problems that learn from features",
     )  # fmt: skip
     directed: bool = _files(
-        False, bool, "the links in a graph file are one-way", when=Case.GRAPH_FILE
+        False, bool, "the links in a graph file are one-way", when="to a graph in a file"
     )
 
     edge_probability: float = _network(
-        0.2, float, "chance of each link in the erdos graph", most=1, when=Case.ERDOS
+        0.2, float, "chance of each link in the erdos graph", most=1, when="with --graph erdos"
     )
     link_failure: float = _network(
-        0.0, float, "chance that a link is down in a round", most=1, when=Case.LINKS
+        0.0, float, "chance that a link is down in a round", most=1, when=_LINKS
     )
     precision: str = _network(
-        "float64", ("float64", "float32"), "of the numbers that are sent", when=Case.LINKS
+        "float64", ("float64", "float32"), "of the numbers that are sent", when=_LINKS
     )
     compress: int | None = _network(
         None, int, "send at most this many entries in a message; try ten times the cardinality",
@@ -195,17 +189,21 @@ class Settings:
     )
     straggler: int | None = _network(None, int, "a rank to slow down on purpose")
     straggler_delay: float = _network(
-        0.01, float, "seconds that the straggler loses at each step", when=Case.STRAGGLER
+        0.01, float, "seconds that the straggler loses at each step", when="with --straggler"
     )
     timeout: float = _network(
-        600.0, float, "seconds to wait for a stalled rank; 0 is for ever", when=Case.REAL_RANKS
+        600.0, float, "seconds to wait for a stalled rank; 0 is for ever", when="on real ranks"
     )
 
     evaluate: str = _run(
         "global", ("global", "local"), "local values each decision only on its agent's own data"
     )
     offline_steps: int | None = _run(
-        None, int, "most steps of the search for the offline baseline", least=1, when=Case.GLOBAL
+        None,
+        int,
+        "most steps of the search for the offline baseline",
+        least=1,
+        when="with --evaluate global",
     )
     resume: bool = _run(False, bool, "continue the run in --out, or start it")
     overwrite: bool = _run(False, bool, "replace the run in --out")
@@ -237,17 +235,13 @@ class Settings:
             raise InputError(f"{self.encoding!r} is not a known text encoding") from None
 
     @property
-    def is_sharded(self) -> bool:
-        return isinstance(self.data, str) and bool(RANK_FIELD.search(self.data))
-
-    @property
     def drops(self) -> dict[int, int]:
         """The step at which each agent is to be dropped, by rank."""
         pairs = re.findall(r"(\d+):(\d+)", self.drop_agent or "")
         return {int(rank): int(step) for rank, step in pairs}
 
     def values(self) -> dict[str, Any]:
-        return {**{name: getattr(self, name) for name in RULES}, **self.extra}
+        return {**{name: vars(self)[name] for name in RULES}, **self.extra}
 
     def given(self) -> dict[str, Any]:
         """The options, and the settings that are not at their defaults."""
@@ -256,6 +250,20 @@ class Settings:
             for name, value in self.values().items()
             if name not in RULES or is_object(value) or value != RULES[name].default
         }
+
+
+class Recording(Settings):
+    """Notes which settings are read, to tell the user of those that had no effect."""
+
+    read: builtins.set[str]
+
+    def __init__(self, settings: Settings) -> None:
+        vars(self).update(vars(settings), read=set())
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in RULES:
+            self.read.add(name)
+        return super().__getattribute__(name)
 
 
 RULES: dict[str, Rule] = {f.name: f.metadata["rule"] for f in fields(Settings) if f.metadata}

@@ -14,8 +14,8 @@ from monode_mpi.settings.fields import DOWNLOADS
 def read_toml(path: Path) -> dict[str, Any]:
     import tomllib
 
-    from monode_mpi.data.files import locate
-    from monode_mpi.data.text import TextFile
+    from monode_mpi.data.files.locating import locate
+    from monode_mpi.data.files.text import TextFile
 
     require(not path.is_dir(), f"{path} is a folder, not a TOML file")
     file = TextFile(locate(path), notes=[])
@@ -30,7 +30,7 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The same settings, with their relative paths starting from `folder`."""
 
     def resolved(name: str, value: Any) -> Any:
-        if name == "graph" and isinstance(value, list):
+        if name in ("graph", "data") and isinstance(value, list):
             return [resolved(name, one) for one in value]
         if not (isinstance(value, str) and value):
             return value

@@ -43,6 +43,10 @@ class Parser(argparse.ArgumentParser):
             flag, has_value, value = rest.pop(0).partition("=")
             meant = f"--{spelled(OTHER_NAMES.get(flag.lstrip('-'), flag.lstrip('-')))}"
             require(
+                flag.startswith("-") or "data" not in flags,
+                f"unknown argument {flag}; a pattern for --data must be in quotes",
+            )
+            require(
                 self._sections and flag.startswith("--"),
                 f"unknown {'flag' if flag.startswith('-') else 'argument'} {flag}"
                 + suggestion(meant, self._option_string_actions),

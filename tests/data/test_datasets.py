@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monode_mpi.data.dataset import Dataset, merge_items
-from monode_mpi.data.splits import split_rows
+from monode_mpi.data.sites.splits import split_rows
 from monode_mpi.data.synthetic import synthetic_ratings
 
 from helpers import matrix_of, rows_of

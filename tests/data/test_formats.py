@@ -13,11 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.sources import Ratings
-from monode_mpi.data import files
-from monode_mpi.settings.fields import Settings
+from monode_mpi.assembly.sources import ratings
+from monode_mpi.data.files import locating
 
-from helpers import matrix_of, random_ratings
+from helpers import load, matrix_of, random_ratings
 
 MATRIX = np.array([[4.5, 3, 0], [0, 1, 2], [5, 0, 0], [0, 0, 1]])
 LIST = pd.DataFrame([(u, m, MATRIX[u, m]) for u, m in np.argwhere(MATRIX)]).set_axis(
@@ -42,10 +41,9 @@ def read(path, content=None, **settings):
     """The matrix, the items and the notes."""
     if content is not None:
         path.write_text(content)
-    source = Ratings(Settings(**settings), rank=0)
-    data, _ = source.load(str(path))
-    data = source.conform(data, source.agree([source.facts(data)]))
-    return matrix_of(data.rows, len(data.ids)).tolist(), data, " ".join(source.notes)
+    notes = []
+    data = load(ratings, path, notes, **settings)
+    return matrix_of(data.rows, len(data.ids)).tolist(), data, " ".join(notes)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -139,7 +137,7 @@ BOMBS = {
 @pytest.mark.parametrize("name", BOMBS)
 def test_the_limits_are_met_before_memory_is_taken(tmp_path, monkeypatch, name):
     BOMBS[name](tmp_path / name)
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 2**24)
+    monkeypatch.setattr(locating, "MAX_UNPACKED_BYTES", 2**24)
     tracemalloc.start()
     with pytest.raises(InputError, match="limit"):
         read(tmp_path / name)
@@ -149,7 +147,7 @@ def test_the_limits_are_met_before_memory_is_taken(tmp_path, monkeypatch, name):
 
 
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
-    LIST.to_parquet(tmp_path / "r")
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(InputError, match=r"needs pyarrow.*\[formats\]"):
-        read(tmp_path / "r")
+    LIST.to_excel(tmp_path / "r.xlsx")
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match=r"needs openpyxl.*\[formats\]"):
+        read(tmp_path / "r.xlsx")

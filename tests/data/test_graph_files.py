@@ -1,3 +1,5 @@
+import json
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -5,9 +7,9 @@ import scipy.io
 import scipy.sparse
 
 from monode_mpi import InputError
-from monode_mpi.data.files import locate
-from monode_mpi.data.formats import open_data
-from monode_mpi.data.graphs import read_graph
+from monode_mpi.data.files.formats import open_data
+from monode_mpi.data.files.locating import locate
+from monode_mpi.data.shapes.graphs import LINKS, read_graph
 from monode_mpi.network.topology import build_topology
 
 from dense import metropolis
@@ -21,6 +23,10 @@ TEXTS = {
     "header": "Weight;Source;Target\n1;a;b\n1;b;c\n1;b;d\n1;c;d\n",
     "odd header": "Lab links\nleft,right\n0,1\n1,2\n1,3\n2,3\n",
     "routes": "origin,destination,count\nA,B,5\nB,C,1\nB,D,2\nC,D,9\n",
+    "node and link counts": "4 4\n0 1\n1 2\n1 3\n2 3\n",
+    "d3": '{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}, {"name": "d"}], "links": ['
+    + ", ".join(f'{{"source": {u}, "target": {v}}}' for u, v in GRAPH.edges)
+    + "]}",
     "node count": "4\n0 1\n1 2\n1 3\n2 3\n",
     "hash tags": "from to\n#a #b\n#b #c\n#b #d\n#c #d\n",
     "weights": "0 1 0.5\n1 2 1\n1 3 2\n2 3 1\n",
@@ -32,6 +38,9 @@ WRITERS = {
     "g.csv.gz": lambda path: nx.write_edgelist(GRAPH, path, delimiter=","),
     "g.GRAPHML": lambda path: nx.write_graphml(GRAPH, path),
     "directed.xml": lambda path: nx.write_graphml(GRAPH.to_directed(), path, encoding="utf-16"),
+    "g.json": lambda path: path.write_text(
+        json.dumps(nx.node_link_data(GRAPH, edges="edges"), indent=1)
+    ),
     "g.gml": lambda path: nx.write_gml(GRAPH, path),
     "a.csv": lambda path: np.savetxt(path, ADJACENCY, "%d", ","),
     "w.txt": lambda path: np.savetxt(path, metropolis(GRAPH)),
@@ -53,7 +62,8 @@ WRITERS = {
 
 def rows_from(path, agents=4, notes=None):
     return build_topology(
-        read_graph(open_data(locate(path), [] if notes is None else notes)), agents
+        read_graph(open_data(locate(path), LINKS, [] if notes is None else notes, None, True)),
+        agents,
     ).rows
 
 
@@ -92,7 +102,7 @@ def test_small_square_tables(tmp_path, content, degrees):
 @pytest.mark.parametrize(
     ("name", "content", "phrase"),
     [
-        ("g", "0 1\n1 2\n3\n", "line 3: expected the two ends"),
+        ("g", "0 1\n1 2\n3\n", "line 3: expected 2 fields"),
         ("g", "0 1\n1 2 3\n2 3\n", "line 2: expected 2 fields"),
         ("g", "0 1 0 0\n1 0 x 0\n0 1 0 1\n0 0 1 0\n", "line 2: an entry 'x'"),
         ("g", "0 1 0 0\n1 0 1 0\n", "4 columns but 2 rows"),

@@ -4,12 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.table_sources import Classes, Signs
+from monode_mpi.assembly.table_sources import classes, signed_examples
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.preparation import Moments, Recipe, prepare
-from monode_mpi.settings.fields import Settings
+from monode_mpi.data.sites.preparation import Moments, prepare
 
-from helpers import matrix_of, rows_of
+from helpers import load, matrix_of, rows_of
 
 FEATURES, SIGNS = [[0.5, 0, 2], [0, 0, 0], [0, -1, 0]], [1, -1, 1]
 FORMS = {
@@ -45,12 +44,9 @@ BROKEN = {
 }
 
 
-def read(tmp_path, content, notes=None, label_column=None, kind=Signs, **settings):
+def read(tmp_path, content, notes=None, label_column=None, kind=signed_examples, **settings):
     (tmp_path / "data").write_text(content)
-    source = kind(Settings(label_column=label_column, **settings), rank=0)
-    source.notes = [] if notes is None else notes
-    data, _ = source.load(str(tmp_path / "data"))
-    return source.conform(data, source.agree([source.facts(data)]))
+    return load(kind, tmp_path / "data", notes, label_column=label_column, **settings)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -87,17 +83,19 @@ def test_missing_and_error_cells_are_filled_in_and_reported(tmp_path):
 def test_text_is_encoded_and_ids_and_remarks_are_left_out(tmp_path):
     rows = (f"{900 + i},{'ab'[i % 2]},said {i} things,{i % 3},{i % 2}\n" for i in range(24))
     content, notes = "patient_id,ward,remarks,dose,y\n" + "".join(rows), []
-    data = read(tmp_path, content, notes, kind=Classes, scale="none")
+    data = read(tmp_path, content, notes, kind=classes, scale="none")
     assert data.ids == ["ward=a", "ward=b", "dose", "(intercept)"]
     assert matrix_of(data.rows, 4)[:2].tolist() == [[1, 0, 0, 1], [0, 1, 1, 1]]
     assert all(any(name in note for note in notes) for name in ("patient_id", "ward", "remarks"))
-    kept = read(tmp_path, content, kind=Classes, keep_columns="patient_id", drop_columns="ward,4")
+    kept = read(tmp_path, content, kind=classes, keep_columns="patient_id", drop_columns="ward,4")
     assert kept.ids == ["patient_id", "(intercept)"]
     assert read(tmp_path, content, notes).ids[0] == "patient_id" and "looks like an id" in notes[-2]
 
 
 def test_a_table_of_nothing_but_words(tmp_path):
-    data = read(tmp_path, "kind,cap,smell\ne,flat,none\np,flat,foul\ne,bell,none\n", None, "kind")
+    data = read(
+        tmp_path, "kind,cap,smell\n" + "e,flat,none\np,flat,foul\ne,bell,none\n" * 3, None, "kind"
+    )
     assert data.ids == ["cap=bell", "cap=flat", "smell=foul", "smell=none"]
 
 
@@ -107,13 +105,7 @@ def test_sites_that_share_only_sums_standardize_as_one_table_would(seed, cut):
     table = rng.normal([0, 1e9, 5], [1, 3, 0.01], (30, 3))
     table[rng.integers(30), 0] = np.nan
     sites = [Dataset(rows_of(part), range(3)) for part in np.split(table, [cut])]
-    preparation, _ = prepare([Moments.of(site) for site in sites], Recipe(standardizes=True))
+    preparation = prepare([Moments.of(site) for site in sites], {}, True, False, [])
     prepared = np.vstack([matrix_of(preparation.apply(site).rows, 3) for site in sites])
     expected = (table - np.nanmean(table, axis=0)) / np.nanstd(table, axis=0)
     np.testing.assert_allclose(prepared, np.nan_to_num(expected), atol=1e-5)
-
-
-def test_shards_with_different_columns_are_refused():
-    sites = [Dataset(rows_of([[1]]), [name], kinds={name: "number"}) for name in "bc"]
-    with pytest.raises(InputError, match="different columns: b, c"):
-        prepare([Moments.of(site) for site in sites], Recipe())

@@ -10,14 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.sources import Ratings
-from monode_mpi.data import download
-from monode_mpi.data.files import locate
-from monode_mpi.data.ratings import read_ratings
-from monode_mpi.data.text import TextFile
-from monode_mpi.data.titles import read_titles
+from monode_mpi.assembly.sources import USUAL_FILES, ratings
+from monode_mpi.data.files import download
+from monode_mpi.data.files.locating import locate
+from monode_mpi.data.shapes.titles import read_titles
 
-from helpers import matrix_of
+from helpers import load, matrix_of
 
 EXPECTED = (["7", "12"], [[4.5, 3], [0, 1]])
 FORMS = {
@@ -64,7 +62,7 @@ BROKEN = {
     "+1 1:0.5 3:2\n-1 2:1\n": "LIBSVM file; give --problem",
     'user,item,rating,note\n1,7,4,"oops\n1,8,3,x\n': "line 2: a quote",
     "1;7;1,234\n1;8;3\n": "line 1: '1,234' is ambiguous",
-    "1,1.23457E+11,4\n": "line 1: the item 1.23457E\\+11 has lost digits",
+    "1,1.23457E+11,4\n": "line 1: the item '1.23457E\\+11' has lost digits",
     "1,7,964982703,4\n": "line 1: .*too large",
     "a,b,c\n1,7,4\n": "line 1: .*--user-column",
     "user,item,grade\n1,7,4\n": "line 1: no column for the rating.*--rating-column",
@@ -77,7 +75,7 @@ BROKEN = {
 def read(tmp_path, content, notes=None, **options):
     path = tmp_path / "export.csv"
     path.write_text(content, encoding="utf-8")
-    return read_ratings(TextFile(path, [] if notes is None else notes), **options)
+    return load(ratings, path, notes, **options)
 
 
 def contents(data):
@@ -100,8 +98,8 @@ def test_a_broken_file_is_refused_with_its_line(tmp_path, content):
     [("Note,Wer,Was\n", ("wer", "WAS", "note")), ("Note,Wer,Was\n", "231"), ("", "231")],
 )
 def test_columns_can_be_named_or_numbered(tmp_path, header, named):
-    named = dict(zip(("user", "item", "rating"), named, strict=True))
-    assert contents(read(tmp_path, f"{header}4.5,1,7\n3,1,12\n1,2,12\n", named=named)) == EXPECTED
+    named = dict(zip(("user_column", "item_column", "rating_column"), named, strict=True))
+    assert contents(read(tmp_path, f"{header}4.5,1,7\n3,1,12\n1,2,12\n", **named)) == EXPECTED
 
 
 def test_text_ids_keep_their_spelling(tmp_path):
@@ -116,18 +114,20 @@ def test_a_repeated_pair_keeps_its_highest_rating_and_is_reported(tmp_path):
 
 
 def test_times_are_numbers_or_iso_dates(tmp_path):
-    assert read(tmp_path, FORMS["1m"], with_time=True).times.tolist() == [98, 97]
+    assert read(tmp_path, FORMS["1m"], split="time").times.tolist() == [98, 97]
     dated = "user,item,rating,date\n1,7,4,1970-01-02\n2,7,4,1970-01-01 00:01\n"
-    assert read(tmp_path, dated, with_time=True).times.tolist() == [86400, 60]
+    assert read(tmp_path, dated, split="time").times.tolist() == [86400, 60]
     with pytest.raises(InputError, match="line 2: the time '01/02/2024' could have its day or"):
-        read(tmp_path, dated.replace("1970-01-02", "01/02/2024"), with_time=True)
+        read(tmp_path, dated.replace("1970-01-02", "01/02/2024"), split="time")
 
 
 ids = st.sampled_from([0, 1, 2, 10, 11, 10**12])
 
 
 @given(st.lists(st.tuples(ids, ids, st.integers(0, 10)), min_size=1, max_size=12), st.randoms())
-def test_both_parsers_match_a_dictionary_in_any_row_order(tmp_path_factory, entries, random):
+def test_plain_and_quoted_files_match_a_dictionary_in_any_row_order(
+    tmp_path_factory, entries, random
+):
     users, items = (sorted({entry[role] for entry in entries}) for role in (0, 1))
     best = {(user, item): rating / 2 for user, item, rating in sorted(entries)}
     expected = [str(i) for i in items], [[best.get((u, i), 0) for i in items] for u in users]
@@ -162,8 +162,8 @@ def test_movielens_layouts_with_titles(tmp_path, layout, given_as):
     (tmp_path / "ml.ZIP").write_bytes(zipped(layout))
     zipfile.ZipFile(tmp_path / "ml.ZIP").extractall(tmp_path)
     path = {"file": f"ml/{next(iter(LAYOUTS[layout]))}", "folder": "ml", "zip": "ml.ZIP"}[given_as]
-    source, notes = locate(tmp_path / path, Ratings.usual_files), []
-    assert contents(read_ratings(TextFile(source, notes))) == EXPECTED
+    source, notes = locate(tmp_path / path, USUAL_FILES), []
+    assert contents(load(ratings, tmp_path / path, notes)) == EXPECTED
     assert read_titles(source, notes) == {"7": 'Amélie, "A"'} and not notes
 
 
@@ -174,7 +174,7 @@ def test_faulty_titles_cost_only_a_note(tmp_path):
 
 
 def test_the_real_ratings_have_their_known_size(real_data):
-    data = read_ratings(TextFile(real_data / "ml-latest-small" / "ratings.csv", []))
+    data = load(ratings, real_data / "ml-latest-small")
     assert (len(data.rows), len(data.ids), len(data.rows.values)) == (671, 9066, 100_004)
     assert np.unique(data.rows.values).tolist() == [stars / 2 for stars in range(1, 11)]
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.data import files, text
-from monode_mpi.data.text import TextFile
+from monode_mpi.data.files import locating, text
+from monode_mpi.data.files.text import TextFile
 
 WESTERN = "1,Amélie à Montréal\n2,Die Brücke\n"
 RUSSIAN = "1,Москва слезам не верит\n2,Ирония судьбы\n3,Белое солнце пустыни\n"
@@ -19,7 +19,7 @@ RUSSIAN = "1,Москва слезам не верит\n2,Ирония судь�
 def read(tmp_path, content, name="file.txt", encoding=None):
     path, notes = tmp_path / name, []
     path.write_bytes(content)
-    return "".join(TextFile(files.locate(path), notes, encoding).blocks()), notes
+    return "".join(TextFile(locating.locate(path), notes, encoding).blocks()), notes
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -62,7 +62,7 @@ def test_lines_do_not_depend_on_where_chunks_end(tmp_path_factory, lines, chunk_
     path = tmp_path_factory.mktemp("chunks") / "file"
     path.write_bytes("".join(f"{line}\r\n" for line in lines).encode())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(files, "CHUNK_BYTES", chunk_bytes)
+        patch.setattr(locating, "CHUNK_BYTES", chunk_bytes)
         assert list(TextFile(path, []).lines()) == list(enumerate(lines, start=1))
 
 
@@ -83,7 +83,7 @@ def test_a_document_is_recognized(tmp_path):
     with zipfile.ZipFile(tmp_path / "letter.docx", "w") as book:
         book.writestr("[Content_Types].xml", "")
     with pytest.raises(InputError, match="save it as CSV"):
-        files.locate(tmp_path / "letter.docx")
+        locating.locate(tmp_path / "letter.docx")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_document_is_recognized(tmp_path):
     ids=["line", "size"],
 )
 def test_limits_are_met_without_taking_the_memory(tmp_path, monkeypatch, piece, phrase):
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 2 * text.MAX_LINE_BYTES)
+    monkeypatch.setattr(locating, "MAX_UNPACKED_BYTES", 2 * text.MAX_LINE_BYTES)
     path = tmp_path / "bomb.gz"
     path.write_bytes(gzip.compress(piece) * 100)
     tracemalloc.start()
@@ -105,6 +105,6 @@ def test_limits_are_met_without_taking_the_memory(tmp_path, monkeypatch, piece, 
 
 def test_an_oversized_plain_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
-        file.truncate(files.MAX_UNPACKED_BYTES + 1)
+        file.truncate(locating.MAX_UNPACKED_BYTES + 1)
     with pytest.raises(InputError, match="2 GiB"):
         TextFile(tmp_path / "huge", [])

@@ -5,7 +5,7 @@ import pytest
 
 import monode_mpi as api
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.splits import hold_out
+from monode_mpi.data.sites.splits import hold_out
 
 from helpers import Distance, facility, rows_of
 
@@ -122,6 +122,7 @@ def test_an_unconverged_search_is_not_called_the_optimum():
         {"timeout": 5},
         {"user_column": "a"},
         {"label_column": "a"},
+        {"problem": "classify", "category_columns": "a"},
         {"encoding": "cp1250"},
         {"options": {"a": 1}},
         {"inner_steps": 3},

@@ -1,5 +1,6 @@
 """Classification, regression and prediction, beside scikit-learn."""
 
+import io
 import json
 
 import numpy as np
@@ -16,8 +17,8 @@ from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.preparation import Moments, Recipe, prepare
-from monode_mpi.data.whitening import Products, whitening
+from monode_mpi.data.sites.preparation import Moments, prepare
+from monode_mpi.data.sites.whitening import Products, whitening
 from monode_mpi.problems.supervised import Softmax, Squares, probabilities
 from monode_mpi.reporting.of_run import report_run
 
@@ -112,6 +113,24 @@ def test_predict_matches_columns_by_name_and_writes_labels_as_text(tmp_path, cli
     )
 
 
+def test_every_row_gets_one_prediction_with_its_id_whatever_holds_the_rows(tmp_path, clinic):
+    clinic["insured"] = np.where(clinic.noise > 0, "true", "false")
+    clinic[["id", "insured", "age", "noise"]].to_csv(tmp_path / "seen.csv", index=False)
+    result = api.solve(
+        2, problem="regress", data=tmp_path / "seen.csv", out=tmp_path / "run", **QUICK
+    )
+    rows = "ID,insured,age\n007,true,1\n,,\n#2,false,3\n# a remark\n# 3,NA,4\n=4,true,5\n"
+    (tmp_path / "new.csv").write_text(rows)
+    job = Job(None, "-m", "monode_mpi.predict", "run", "new.csv", cwd=tmp_path).succeed()
+    written = pd.read_csv(io.StringIO(job.stdout), dtype={"ID": str}, keep_default_na=False)
+    assert written.ID.tolist() == ["007", "", "#2", "# 3", "'=4"]
+    frame = pd.DataFrame({"insured": [True, None, False, None, True], "age": [1, None, 3, 4, 5]})
+    for held in (tmp_path / "new.csv", frame, frame.to_numpy(), frame.astype(float).to_numpy()):
+        with pytest.warns(UserWarning, match="filled in 1 missing cell"):
+            np.testing.assert_allclose(result.predict(held), written.prediction)
+    assert written.prediction[0] > 0.3 > -0.3 > written.prediction[2]
+
+
 def test_sparse_input_stays_sparse_and_an_l1_ball_gives_a_sparse_model(tmp_path):
     table = sparse.random_array((3000, 300), density=0.1, rng=0).tocsr()
     labels = table[:, :3].sum(axis=1)
@@ -170,7 +189,7 @@ def test_whitening_from_sites_equals_whitening_the_pooled_rows(seed, sites):
         for part in np.array_split(table[table[:, 0].argsort()], sites)
     ]
     moments = [Moments.of(part) for part in parts]
-    preparation, _ = prepare(moments, Recipe(standardizes=True, adds_intercept=True))
+    preparation = prepare(moments, {}, standardizes=True, adds_intercept=True, notes=[])
     products = [
         Products.of(part.rows, own, False) for part, own in zip(parts, moments, strict=True)
     ]
@@ -219,10 +238,3 @@ def test_a_model_that_overfits_is_not_told_to_learn_for_longer():
     table = np.c_[rng.normal(size=(120, 60)), rng.integers(2, size=120)]
     summary = api.solve(2, problem="classify", data=table, holdout=0.3, horizon=30).summary
     assert summary["warnings"] and not summary["advice"]
-
-
-def test_categories_and_classes_that_differ_only_in_spelling_get_a_note(clinic):
-    clinic.loc[0, ["ward", "outcome"]] = "EAST", "stay, long."
-    notes = api.solve(2, problem="classify", data=clinic, horizon=5).summary["notes"]
-    ward, outcome = (note for note in notes if "count as different" in note)
-    assert "'EAST' and 'east'" in ward and "'stay, long.' and 'stay, long'" in outcome

@@ -11,9 +11,10 @@ import pytest
 import monode_mpi as api
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.of_sweep import report_sweep
+from monode_mpi.results.prediction import StoredModel
 
 from harness import Job, run
-from released import agents, summing
+from released import agents, models, summing
 
 RELEASED = Path(__file__).parent / "bee6778"
 SECOND = Path(__file__).parent / "72073e6"
@@ -113,3 +114,18 @@ def test_a_checkpoint_of_a_run_that_gossiped_ends_as_it_did(name, tmp_path):
         result.decisions, np.load(SECOND / "runs" / f"{name}.npy"), atol=1e-9
     )
     assert result.summary["config"]["mixing"] == "gossip"
+
+
+@pytest.mark.parametrize("name", models.RUNS)
+def test_a_model_predicts_as_it_did_and_its_checkpoint_ends_as_it_did(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    models.write_tables()
+    stem = SECOND / "models" / name
+    stored, predicted = (
+        json.loads(stem.with_suffix(s).read_text()) for s in (".json", ".predicted")
+    )
+    outputs = StoredModel(stored).predict("all.csv").outputs
+    np.testing.assert_allclose(outputs.squeeze(), predicted, rtol=1e-12)
+    shutil.copytree(stem, "run")
+    result = api.solve(3, out="run", resume=True, **models.RUNS[name])
+    np.testing.assert_allclose(result.model["weights"], stored["weights"], atol=1e-8)

@@ -10,7 +10,7 @@ import pytest
 
 from monode_mpi import load_result
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.splits import split_rows
+from monode_mpi.data.sites.splits import split_rows
 
 from harness import ROOT, answers, run, same_bytes, start_run
 from helpers import facility, rows_of

@@ -14,7 +14,7 @@ def parse_settings(flags):
 
 
 def build_set(settings, dimension, goal):
-    return SetMaker(settings.set, settings.cardinality, settings.radius)(None, dimension, goal)
+    return SetMaker(settings)(None, dimension, goal)
 
 
 def from_toml(tmp_path, content, *flags):

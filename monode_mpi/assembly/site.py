@@ -1,0 +1,87 @@
+"""A holder of rows: the root with a single data set, or each agent with its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from monode_mpi.core.errors import require
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.sites.splits import hold_out
+from monode_mpi.mpi.team import Team
+from monode_mpi.settings.fields import DOWNLOADS, Settings
+
+if TYPE_CHECKING:
+    from monode_mpi.data.files.locating import Source
+    from monode_mpi.data.files.table import Expected
+
+T = TypeVar("T")
+Decision = TypeVar("Decision")
+
+
+class Loaded(NamedTuple):
+    """What a source gives. Its `content` is what synthetic rows are called."""
+
+    training: Dataset
+    held_out: Dataset
+    unit: str
+    content: str
+
+
+@dataclass
+class Site:
+    """Readers are imported where they are used, so ranks that read no file start sooner."""
+
+    settings: Settings
+    # A path or an object, or None for synthetic rows.
+    data: Any
+    rank: int = 0
+    # Of all sites, if there are several.
+    team: Team | None = None
+    # A run that version 0.2 began keeps the features that it had then.
+    resumes_0_2: bool = False
+    notes: list[str] = field(default_factory=list)
+    checksum: str = ""
+
+    def each(self, task: Callable[[], T]) -> T:
+        """If it fails at one site, it fails at all."""
+        return self.team.on_each(task) if self.team else task()
+
+    def agree(self, report: Callable[[], T], decide: Callable[[list[T]], Decision]) -> Decision:
+        """The reports are all that leaves a site. The root decides for everyone."""
+        if not self.team:
+            return decide([report()])
+        reports = self.team.gather(self.team.on_each(report))
+        return self.team.from_root(lambda: decide(reports))
+
+    def locate(self, usual_files: Sequence[str] = ()) -> Source:
+        from monode_mpi.data.files.locating import checksum, locate
+
+        path = Path(self.data).expanduser()
+        if self.data in DOWNLOADS and not path.exists():
+            from monode_mpi.data.files.download import cached_archive
+
+            require(usual_files, f"{self.data} holds ratings, for --problem facility")
+            path = cached_archive(self.data, self.notes)
+        source = locate(path, usual_files)
+        self.checksum = self.checksum or checksum(source)
+        return source
+
+    def open(
+        self, expected: Expected, usual_files: Sequence[str] = (), may_be_graph: bool = False
+    ) -> Any:
+        from monode_mpi.data.files.formats import open_data
+
+        if not isinstance(self.data, str):
+            return open_data(self.data, expected, self.notes, None, may_be_graph)
+        return open_data(
+            self.locate(usual_files), expected, self.notes, self.settings.encoding, may_be_graph
+        )
+
+    def hold_out(self, whole: Dataset) -> tuple[Dataset, Dataset]:
+        settings = self.settings
+        # Another numpy may draw other numbers from the same seed, and a resumed run must notice.
+        self.checksum = self.checksum or whole.rows.digest(stride=16 if self.data is None else 1)
+        return hold_out(whole, settings.holdout, settings.split == "time", settings.seed, self.rank)

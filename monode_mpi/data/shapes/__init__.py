@@ -1,0 +1,1 @@
+"""Step 2: from a table to ratings, examples, pairs or a graph."""

@@ -1,0 +1,197 @@
+"""Makes features fit to learn from. It is fitted from counts and sums, and stored with a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.dataset import Dataset, Feature
+from monode_mpi.data.rows import DenseRows, Rows
+
+INTERCEPT = "(intercept)"
+# Sums of squares must not overflow.
+LARGEST = 1e140
+ARRAYS = ("means", "centres", "scales")
+
+
+class Moments(NamedTuple):
+    """Of each feature, and last of the label: all that one site tells of its rows."""
+
+    ids: Sequence[str] | range
+    rows: int
+    # Rows of: missing cells, cells that are not zero, the sum, and the squares around the mean.
+    sums: Matrix
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Moments:
+        rows, width = dataset.rows, len(dataset.ids)
+        sums = np.zeros((4, width + 1))
+        for values in (rows.values, rows.labels):
+            if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > LARGEST:
+                at = int((np.abs(values) > LARGEST).argmax())
+                name = "the label" if values is rows.labels else dataset.ids[rows.columns[at]]
+                raise InputError(f"the value {values[at]:g} of {name} is too large; rescale it")
+
+        for part in rows.chunks():
+            is_missing = np.isnan(part.values)
+            known = np.where(is_missing, 0, part.values)
+            sums[:3, :-1] += [part.column_sums(x, width) for x in (is_missing, known != 0, known)]
+        means = sums[2] / np.maximum(1, len(rows) - sums[0])
+        for part in rows.chunks():
+            deviations = part.values - part.by_entry(means[:-1])
+            deviations[np.isnan(deviations) | (part.values == 0)] = 0
+            sums[3, :-1] += part.column_sums(deviations**2, width)
+        sums[3] += (len(rows) - sums[0] - sums[1]) * means**2  # For the zeros.
+        sums[1:, -1] = len(rows), rows.labels.sum(), rows.labels.var() * len(rows)
+        return cls(dataset.ids, len(rows), sums)
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """Feature j becomes (value - centres[j]) / scales[j], with means[j] for a missing value."""
+
+    # The table's columns that are used, each a "number" or a "text". Empty for sparse files.
+    columns: dict[str, str]
+    ids: Sequence[str] | range
+    means: Vector
+    centres: Vector
+    scales: Vector
+    adds_intercept: bool
+    label_mean: float
+    label_deviation: float
+
+    def apply(self, dataset: Dataset) -> Dataset:
+        """Features that are not in `ids`, such as a category never seen, count for nothing."""
+        ids = [*map(str, self.ids), INTERCEPT] if self.adds_intercept else self.ids
+        is_plain = not (self.centres.any() or (self.scales != 1).any() or self.adds_intercept)
+        if is_plain and ids == dataset.ids and not np.isnan(dataset.rows.values).any():
+            return dataset
+        places = places_of(dataset.ids, self.ids)
+        if isinstance(dataset.rows, DenseRows) and np.array_equal(places, range(len(self.ids))):
+            return replace(dataset, rows=self._prepared_dense(dataset.rows), ids=ids)
+        parts = [self._prepared(part.sparse(), places) for part in dataset.rows.chunks()]
+        return replace(dataset, rows=Rows.joined(parts), ids=ids)
+
+    def as_json(self) -> dict[str, Any]:
+        ids = (
+            {"from": self.ids.start, "below": self.ids.stop}
+            if isinstance(self.ids, range)
+            else self.ids
+        )
+        arrays = {name: getattr(self, name).tolist() for name in ARRAYS}
+        return {**vars(self), **arrays, "ids": ids}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Preparation:
+        ids = stored["ids"]
+        ids = range(ids["from"], ids["below"]) if isinstance(ids, dict) else ids
+        arrays = {name: np.array(stored[name], dtype=float).reshape(len(ids)) for name in ARRAYS}
+        return cls(**{**stored, **arrays, "ids": ids})
+
+    def _prepared_dense(self, rows: DenseRows) -> Rows:
+        prepared = np.empty((len(rows), len(self.ids) + self.adds_intercept))
+        for first in range(0, len(rows), 4096):
+            part, out = rows.matrix[first : first + 4096], prepared[first : first + 4096]
+            out[:, : len(self.ids)] = (
+                np.where(np.isnan(part), self.means, part) - self.centres
+            ) / self.scales
+            out[:, len(self.ids) :] = 1
+        return DenseRows(prepared, rows.labels)
+
+    def _prepared(self, rows: Rows, places: Indices) -> Rows:
+        rows = replace(rows, columns=places[rows.columns]).keep(places[rows.columns] >= 0)
+        values = np.where(np.isnan(rows.values), self.means[rows.columns], rows.values)
+        rows = replace(rows, values=values)
+        # Centred features and the intercept have an entry in every row.
+        centred, width = np.flatnonzero(self.centres), len(self.ids)
+        block = rows.within(centred, width).dense(len(centred))
+        block = (block - self.centres[centred]) / self.scales[centred]
+        if self.adds_intercept:
+            block, centred = np.c_[block, np.ones(len(rows))], np.append(centred, width)
+        rest = rows.keep(self.centres[rows.columns] == 0)
+        ends = rest.starts[1:].repeat(len(centred))
+        columns: Array = np.insert(rest.columns.astype(np.int32), ends, np.tile(centred, len(rows)))
+        values = np.insert(rest.values / self.scales[rest.columns], ends, block.ravel())
+        return Rows.from_lengths(rest.lengths + len(centred), columns, values, rows.labels)
+
+
+class Agreed(NamedTuple):
+    """What all sites have in common about a table."""
+
+    preparation: Preparation
+    # From the coordinates of a model's decision to the weights of its features, if they differ.
+    basis: Matrix | None
+    features: list[Feature]
+    id_columns: list[str]
+
+    def as_json(self) -> dict[str, Any]:
+        styles = {feature.name: feature.style for feature in self.features if feature.style}
+        return {
+            "preparation": self.preparation.as_json(),
+            "styles": styles,
+            "id_columns": self.id_columns,
+        }
+
+
+def prepare(
+    sites: Sequence[Moments],
+    columns: dict[str, str],
+    standardizes: bool,
+    adds_intercept: bool,
+    notes: list[str],
+) -> Preparation:
+    ids, rows = _merged_ids(sites), sum(site.rows for site in sites)
+    pooled = _pooled(sites, ids)
+    missing, filled, means, deviations = pooled[:, :-1]
+    if missing.any():
+        gaps, names = counted(int(missing.sum()), "missing cell"), compress(ids, missing > 0)
+        notes.append(f"filled in {gaps} with the column's mean: {abridged(names)}")
+    # A feature that is mostly zero is not centred, and so stays sparse.
+    is_centred = standardizes & (2 * (filled + missing) >= rows)
+    # A rare feature would otherwise become huge wherever it does occur.
+    typical = np.sqrt((deviations**2 + means**2) * rows / np.maximum(filled, 1))
+    scales = np.maximum(deviations, typical / 4 * (16 * filled < rows))
+    scales = np.where(standardizes & (deviations > 1e-12 * np.abs(means)), scales, 1.0)
+    label_mean, label_deviation = pooled[2:, -1].tolist()
+    return Preparation(
+        columns, ids, means, means * is_centred, scales, adds_intercept, label_mean, label_deviation
+    )
+
+
+def _pooled(sites: Sequence[Moments], ids: Sequence[str] | range) -> Matrix:
+    """Over all sites: missing cells, filled cells, the mean and the deviation."""
+    total = np.zeros((4, len(ids) + 1))
+    places = [np.append(places_of(site.ids, ids), -1) for site in sites]
+    for site, at in zip(sites, places, strict=True):
+        total[:, at] += site.sums
+    known = np.maximum(1, sum(site.rows for site in sites) - total[0])
+    means = total[2] / known
+    for site, at in zip(sites, places, strict=True):
+        own_known, own_sums = np.full(len(known), float(site.rows)), np.zeros(len(known))
+        own_known[at] -= site.sums[0]
+        own_sums[at] = site.sums[2]
+        total[3] += own_known * (own_sums / np.maximum(1, own_known) - means) ** 2
+    return np.array([total[0], total[1], means, np.sqrt(total[3] / known)])
+
+
+def _merged_ids(sites: Sequence[Moments]) -> Sequence[str] | range:
+    ranges = [site.ids for site in sites if isinstance(site.ids, range)]
+    if len(ranges) == len(sites):
+        return range(min(ids.start for ids in ranges), max(ids.stop for ids in ranges))
+    return list(dict.fromkeys(str(name) for site in sites for name in site.ids))
+
+
+def places_of(ids: Sequence[str] | range, among: Sequence[str] | range) -> Indices:
+    """-1 for an id that is not there."""
+    if isinstance(ids, range) and isinstance(among, range):
+        places = np.arange(len(ids)) + (ids.start - among.start)
+        return np.where((places >= 0) & (places < len(among)), places, -1)
+    place = {str(name): j for j, name in enumerate(among)}
+    return np.array([place.get(str(name), -1) for name in ids], dtype=np.intp)

@@ -1,0 +1,125 @@
+"""All that a site tells of a column. Counts add up, so it does not matter how rows are split."""
+
+import hashlib
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from monode_mpi.data.files.spellings import kinds_of, number_of, plain_id, style_of
+from monode_mpi.data.files.table import Column, is_id_name
+
+MOST_CATEGORIES = 1000
+# The spellings of false and of true.
+TRUTHS = (("false", "true"), ("no", "yes"), ("0", "1"), ("f", "t"), ("n", "y"))
+TRUTH_OF = {word: TRUTHS[0][place] for pair in TRUTHS for place, word in enumerate(pair)}
+# Which cells are one category: 1.10 and 1.1 are by "value", and t, 1 and yes by "truth".
+Matching: TypeAlias = Literal["spelling", "value", "truth"]
+
+
+class Profile(NamedTuple):
+    name: str
+    declared: str | None
+    # How many cells are of each kind in `spellings.PATTERNS`.
+    cells: Counter[str]
+    style: str | None
+    # The spellings of truth in it, if it holds nothing else.
+    truths: frozenset[str] | None
+    # The least and the greatest, if it holds whole numbers that may name the rows.
+    span: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, column: Column) -> Self:
+        if column.words is not None:
+            words, kinds = column.words, kinds_of(column)
+            counts = np.bincount(column.values, minlength=len(words))
+            cells = Counter({str(kind): int(counts[kinds == kind].sum()) for kind in set(kinds)})
+            few = words if len(words) < 50 else ["many"]
+            keys = {
+                _bare(word) for word, kind in zip(few, kinds, strict=False) if kind != "missing"
+            }
+            is_bare = cells["number"] and all(
+                w.isdecimal() for w in np.array(words)[kinds == "number"]
+            )
+            numbers = (
+                np.array([number_of(word) for word in words])[column.values] if is_bare else None
+            )
+        else:
+            numbers, missing = column.values, int(column.is_empty().sum())
+            kind = "date" if column.declared == "date" else "number"
+            cells = Counter({kind: len(numbers) - missing, "missing": missing})
+            is_binary = all(
+                ((x == 0) | (x == 1) | np.isnan(x)).all() for x in (numbers[:99], numbers)
+            )
+            keys = {"0", "1"} if is_binary else {"many"}
+        truths = frozenset(keys) if keys <= TRUTH_OF.keys() else None
+        span = None if numbers is None else _span(column.name, numbers)
+        return cls(column.name, column.declared, +cells, style_of(column), truths, span)
+
+
+class Tally(NamedTuple):
+    """How often each category occurs, by its fingerprint, for at most one more than asked."""
+
+    numbers: Counter[bytes]
+    words: Counter[bytes]
+
+    @classmethod
+    def of(cls, column: Column, matching: Matching, most: int) -> Self:
+        if column.words is None:  # The lowest, so that all sites tell of the same ones.
+            values = column.values[~np.isnan(column.values)]
+            ends = np.unique(values)[most : most + 1]
+            column = column.take(column.values <= ends[0]) if len(ends) else column
+        tally = cls(Counter(), Counter())
+        for word, kind, count in _distinct_cells(column):
+            side = tally.numbers if kind == "number" else tally.words
+            if len(side) <= most:
+                side[fingerprint(key_of(word, matching))] += count
+        return tally
+
+
+def spellings_of(column: Column, matching: Matching, wanted: Collection[bytes]) -> Counter[str]:
+    """How often each spelling of the `wanted` categories occurs. No other text leaves a site."""
+    found = Counter[str]()
+    for word, _, count in _distinct_cells(column):
+        if fingerprint(key_of(word, matching)) in wanted:
+            found[unicodedata.normalize("NFC", " ".join(word.split()))] += count
+    return found
+
+
+def key_of(word: str, matching: Matching) -> str:
+    """The same for cells that differ only in case, in spaces or in how they spell a truth."""
+    bare = _bare(word)
+    if bare in TRUTH_OF and (matching == "truth" or len(bare) > 1):
+        return TRUTH_OF[bare]
+    if matching == "value" and math.isfinite(number := number_of(word)):
+        return str(int(bare)) if bare.isdecimal() else plain_id(repr(number)) or repr(number)
+    return bare
+
+
+def fingerprint(key: str) -> bytes:
+    return hashlib.blake2b(key.encode(errors="replace"), digest_size=6).digest()
+
+
+def _bare(word: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", plain_id(word) or word).casefold().split())
+
+
+def _distinct_cells(column: Column) -> list[tuple[str, str, int]]:
+    """The text, the kind and the count of each that is not missing."""
+    words, codes = column.coded
+    cells = zip(
+        words, kinds_of(column), np.bincount(codes, minlength=len(words)).tolist(), strict=True
+    )
+    return [(word, kind, count) for word, kind, count in cells if kind != "missing" and count]
+
+
+def _span(name: str, numbers: np.ndarray) -> tuple[float, float] | None:
+    for some in (numbers[:999], numbers):  # The first few settle it for most columns.
+        known = some[~np.isnan(some)]
+        repeats = not is_id_name(name) and len(np.unique(known)) < len(known)
+        if repeats or (known != known.round()).any():
+            return None
+    return (float(known.min()), float(known.max())) if len(known) else None
