@@ -8,7 +8,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, cast
+
+import numpy as np
 
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Vector
@@ -26,8 +28,31 @@ if TYPE_CHECKING:
 
 # MPI counts in 32 bits, so a long message goes in pieces. A shorter piece ends it.
 PIECE_BYTES = 2**26
+LARGE_BYTES = 2**20
 # For each other rank on the core: a few times what waking up costs.
 NAP_SECONDS = 4e-4
+
+
+class _Split(NamedTuple):
+    """A message whose large arrays follow it as they are, so that neither end copies them."""
+
+    pickled: bytes
+    sizes: list[int]
+
+
+def _pickled(message: object) -> list[memoryview]:
+    large: list[memoryview] = []
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if len(buffer.raw()) < LARGE_BYTES:
+            return True
+        large.append(buffer.raw())
+        return False
+
+    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=is_small)
+    if large:
+        data = pickle.dumps(_Split(data, list(map(len, large))))
+    return [memoryview(data), *large]
 
 
 class Ranks:
@@ -61,7 +86,11 @@ class Ranks:
                     pieces.append(bytearray(self._next_size(rank)))
                     requests.append(self._comm.Irecv(pieces[-1], rank))
             self._finish(requests)
-        return [pickle.loads(b"".join(pieces)) for pieces in messages]
+            objects = [pickle.loads(b"".join(pieces)) for pieces in messages]
+            return [
+                self._with_buffers(one, rank) if isinstance(one, _Split) else one
+                for one, rank in zip(objects, ranks, strict=True)
+            ]
 
     def link(
         self, sources: Sequence[int], destinations: Sequence[int], timeout: float | None
@@ -139,17 +168,28 @@ class Ranks:
         self._comm.Free()
 
     def _send(self, messages: Iterable[tuple[int, object]], requests: list[MPI.Request]) -> None:
-        latest, data, held = object(), memoryview(b""), 0
+        latest, parts, held = object(), list[memoryview](), 0
         for rank, message in messages:
             if message is not latest:  # A broadcast is pickled once.
-                latest, data = message, memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-                held += len(data)
-            for start in range(0, len(data) + 1, PIECE_BYTES):
-                requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
+                latest, parts = message, _pickled(message)
+                held += sum(map(len, parts))
+            for data in parts:
+                for start in range(0, len(data) + 1, PIECE_BYTES):
+                    requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
             if held > PIECE_BYTES // 8:  # Dealing out a data set must not hold a copy of it all.
                 self._finish(requests)
                 requests[:], held = [], 0
         self._finish(requests)
+
+    def _with_buffers(self, split: _Split, rank: int) -> Any:
+        buffers = [np.empty(size, np.uint8) for size in split.sizes]
+        with self._tolerance.watching(buffers):
+            self._finish(
+                self._comm.Irecv(buffer[start : start + PIECE_BYTES], rank)
+                for buffer in buffers
+                for start in range(0, len(buffer) + 1, PIECE_BYTES)
+            )
+        return pickle.loads(split.pickled, buffers=[buffer.data for buffer in buffers])
 
     def _next_size(self, rank: int) -> int:
         from mpi4py import MPI

@@ -16,6 +16,7 @@ def team(comm, request, monkeypatch):
     monkeypatch.setattr("monode_mpi.mpi.team.FAN_OUT", request.param)
     # Small enough that long messages go in pieces.
     monkeypatch.setattr("monode_mpi.mpi.real.PIECE_BYTES", 30_000)
+    monkeypatch.setattr("monode_mpi.mpi.real.LARGE_BYTES", 1000)
     team = join_team(comm)
     yield team
     team.transport.close()
@@ -39,6 +40,15 @@ def test_arrays_travel_as_in_mpis_own_collectives(comm, team):
     np.testing.assert_allclose(
         team.broadcast(team.mean_on_root(own)), everyones.mean(axis=0), atol=1e-15
     )
+
+
+def test_large_arrays_arrive_whole_and_writable(comm, team):
+    own = [np.arange(float(size)) + comm.rank for size in (3, 3750, 9000)]
+    for rank, arrays in enumerate(team.share(own)):
+        assert [len(array) for array in arrays] == [3, 3750, 9000]
+        for array in arrays:
+            assert array.flags.writeable
+            np.testing.assert_array_equal(array, np.arange(len(array)) + rank)
 
 
 def test_a_message_that_exactly_fills_its_pieces_arrives(team):
