@@ -64,6 +64,13 @@ def test_a_bare_matrix_is_not_taken_for_a_list(tmp_path_factory, seed, items, de
     assert found == matrix.tolist() and f"30 users by {items} items" in notes
 
 
+def test_names_above_mostly_empty_columns_are_a_header(tmp_path):
+    matrix = np.kron(np.eye(10), [[4], [2]])
+    frame = pd.DataFrame(np.where(matrix, matrix, np.nan)).add_prefix("film ")
+    found, data, _ = read(tmp_path / "r", frame.to_csv(index=False))
+    assert found == matrix.tolist() and data.ids == list(frame)
+
+
 def test_a_list_without_a_header_says_what_it_assumed(tmp_path):
     content = "".join(f"B{user % 4},A{user},{1 + user % 5},1400000000\n" for user in range(40))
     assert "4 users and 40 items" in read(tmp_path / "r", content)[2]

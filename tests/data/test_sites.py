@@ -95,6 +95,7 @@ def test_names_match_loosely_and_a_lacking_column_counts_as_missing():
     ("spellings", "classes"),
     [
         ([("no", "yes"), ("No", "Yes ")], ["no", "yes"]),
+        ([("<=50K", ">50K"), ("<=50K.", ">50K.")], ["<=50K", ">50K"]),
         ([(False, True), (0, 1)], ["False", "True"]),
         ([("N", "Y"), ("no", "yes")], ["N", "Y"]),
     ],

@@ -153,6 +153,15 @@ def test_declared_types_stay_as_declared(tmp_path, form):
     assert (found.label_name, found.label_names) == ("version", ["3.1", "3.10"])
 
 
+def test_numbers_that_pandas_took_for_strings_are_numbers(tmp_path):
+    rows = (f'{n % 4 or "?"},"1,{100 + n}.5",0{n % 3},{n}\n' for n in range(30))
+    from_file = read(
+        tmp_path / "t", "power,income,zip,y\n" + "".join(rows), category_columns="zip"
+    )[0]
+    assert read(pd.read_csv(tmp_path / "t", dtype={"zip": str}))[0].equals(from_file)
+    assert list(from_file) == ["power", "income", "zip=00", "zip=01", "zip=02"]
+
+
 def test_numbers_can_be_called_categories(tmp_path):
     content = "zip,y\n" + "01234,1\n2.0,2\n2,3\n" * 3
     assert read(tmp_path / "t", content, category_columns="ZIP")[1].ids == ["zip=01234", "zip=2"]

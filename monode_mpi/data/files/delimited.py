@@ -1,7 +1,9 @@
 """Delimited text. Arrow parses it, a block at a time, so little more than the table is held."""
 
 import re
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -16,6 +18,7 @@ from monode_mpi.data.files.text import BLANKS, COMMENT_MARKS, MAX_LINE_BYTES, Te
 
 # A block should hold many rows, however wide they are.
 BLOCK_BYTES_PER_COLUMN = 4096
+THREADS, BLOCKS_AHEAD = 2, 3
 PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 COULD_BE_THOUSANDS = re.compile(r"([-+]?(0|[1-9]\d{0,2}(\.\d{3})*))?")
 # By place: numbers, or distinct words with each row's place among them.
@@ -56,19 +59,21 @@ class _Delimited:
     def read(self, places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         """A column is read as numbers until a cell is none. Then it starts again, as text."""
         room = self._file.line_count + 1
-        codes: dict[int, dict[str, int]] = {p: {} for p in places if p in texts or p in self._texts}
+        codes = {p: _Codes() for p in places if p in texts or p in self._texts}
         values = {p: np.empty(room, np.int32 if p in codes else np.float64) for p in places}
         lines, count = np.empty(room, np.intp), 0
-        for first, block in self._blocks():
-            numbers, parsed = self._parse(first, block, list(values), codes)
+        for numbers, parsed in self._parsed_blocks(
+            values, codes, ahead=0 if most else BLOCKS_AHEAD
+        ):
             rows = slice(count, count := count + len(numbers))
             lines[rows] = numbers
-            for place, cells in parsed.items():
+            for place in list(values):
+                cells = parsed[place]
                 if not isinstance(cells, tuple):
                     values[place][rows] = cells
-                elif (known := codes.get(place)) is not None:
-                    own = [known.setdefault(_trimmed(word), len(known)) for word in cells[0]]
-                    values[place][rows] = np.array(own, dtype=np.int32)[cells[1]]
+                elif place in codes:
+                    own = np.fromiter(map(codes[place].__getitem__, cells[0]), np.int32)
+                    values[place][rows] = own[cells[1]]
                 else:
                     self._texts.add(place)
                     del values[place]
@@ -77,7 +82,10 @@ class _Delimited:
         again = [place for place in places if place not in values]
         columns = dict(zip(again, self.read(again, (), most) if again else (), strict=True))
         for place, cells in values.items():
-            name, words = self.start.names[place], list(codes[place]) if place in codes else None
+            name, words = (
+                self.start.names[place],
+                list(codes[place].words) if place in codes else None,
+            )
             column = Column(self._file, name, lines[:count], cells[:count], words, None, self._mark)
             columns[place] = column.take(np.arange(count) < most) if most else column
         return [columns[place] for place in places]
@@ -96,29 +104,46 @@ class _Delimited:
     def _count_rows(self, after: int) -> int:
         return sum(1 for _ in self._filled_records(after))
 
-    def _blocks(self) -> Iterator[tuple[int, str]]:
-        """The text below the header, in pieces that do not end within quotes, with their lines."""
-        line, held, quotes = 1, "", 0
+    def _blocks(self) -> Iterator[str]:
+        """The text below the header, in pieces that do not end within quotes."""
+        to_skip, held, quotes = self._first_line - 1, "", 0
         for block in self._file.blocks():
-            if line < self._first_line:
-                *skipped, block = block.split("\n", self._first_line - line)
-                line += len(skipped)
-                block = block if line == self._first_line else ""
-            held += block
+            if to_skip:
+                *skipped, block = block.split("\n", to_skip)
+                to_skip -= len(skipped)
+            held += "" if to_skip else block
             quotes += block.count('"') if '"' in block else 0
             is_open = quotes % 2 and len(held) < MAX_LINE_BYTES
-            if not is_open and len(held) >= BLOCK_BYTES_PER_COLUMN * self._fields:
-                yield line, held
-                line, held, quotes = line + held.count("\n"), "", 0
+            is_full = len(held) >= BLOCK_BYTES_PER_COLUMN * self._fields and held.endswith("\n")
+            if is_full and not is_open:
+                yield held
+                held, quotes = "", 0
         if held.strip("\n"):
-            yield line, held.rstrip("\n") + "\n"
+            yield held.rstrip("\n") + "\n"
 
-    def _parse(
-        self, first: int, block: str, places: list[int], texts: Collection[int]
+    def _parsed_blocks(
+        self, places: Collection[int], texts: Collection[int], ahead: int
+    ) -> Iterator[tuple[Indices, Parsed]]:
+        """Each row's line, and the columns. Other threads parse a few blocks ahead."""
+        line = self._first_line
+        with ThreadPoolExecutor(THREADS) as pool:
+            tasks = (
+                (b, pool.submit(self._by_arrow, b, list(places), texts)) for b in self._blocks()
+            )
+            waiting = deque(islice(tasks, 1 + ahead))
+            while waiting:
+                block, task = waiting.popleft()
+                if found := task.result():
+                    yield np.arange(line, line := line + found[0]), found[1]
+                else:
+                    yield self._by_line(line, block, places, texts)
+                    line += block.count("\n")
+                waiting.extend(islice(tasks, 1))
+
+    def _by_line(
+        self, first: int, block: str, places: Collection[int], texts: Collection[int]
     ) -> tuple[Indices, Parsed]:
-        """Each row's line, and the columns."""
-        if self._is_regular(block) and (found := self._by_arrow(block, places, texts)):
-            return first + np.arange(found[0]), found[1]
+        """For a block that is not plain, and to name the line of a fault."""
         names, rows = self.start.names, []
         for row in self.dialect.records(enumerate(block.split("\n")[:-1], first), has_begun=True):
             if not any(row.cells):
@@ -160,6 +185,8 @@ class _Delimited:
         import pyarrow as arrow
         from pyarrow import csv
 
+        if not self._is_regular(block):
+            return None
         if self.dialect.delimiter == "::":
             block = block.replace("::", self.dialect.separator)
         elif self.dialect.delimiter == SPACES and '"' not in block:
@@ -176,7 +203,6 @@ class _Delimited:
                 csv.ConvertOptions(
                     column_types=types, null_values=MISSING, include_columns=list(types)
                 ),
-                arrow.system_memory_pool(),
             )
         except arrow.ArrowInvalid:
             return None
@@ -195,7 +221,15 @@ def _from_arrow(array: Any) -> Array | tuple[list[str], Array]:
     return numbers
 
 
-def _trimmed(word: str) -> str:
-    """Weka and its heirs put single quotes around words."""
-    word = word.strip(BLANKS)
-    return word[1:-1] if len(word) > 1 and word[0] == word[-1] == "'" else word
+class _Codes(dict[str, int]):
+    """The code of each cell as it is written. Cells that are the same once trimmed share one."""
+
+    def __init__(self) -> None:
+        self.words: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        word = cell.strip(BLANKS)
+        if len(word) > 1 and word[0] == word[-1] == "'":  # As Weka and its heirs write words.
+            word = word[1:-1]
+        self[cell] = code = self.words.setdefault(word, len(self.words))
+        return code

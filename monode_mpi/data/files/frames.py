@@ -17,9 +17,11 @@ from monode_mpi.core.vectors import Indices
 from monode_mpi.core.words import abridged
 from monode_mpi.data.files import locating
 from monode_mpi.data.files.header import Record, Start, find_start
+from monode_mpi.data.files.spellings import kinds_of
 from monode_mpi.data.files.table import SAMPLE_ROWS, Column, Expected, Table, as_text
 from monode_mpi.data.files.text import BLANKS, Origin, TextFile
 
+MANY_VALUES = 20
 FORMULA_WITHOUT_VALUE = (
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -36,9 +38,12 @@ def typed_table(
 
     def read(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         columns = [_column(file, start.names[p], lines[:most], series_at(p)[:most]) for p in places]
-        return [
-            c if has_types or c.declared != "text" else replace(c, declared=None) for c in columns
-        ]
+        for at, column in enumerate(columns):
+            if column.declared == "text" and not (
+                has_types and (places[at] in texts or _is_text(column))
+            ):
+                columns[at] = replace(column, declared=None)
+        return columns
 
     return Table(file, *start, read)
 
@@ -63,6 +68,15 @@ def _column(file: Origin, name: str, lines: Indices, series: Any) -> Column:
         words.append("")
     declared: Any = {"string": "text", "categorical": "category"}.get(kind)
     return Column(file, name, lines, codes % len(words), words, declared)
+
+
+def _is_text(column: Column) -> bool:
+    """Numbers become strings by accident too, as when pandas meets a ? or a 1,234 among them."""
+    words, kinds = column.coded[0], kinds_of(column)
+    is_varied = len(words) > MANY_VALUES and not all(word.isdecimal() for word in words if word)
+    return (kinds == "number").mean() < 0.5 or not (
+        is_varied or any(np.array(words)[kinds == "missing"])
+    )
 
 
 def frame_table(frame: Any, file: Origin) -> Table:
@@ -103,19 +117,13 @@ def parquet_table(source: locating.Source, file: Origin) -> Table:
         locating.require_size(source, max(stored, 8 * facts.num_rows * facts.num_columns))
         # As dictionaries, texts that repeat are not written out many times over.
         texts = [f.name for f in schema if f.type in (arrow.string(), arrow.large_string())]
-        table = frame_table(
-            parquet.ParquetFile(content, read_dictionary=texts).read().to_pandas(), file
-        )
-        declared: dict[str, Any] = dict.fromkeys(texts, "text")
-        for column in (schema.pandas_metadata or {}).get("columns", ()):
-            if column["pandas_type"] == "categorical":
-                declared[column["name"]] = "category"
-
-    def read(places: Sequence[int], spelled: Collection[int], most: int | None) -> list[Column]:
-        columns = table.reader(places, spelled, most)
-        return [replace(c, declared=declared.get(c.name, c.declared)) for c in columns]
-
-    return replace(table, reader=read)
+        frame = parquet.ParquetFile(content, read_dictionary=texts).read().to_pandas()
+        described = (schema.pandas_metadata or {}).get("columns", ())
+        categories = [
+            column["name"] for column in described if column["pandas_type"] == "categorical"
+        ]
+        kinds = dict.fromkeys(texts, "object") | dict.fromkeys(categories, "category")
+        return frame_table(frame.astype({n: kinds[n] for n in kinds if n in frame.columns}), file)
 
 
 def json_table(file: TextFile, is_array: bool) -> Table:
@@ -137,7 +145,13 @@ def json_table(file: TextFile, is_array: bool) -> Table:
     def series_at(place: int) -> Any:
         return pd.Series([row.get(names[place]) for row in rows.values()], dtype=object)
 
-    return typed_table(file, Start(names, True, 0), series_at, np.array(list(rows)))
+    # Some programs put every value in quotes.
+    has_types = any(
+        isinstance(cell, int | float)
+        for row in islice(rows.values(), 1000)
+        for cell in row.values()
+    )
+    return typed_table(file, Start(names, True, 0), series_at, np.array(list(rows)), has_types)
 
 
 def workbook_table(source: locating.Source, file: Origin, expected: Expected) -> Table:

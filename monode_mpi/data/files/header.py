@@ -86,7 +86,8 @@ def _is_header(record: Record, rows: list[Record], expected: Expected, known: in
         expected.has_header or known or len(numbers) <= len(words) or is_id_name(record.cells[0])
     )
     for _, cells in words if is_telling else ():
-        if 2 * sum(kind_of(cell) == "number" for cell in cells) > len(cells):
+        kinds = Counter(map(kind_of, cells))
+        if 2 * kinds["number"] > len(cells) - kinds["missing"]:
             return True
     # Nodes may be called u and v too, but then they turn up again at either end.
     ends = {cell for cells in below for cell in cells[:2]} if expected.is_graph else set()

@@ -88,9 +88,11 @@ class Table:
     reader: Reader
     delimiter: str = ""
 
-    def read(self, places: Sequence[int], texts: Collection[int] = ()) -> list[Column]:
+    def read(
+        self, places: Sequence[int], texts: Collection[int] = (), most: int | None = None
+    ) -> list[Column]:
         """Without the rows in which all these columns are empty."""
-        columns = self.reader(places, texts, None)
+        columns = self.reader(places, texts, most)
         is_blank = columns[0].is_empty()
         for column in columns[1:]:
             if is_blank.any():
@@ -99,7 +101,7 @@ class Table:
 
     @cached_property
     def head(self) -> list[Column]:
-        return self.reader(range(len(self.names)), (), SAMPLE_ROWS)
+        return self.read(range(len(self.names)), most=SAMPLE_ROWS)
 
     @property
     def is_unnamed(self) -> bool:

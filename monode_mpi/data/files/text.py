@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -73,17 +74,18 @@ class TextFile(Origin):
     def _decoded(self) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder(self._encoding)()
         newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-        unfinished, done = "", 0
+        unfinished, done = "", 0  # In chunks.
         try:
             for chunk in chunks(self.source):
                 block, newline, unfinished = (unfinished + newlines.decode(chunk)).rpartition("\n")
+                done += 1
                 if newline:
-                    done += block.count("\n") + 1
                     yield block + newline
             if rest := unfinished + newlines.decode(b"", final=True):
                 yield rest
         except UnicodeDecodeError as error:
-            line = done + error.object[: error.start].count(b"\n") + 1
+            before = chain(islice(chunks(self.source), done), [error.object[: error.start]])
+            line = 1 + sum(chunk.count(b"\n") for chunk in before)
             raise self.error(line, f"the text is not valid {self._encoding}") from None
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -111,7 +113,7 @@ class TextFile(Origin):
                 line_bytes = len(chunk) - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) - 1
             has_nul |= b"\0" in chunk
             self.line_count += sum(count_of(end, chunk) for end in b"\n\r" if end in chunk)
-            if not (marked or foreign):
+            if not (marked or foreign or (chunk.isascii() and not utf8.getstate()[0])):
                 try:
                     utf8.decode(chunk)
                 except UnicodeDecodeError:

@@ -62,7 +62,7 @@ def _is_matrix(table: Table) -> bool:
         return False
     has_labels = has_row_names(table)
     cells = table.head[has_labels:]
-    if len(cells) < 2 or any(map(has_words, cells)):
+    if len(table.names) < 3 or any(map(has_words, cells)):
         return False
     if not np.isin(np.nan_to_num([rough_numbers(column) for column in cells]), (0, 1)).all():
         return False

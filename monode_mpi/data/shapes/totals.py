@@ -43,15 +43,18 @@ def _totals(columns: list[Column], is_named: Mask) -> Mask:
     own = np.zeros((len(suspects), len(columns)))
     expected = np.zeros((5, *own.shape))
     for place, column in enumerate(columns):
-        numbers = np.nan_to_num(rough_numbers(column), posinf=0, neginf=0)
+        numbers = rough_numbers(column)
+        if not np.isfinite(whole := numbers.sum()):
+            numbers = np.where(np.isfinite(numbers), numbers, 0)
+            whole = numbers.sum()
         own[:, place] = numbers[suspects]
-        running = np.where(is_named, 0, numbers).cumsum()
-        all_others, plain_others = numbers.sum() - numbers[suspects], running[-1]
-        expected[0, :, place] = all_others
-        expected[1, has_name, place] = all_others[has_name] / (count - 1)
-        expected[2, has_name, place] = plain_others
-        expected[3, has_name, place] = plain_others / (count - is_named.sum())
-        expected[4, has_name, place] = np.diff(running[is_named], prepend=0)  # Of its section.
+        expected[0, :, place] = others = whole - numbers[suspects]
+        if has_name.any():
+            running = np.where(is_named, 0, numbers).cumsum()
+            expected[1, has_name, place] = others[has_name] / (count - 1)
+            expected[2, has_name, place] = running[-1]
+            expected[3, has_name, place] = running[-1] / (count - is_named.sum())
+            expected[4, has_name, place] = np.diff(running[is_named], prepend=0)  # Of its section.
     agreeing = (np.isclose(own, expected, rtol=2e-3, atol=0) & (own != 0)).sum(axis=2).max(axis=0)
     # Without a word that says so, it takes several columns and rows to rule out chance.
     is_sure = (agreeing >= 1) & has_name | (agreeing >= 2) & (count > 10)

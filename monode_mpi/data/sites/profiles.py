@@ -90,7 +90,7 @@ def spellings_of(column: Column, matching: Matching, wanted: Collection[bytes]) 
 
 
 def key_of(word: str, matching: Matching) -> str:
-    """The same for cells that differ only in case, in spaces or in how they spell a truth."""
+    """The same for cells that differ only in case, spaces, a full stop or a truth's spelling."""
     bare = _bare(word)
     if bare in TRUTH_OF and (matching == "truth" or len(bare) > 1):
         return TRUTH_OF[bare]
@@ -104,7 +104,12 @@ def fingerprint(key: str) -> bytes:
 
 
 def _bare(word: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", plain_id(word) or word).casefold().split())
+    return (
+        "".join(unicodedata.normalize("NFKC", plain_id(word) or word).casefold().split()).rstrip(
+            "."
+        )
+        or word
+    )
 
 
 def _distinct_cells(column: Column) -> list[tuple[str, str, int]]:

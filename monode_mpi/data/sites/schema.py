@@ -186,9 +186,14 @@ def _pooled(profiles: Sequence[Profile | None]) -> Field:
     known = [own for own in profiles if own]
     one = Field(known[0].name, [own.name if own else None for own in profiles])
     one.cells = sum((own.cells for own in known), Counter())
-    styles, declared = {own.style for own in known} - {None}, {own.declared for own in known}
+    styles, declared = (
+        {own.style for own in known} - {None},
+        {own.declared for own in known if set(own.cells) - {"missing"}},
+    )
     one.style = styles.pop() if len(styles) == 1 else None
-    one.declared = "category" if "category" in declared else "text" if "text" in declared else None
+    one.declared = (
+        "category" if "category" in declared else "text" if declared == {"text"} else None
+    )
     one.matching = "spelling" if one.declared else "value"
     if all(own.truths is not None for own in known):
         used = {word for own in known for word in own.truths or ()}
