@@ -74,11 +74,8 @@ class Site:
     ) -> Any:
         from monode_mpi.data.files.formats import open_data
 
-        if not isinstance(self.data, str):
-            return open_data(self.data, expected, self.notes, None, may_be_graph)
-        return open_data(
-            self.locate(usual_files), expected, self.notes, self.settings.encoding, may_be_graph
-        )
+        data = self.locate(usual_files) if isinstance(self.data, str) else self.data
+        return open_data(data, expected, self.notes, self.settings.encoding, may_be_graph)
 
     def hold_out(self, whole: Dataset) -> tuple[Dataset, Dataset]:
         settings = self.settings

@@ -41,9 +41,8 @@ def covers(site: Site) -> Loaded:
         settings = site.settings
         if site.data is not None and settings.layout != "graph":
             opened = site.open(PAIRS, may_be_graph=True)
-            if pairs := read_pairs(
-                opened, settings.layout, settings.user_column, settings.item_column
-            ):
+            pairs = read_pairs(opened, settings.layout, settings.user_column, settings.item_column)
+            if pairs:
                 return pairs, "elements"
         return neighbourhoods(_read_graph(site)), "nodes"
 

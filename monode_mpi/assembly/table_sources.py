@@ -79,24 +79,22 @@ def unlabelled(site: Site) -> Loaded:
         "you must name them: --candidates FILE, or --candidates N to share N rows of each"
     )
     site.each(lambda: require(wanted or not site.team, complaint))
-    loaded = _prepared(
-        site, Recipe(None, partial(synthetic.synthetic_clusters, clusters=30), tidies=True)
-    )
+    make_up = partial(synthetic.synthetic_clusters, clusters=30)
+    loaded = _prepared(site, Recipe(None, make_up, tidies=True))
     training, agreed = loaded.training, loaded.training.common
-    preparation, file = agreed.preparation, wanted if wanted and not wanted.isdecimal() else None
+    preparation = agreed.preparation
+    file = wanted if wanted and not wanted.isdecimal() else None
 
     def draw() -> Dataset:
-        order = generator(site.settings.seed, Purpose.CANDIDATES, site.rank).permutation(
-            len(training.rows)
-        )
-        return training.take(np.sort(order[: 0 if file else int(wanted or CANDIDATES)]))
+        rng = generator(site.settings.seed, Purpose.CANDIDATES, site.rank)
+        count = 0 if file else int(wanted or CANDIDATES)
+        return training.take(np.sort(rng.permutation(len(training.rows))[:count]))
 
     def decide(drawn: list[Dataset]) -> tuple[list[str], Matrix, Matrix]:
         if file:
             expected = Expected(needed=preparation.columns)
-            opened = open_data(
-                locate(Path(file).expanduser()), expected, site.notes, site.settings.encoding
-            )
+            source = locate(Path(file).expanduser())
+            opened = open_data(source, expected, site.notes, site.settings.encoding)
             given = read_like(opened, agreed.features, preparation.ids)
             drawn = [preparation.apply(given.with_labels(np.arange(1.0, 1 + len(given.rows))))]
         prefixes = [f"{rank}:" for rank in range(len(drawn))] if len(drawn) > 1 else [""]
@@ -134,15 +132,13 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded:
         columns = {f.name: "number" if f.categories is None else "text" for f in features}
         moments, products = zip(*reports, strict=True)
         preparation = prepare(moments, columns, standardizes, adds_intercept, site.notes)
-        require(
-            len(preparation.ids), "; ".join(["the data has no features to learn from", *site.notes])
-        )
+        complaint = "; ".join(["the data has no features to learn from", *site.notes])
+        require(len(preparation.ids), complaint)
         done = {"standardized the features": standardizes, "added an intercept": adds_intercept}
         if any(done.values()):
             site.notes.append(" and ".join(filter(done.get, done)))
-        return Agreed(
-            preparation, whitening(products, preparation, recipe.caution), features, id_columns
-        )
+        basis = whitening(products, preparation, recipe.caution)
+        return Agreed(preparation, basis, features, id_columns)
 
     agreed = site.agree(report, decide)
     loaded = Loaded(training, held_out, "rows", "examples")

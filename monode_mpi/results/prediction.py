@@ -92,9 +92,9 @@ class StoredModel:
             at for at, name in enumerate(table.names) if is_id_name(name) or not (name or at)
         ]
         places = [p for p in table.find(self._id_columns) + called_so if p not in used]
-        return (
-            table.reader(places[:1], places[:1], None)[0] if places and table.has_header else None
-        )
+        if not (places and table.has_header):
+            return None
+        return table.reader(places[:1], places[:1], None)[0]
 
 
 def _features(preparation: Preparation, styles: dict[str, str]) -> list[Feature]:

@@ -116,7 +116,8 @@ def test_a_small_site_takes_its_doubts_from_the_others(tmp_path):
     result = api.solve(data=f"{tmp_path}/?.csv", **QUICK | {"horizon": 9})
     assert result.model["preparation"]["means"] == pytest.approx([(12 + 0 + 60) / 3, 2000])
     plain = pd.DataFrame({"day": ["1970-03-02"], "km": [4000]})
-    assert result.predict(tmp_path / "1.csv") == result.predict(plain)
+    with pytest.warns(UserWarning, match="separates thousands"):
+        assert result.predict(tmp_path / "1.csv") == result.predict(plain)
 
 
 @pytest.mark.parametrize(

@@ -40,9 +40,8 @@ class _Delimited:
             for number, line in above
             if line.strip(BLANKS).startswith(COMMENT_MARKS)
         ]
-        self.start = start = find_start(
-            file, sample, expected, self._count_rows, comments[-1] if comments else None
-        )
+        last_comment = comments[-1] if comments else None
+        self.start = start = find_start(file, sample, expected, self._count_rows, last_comment)
         self._first_line = start.line + start.has_header
         if any(record.line == start.line for record in sample[:-1]) and start.has_header:
             # A quoted name may span lines.
@@ -50,9 +49,8 @@ class _Delimited:
         rows = [record.cells for record in sample if record.line >= self._first_line]
         self._fields = max(len(start.names), len(rows[0]) if rows else 0)
         by_column = list(zip_longest(*rows, fillvalue=""))
-        marks = marks_shown(
-            [cell for cells in by_column for cell in cells[: 5000 // len(by_column) + 1]]
-        )
+        depth = 5000 // max(1, len(by_column)) + 1
+        marks = marks_shown([cell for cells in by_column for cell in cells[:depth]])
         self._mark = marks.pop() if len(marks) == 1 else None
         self._texts = {place for place, cells in enumerate(by_column) if self._is_spelled(cells)}
 
@@ -62,10 +60,10 @@ class _Delimited:
         codes = {p: _Codes() for p in places if p in texts or p in self._texts}
         values = {p: np.empty(room, np.int32 if p in codes else np.float64) for p in places}
         lines, count = np.empty(room, np.intp), 0
-        for numbers, parsed in self._parsed_blocks(
-            values, codes, ahead=0 if most else BLOCKS_AHEAD
-        ):
-            rows = slice(count, count := count + len(numbers))
+        ahead = 0 if most else BLOCKS_AHEAD
+        for numbers, parsed in self._parsed_blocks(values, codes, ahead):
+            rows = slice(count, count + len(numbers))
+            count = rows.stop
             lines[rows] = numbers
             for place in list(values):
                 cells = parsed[place]
@@ -82,10 +80,8 @@ class _Delimited:
         again = [place for place in places if place not in values]
         columns = dict(zip(again, self.read(again, (), most) if again else (), strict=True))
         for place, cells in values.items():
-            name, words = (
-                self.start.names[place],
-                list(codes[place].words) if place in codes else None,
-            )
+            name = self.start.names[place]
+            words = list(codes[place].words) if place in codes else None
             column = Column(self._file, name, lines[:count], cells[:count], words, None, self._mark)
             columns[place] = column.take(np.arange(count) < most) if most else column
         return [columns[place] for place in places]
@@ -128,13 +124,16 @@ class _Delimited:
         line = self._first_line
         with ThreadPoolExecutor(THREADS) as pool:
             tasks = (
-                (b, pool.submit(self._by_arrow, b, list(places), texts)) for b in self._blocks()
+                (block, pool.submit(self._by_arrow, block, list(places), texts))
+                for block in self._blocks()
             )
             waiting = deque(islice(tasks, 1 + ahead))
             while waiting:
                 block, task = waiting.popleft()
                 if found := task.result():
-                    yield np.arange(line, line := line + found[0]), found[1]
+                    count, parsed = found
+                    yield np.arange(line, line + count), parsed
+                    line += count
                 else:
                     yield self._by_line(line, block, places, texts)
                     line += block.count("\n")
@@ -206,9 +205,8 @@ class _Delimited:
             )
         except arrow.ArrowInvalid:
             return None
-        if len(table) != count_of(ord("\n"), data) or any(
-            table[str(p)].null_count < len(table) for p in spare
-        ):
+        has_spare_cells = any(table[str(place)].null_count < len(table) for place in spare)
+        if has_spare_cells or len(table) != count_of(ord("\n"), data):
             return None
         return len(table), {place: _from_arrow(table[str(place)].chunk(0)) for place in places}
 

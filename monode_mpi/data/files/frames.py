@@ -39,9 +39,9 @@ def typed_table(
     def read(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         columns = [_column(file, start.names[p], lines[:most], series_at(p)[:most]) for p in places]
         for at, column in enumerate(columns):
-            if column.declared == "text" and not (
-                has_types and (places[at] in texts or _is_text(column))
-            ):
+            if column.declared != "text":
+                continue
+            if not (has_types and (places[at] in texts or _is_text(column))):
                 columns[at] = replace(column, declared=None)
         return columns
 
@@ -74,9 +74,8 @@ def _is_text(column: Column) -> bool:
     """Numbers become strings by accident too, as when pandas meets a ? or a 1,234 among them."""
     words, kinds = column.coded[0], kinds_of(column)
     is_varied = len(words) > MANY_VALUES and not all(word.isdecimal() for word in words if word)
-    return (kinds == "number").mean() < 0.5 or not (
-        is_varied or any(np.array(words)[kinds == "missing"])
-    )
+    has_missing_word = any(np.array(words)[kinds == "missing"])
+    return (kinds == "number").mean() < 0.5 or not (is_varied or has_missing_word)
 
 
 def frame_table(frame: Any, file: Origin) -> Table:
@@ -119,9 +118,7 @@ def parquet_table(source: locating.Source, file: Origin) -> Table:
         texts = [f.name for f in schema if f.type in (arrow.string(), arrow.large_string())]
         frame = parquet.ParquetFile(content, read_dictionary=texts).read().to_pandas()
         described = (schema.pandas_metadata or {}).get("columns", ())
-        categories = [
-            column["name"] for column in described if column["pandas_type"] == "categorical"
-        ]
+        categories = [one["name"] for one in described if one["pandas_type"] == "categorical"]
         kinds = dict.fromkeys(texts, "object") | dict.fromkeys(categories, "category")
         return frame_table(frame.astype({n: kinds[n] for n in kinds if n in frame.columns}), file)
 
@@ -138,7 +135,8 @@ def json_table(file: TextFile, is_array: bool) -> Table:
     for line, row in rows.items():
         if not isinstance(row, dict):
             raise file.error(line, "expected a JSON object with a key for each column")
-    names = list({key: None for row in islice(rows.values(), 1000) for key in row})
+    sample = list(islice(rows.values(), 1000))
+    names = list({key: None for row in sample for key in row})
     if not names:
         raise file.error(None, "the file holds no data")
 
@@ -146,11 +144,7 @@ def json_table(file: TextFile, is_array: bool) -> Table:
         return pd.Series([row.get(names[place]) for row in rows.values()], dtype=object)
 
     # Some programs put every value in quotes.
-    has_types = any(
-        isinstance(cell, int | float)
-        for row in islice(rows.values(), 1000)
-        for cell in row.values()
-    )
+    has_types = any(isinstance(cell, int | float) for row in sample for cell in row.values())
     return typed_table(file, Start(names, True, 0), series_at, np.array(list(rows)), has_types)
 
 

@@ -43,9 +43,10 @@ class Examples(NamedTuple):
 def read_examples(opened: Table | Grid, wanted: Wanted) -> Examples:
     if isinstance(opened, Grid) and wanted.categories:
         opened = opened.as_table()
-    features, label, found = (
-        _from_grid(opened, wanted) if isinstance(opened, Grid) else _from_table(opened, wanted)
-    )
+    if isinstance(opened, Grid):
+        features, label, found = _from_grid(opened, wanted)
+    else:
+        features, label, found = _from_table(opened, wanted)
     is_unlabelled = label.is_empty()
     if label.words is not None:
         lacking = ("missing", "none") if wanted.label == "number" else ("missing",)

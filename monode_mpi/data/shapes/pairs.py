@@ -13,14 +13,8 @@ from monode_mpi.data.shapes.rating_matrix import has_row_names
 from monode_mpi.data.shapes.ratings import read_ratings
 
 ELEMENT_NAMES = (
-    "element",
-    "elementid",
-    "point",
-    "pointid",
-    "user",
-    "userid",
-    "customer",
-    "location",
+    *("element", "elementid", "point", "pointid"),
+    *("user", "userid", "customer", "location"),
 )
 SET_NAMES = ("set", "setid", "sensor", "sensorid", "item", "itemid", "site", "facility")
 PAIRS = Expected(names=ELEMENT_NAMES + SET_NAMES)
@@ -32,12 +26,9 @@ def read_pairs(
     """None if it is a graph."""
     is_open = layout == "auto" and not (element or item)
     if isinstance(opened, Grid):
-        is_square = layout == "auto" and len(opened.rows) == len(opened.ids)
-        return (
-            None
-            if is_square
-            else _with_ones(read_ratings(opened, {"user": None, "item": None}, layout))
-        )
+        if layout == "auto" and len(opened.rows) == len(opened.ids):
+            return None
+        return _with_ones(read_ratings(opened, {"user": None, "item": None}, layout))
     if not isinstance(opened, Table):
         return None
     if layout == "matrix" or (is_open and _is_matrix(opened)):

@@ -78,11 +78,8 @@ def _by_name(table: Table, wanted: Mapping[str, str | None]) -> dict[str, int]:
             ids = [p for p in spare if is_id_name(names[p]) or name_key(names[p]).endswith("id")]
             found[role] = [place for place in ids if name_key(names[place]) != "id"] or spare
             spare = [place for place in spare if place not in found[role]]
-    if (
-        found.get("rating") == []
-        and not wanted["rating"]
-        and all(has_words(table.head[p]) for p in spare)
-    ):
+    lacks_rating = found.get("rating") == [] and not wanted["rating"]
+    if lacks_rating and all(has_words(table.head[place]) for place in spare):
         del found["rating"]
     for role, places in found.items():
         if len(places) != 1:

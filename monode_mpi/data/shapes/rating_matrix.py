@@ -85,10 +85,9 @@ def read_matrix(table: Table) -> Dataset:
         matrix, ids = matrix.T, [items[code] for code in codes]
     elif _is_jester(matrix):
         is_counted = np.array_equal(matrix[:, 0], (matrix[:, 1:] != UNRATED).sum(axis=1))
-        matrix, ids = (
-            np.where(matrix == UNRATED, 0, matrix)[:, is_counted:],
-            ids[: len(ids) - is_counted],
-        )
+        matrix = np.where(matrix == UNRATED, 0, matrix)
+        if is_counted:
+            matrix, ids = matrix[:, 1:], ids[:-1]
         count = ", and column 1 for a count" if is_counted else ""
         table.file.note(f"{UNRATED} is taken for no rating{count}")
     if len(set(ids)) < len(ids):

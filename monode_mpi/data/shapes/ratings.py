@@ -71,10 +71,10 @@ def _read_list(table: Table, named: Mapping[str, str | None], negatives: str) ->
             f"which gives {counted(len(users.ids), 'user')} and {counted(len(items.ids), 'item')}; "
             "for another order, use --user-column, --item-column and --rating-column"
         )
-    ratings = (
-        _ratings(columns["rating"], negatives) if "rating" in columns else np.ones(len(users.codes))
-    )
-    if "rating" not in columns and not named.get("rating"):
+    ratings = np.ones(len(users.codes))
+    if "rating" in columns:
+        ratings = _ratings(columns["rating"], negatives)
+    elif not named.get("rating"):
         file.note("it has no ratings, so each pair of a user and an item counts as a rating of 1")
     first_times = None
     if "time" in columns:

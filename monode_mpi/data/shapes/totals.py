@@ -22,9 +22,8 @@ def without_totals(columns: list[Column]) -> list[Column]:
     is_named = np.zeros(len(columns[0].lines), dtype=bool)
     for column in columns[:MOST_COLUMNS]:
         if column.words is not None:
-            is_named |= np.array([bool(TOTAL.fullmatch(w)) for w in column.words], bool)[
-                column.values
-            ]
+            says_total = np.array([bool(TOTAL.fullmatch(word)) for word in column.words], bool)
+            is_named |= says_total[column.values]
     if len(is_named) < 4 or is_named.all():
         return columns
     is_total = _totals(columns[-MOST_COLUMNS:], is_named)

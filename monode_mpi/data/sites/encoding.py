@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -36,21 +37,19 @@ def encode_examples(
     features = [Feature(one.name, one.categories or None, one.style) for one in used]
     dataset = examples.features
     if not isinstance(dataset, Dataset):
-        by_name, own = {column.name: column for column in dataset}, list(features)
+        by_name = {column.name: column for column in dataset}
         columns = [by_name.get(one.names[site] or "") for one in used]
-        for at, column in enumerate(columns):
-            if only_own and column and (names := features[at].categories):
-                present = np.unique(codes_of(column, names)).tolist()
-                own[at] = features[at]._replace(categories=[names[c] for c in present if c >= 0])
+        own = list(map(_as_present, features, columns)) if only_own else features
         dataset = encode(own, columns, len(labels))
-    return replace(
-        dataset.with_labels(labels), label_names=classes, label_name=schema.label.name or None
-    ), features
+    dataset = replace(dataset, label_names=classes, label_name=schema.label.name or None)
+    return dataset.with_labels(labels), features
 
 
 def encode(features: Sequence[Feature], columns: Sequence[Column | None], count: int) -> Dataset:
     """A column that is None is missing in all `count` rows."""
-    ids, firsts, cells = list[str](), [], list[Array]()
+    ids: list[str] = []
+    firsts: list[int] = []
+    cells: list[Array] = []
     for feature, column in zip(features, columns, strict=True):
         firsts.append(len(ids))
         ids += feature.ids
@@ -62,7 +61,8 @@ def encode(features: Sequence[Feature], columns: Sequence[Column | None], count:
             cells.append(codes_of(column, feature.categories))
     is_text = np.array([feature.categories is not None for feature in features])
     is_dense = len(ids) <= MOST_DENSE_FEATURES * len(features)
-    matrix, parts = np.empty((count * is_dense, len(ids))), []
+    matrix = np.empty((count if is_dense else 0, len(ids)))
+    parts = []
     for first in range(0, max(1, count) if features else 0, ROWS_AT_ONCE):
         block = np.array([own[first : first + ROWS_AT_ONCE] for own in cells], dtype=np.float64).T
         if not is_text.any():
@@ -113,9 +113,8 @@ def read_like(
     table = opened.as_table() if isinstance(opened, Grid) else opened
     features = features or [Feature(str(name)) for name in ids]
     places = range(width) if is_in_order else needed_columns(table, [f.name for f in features])
-    texts = {
-        p for p, f in zip(places, features, strict=True) if f.categories is not None or f.style
-    }
+    is_spelled = [feature.categories is not None or feature.style for feature in features]
+    texts = set(compress(places, is_spelled))
     columns = table.reader(places, texts, None)
     for feature, column in zip(features, columns, strict=True):
         if feature.categories is not None:
@@ -128,12 +127,18 @@ def read_like(
     return encode(features, columns, len(columns[0].values))
 
 
+def _as_present(feature: Feature, column: Column | None) -> Feature:
+    if not (column and feature.categories):
+        return feature
+    present = np.unique(codes_of(column, feature.categories)).tolist()
+    return feature._replace(categories=[feature.categories[at] for at in present if at >= 0])
+
+
 def _measures(column: Column, style: str | None) -> Vector:
     """Numbers, or dates as days since 1970. As categories, dates would only be memorized."""
     kinds = np.array([], str) if column.words is None else kinds_of(column)[column.values]
-    if column.declared == "date" or np.count_nonzero(kinds == "date") > np.count_nonzero(
-        kinds == "number"
-    ):
+    is_dated = np.count_nonzero(kinds == "date") > np.count_nonzero(kinds == "number")
+    if is_dated or column.declared == "date":
         return read_seconds(column, style) / 86_400
     remedy = "; correct it, empty the cell, or use --drop-columns or --category-columns"
     return read_numbers(column, f"in column {column.name}, the value", style, remedy)

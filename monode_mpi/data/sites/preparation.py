@@ -80,11 +80,9 @@ class Preparation:
         return replace(dataset, rows=Rows.joined(parts), ids=ids)
 
     def as_json(self) -> dict[str, Any]:
-        ids = (
-            {"from": self.ids.start, "below": self.ids.stop}
-            if isinstance(self.ids, range)
-            else self.ids
-        )
+        ids: object = self.ids
+        if isinstance(ids, range):
+            ids = {"from": ids.start, "below": ids.stop}
         arrays = {name: getattr(self, name).tolist() for name in ARRAYS}
         return {**vars(self), **arrays, "ids": ids}
 
@@ -99,9 +97,8 @@ class Preparation:
         prepared = np.empty((len(rows), len(self.ids) + self.adds_intercept))
         for first in range(0, len(rows), 4096):
             part, out = rows.matrix[first : first + 4096], prepared[first : first + 4096]
-            out[:, : len(self.ids)] = (
-                np.where(np.isnan(part), self.means, part) - self.centres
-            ) / self.scales
+            filled = np.where(np.isnan(part), self.means, part)
+            out[:, : len(self.ids)] = (filled - self.centres) / self.scales
             out[:, len(self.ids) :] = 1
         return DenseRows(prepared, rows.labels)
 

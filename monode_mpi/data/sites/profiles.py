@@ -5,14 +5,14 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from itertools import compress
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from monode_mpi.data.files.spellings import kinds_of, number_of, plain_id, style_of
+from monode_mpi.data.files.spellings import kinds_of, number_of, plain_id, rough_numbers, style_of
 from monode_mpi.data.files.table import Column, is_id_name
 
-MOST_CATEGORIES = 1000
 # The spellings of false and of true.
 TRUTHS = (("false", "true"), ("no", "yes"), ("0", "1"), ("f", "t"), ("n", "y"))
 TRUTH_OF = {word: TRUTHS[0][place] for pair in TRUTHS for place, word in enumerate(pair)}
@@ -33,31 +33,15 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, column: Column) -> Self:
-        if column.words is not None:
-            words, kinds = column.words, kinds_of(column)
-            counts = np.bincount(column.values, minlength=len(words))
-            cells = Counter({str(kind): int(counts[kinds == kind].sum()) for kind in set(kinds)})
-            few = words if len(words) < 50 else ["many"]
-            keys = {
-                _bare(word) for word, kind in zip(few, kinds, strict=False) if kind != "missing"
-            }
-            is_bare = cells["number"] and all(
-                w.isdecimal() for w in np.array(words)[kinds == "number"]
-            )
-            numbers = (
-                np.array([number_of(word) for word in words])[column.values] if is_bare else None
-            )
-        else:
-            numbers, missing = column.values, int(column.is_empty().sum())
+        if column.words is None:
+            missing = int(column.is_empty().sum())
             kind = "date" if column.declared == "date" else "number"
-            cells = Counter({kind: len(numbers) - missing, "missing": missing})
-            is_binary = all(
-                ((x == 0) | (x == 1) | np.isnan(x)).all() for x in (numbers[:99], numbers)
-            )
-            keys = {"0", "1"} if is_binary else {"many"}
-        truths = frozenset(keys) if keys <= TRUTH_OF.keys() else None
-        span = None if numbers is None else _span(column.name, numbers)
-        return cls(column.name, column.declared, +cells, style_of(column), truths, span)
+            cells = Counter({kind: len(column.values) - missing, "missing": missing})
+        else:
+            kinds, counts = kinds_of(column), np.bincount(column.values, None, len(column.words))
+            cells = Counter({str(kind): int(counts[kinds == kind].sum()) for kind in set(kinds)})
+        style = style_of(column)
+        return cls(column.name, column.declared, +cells, style, _truths(column), _span(column))
 
 
 class Tally(NamedTuple):
@@ -95,7 +79,9 @@ def key_of(word: str, matching: Matching) -> str:
     if bare in TRUTH_OF and (matching == "truth" or len(bare) > 1):
         return TRUTH_OF[bare]
     if matching == "value" and math.isfinite(number := number_of(word)):
-        return str(int(bare)) if bare.isdecimal() else plain_id(repr(number)) or repr(number)
+        if bare.isdecimal():  # A float may not hold all its digits.
+            return str(int(bare))
+        return plain_id(repr(number)) or repr(number)
     return bare
 
 
@@ -104,27 +90,40 @@ def fingerprint(key: str) -> bytes:
 
 
 def _bare(word: str) -> str:
-    return (
-        "".join(unicodedata.normalize("NFKC", plain_id(word) or word).casefold().split()).rstrip(
-            "."
-        )
-        or word
-    )
+    folded = unicodedata.normalize("NFKC", plain_id(word) or word).casefold()
+    return "".join(folded.split()).rstrip(".") or word
 
 
 def _distinct_cells(column: Column) -> list[tuple[str, str, int]]:
     """The text, the kind and the count of each that is not missing."""
     words, codes = column.coded
-    cells = zip(
-        words, kinds_of(column), np.bincount(codes, minlength=len(words)).tolist(), strict=True
-    )
+    counts = np.bincount(codes, minlength=len(words)).tolist()
+    cells = zip(words, kinds_of(column), counts, strict=True)
     return [(word, kind, count) for word, kind, count in cells if kind != "missing" and count]
 
 
-def _span(name: str, numbers: np.ndarray) -> tuple[float, float] | None:
+def _truths(column: Column) -> frozenset[str] | None:
+    if column.words is None:
+        for some in (column.values[:99], column.values):  # The first few settle it for most.
+            if not ((some == 0) | (some == 1) | np.isnan(some)).all():
+                return None
+        return frozenset({"0", "1"})
+    if len(column.words) >= 50:
+        return None
+    keys = frozenset(_bare(word) for word, _, _ in _distinct_cells(column))
+    return keys if keys <= TRUTH_OF.keys() else None
+
+
+def _span(column: Column) -> tuple[float, float] | None:
+    numbers = column.values
+    if column.words is not None:
+        spelled = list(compress(column.words, kinds_of(column) == "number"))
+        if not (spelled and all(word.isdecimal() for word in spelled)):
+            return None
+        numbers = rough_numbers(column)
     for some in (numbers[:999], numbers):  # The first few settle it for most columns.
         known = some[~np.isnan(some)]
-        repeats = not is_id_name(name) and len(np.unique(known)) < len(known)
+        repeats = not is_id_name(column.name) and len(np.unique(known)) < len(known)
         if repeats or (known != known.round()).any():
             return None
     return (float(known.min()), float(known.max())) if len(known) else None
