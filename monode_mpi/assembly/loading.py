@@ -97,7 +97,7 @@ def _all_shares(
     )
     require(len(training.ids), "the data has no features")
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
-    whole = _share(loaded, site, len(training.rows), site.checksum)
+    whole = _share(loaded, site, len(training.rows), site.checksum())
     bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
 
     def shares() -> Iterator[Share | None]:
@@ -112,7 +112,8 @@ def _all_shares(
 def _own_share(loaded: Loaded, site: Site, team: Team) -> Share:
     own, settings = loaded.training, site.settings
     (order,) = split_rows(own, settings.split, agents=1, batch_size=1, seed=settings.seed)
-    counts, checksums = zip(*team.share((len(own.rows), site.checksum)), strict=True)
+    checksum = team.on_each(site.checksum)
+    counts, checksums = zip(*team.share((len(own.rows), checksum)), strict=True)
     return _share(loaded, site, sum(counts), " ".join(checksums))._replace(dataset=own.take(order))
 
 

@@ -43,7 +43,10 @@ class Site:
     # A run that version 0.2 began keeps the features that it had then.
     resumes_0_2: bool = False
     notes: list[str] = field(default_factory=list)
-    checksum: str = ""
+    # The file that was opened, if any.
+    source: Source | None = None
+    # Waits until it is known.
+    checksum: Callable[[], str] = str
 
     def each(self, task: Callable[[], T]) -> T:
         """If it fails at one site, it fails at all."""
@@ -57,7 +60,7 @@ class Site:
         return self.team.from_root(lambda: decide(reports))
 
     def locate(self, usual_files: Sequence[str] = ()) -> Source:
-        from monode_mpi.data.files.locating import checksum, locate
+        from monode_mpi.data.files.locating import locate
 
         path = Path(self.data).expanduser()
         if self.data in DOWNLOADS and not path.exists():
@@ -65,9 +68,8 @@ class Site:
 
             require(usual_files, f"{self.data} holds ratings, for --problem facility")
             path = cached_archive(self.data, self.notes)
-        source = locate(path, usual_files)
-        self.checksum = self.checksum or checksum(source)
-        return source
+        self.source = locate(path, usual_files)
+        return self.source
 
     def open(
         self, expected: Expected, usual_files: Sequence[str] = (), may_be_graph: bool = False
@@ -79,6 +81,15 @@ class Site:
 
     def hold_out(self, whole: Dataset) -> tuple[Dataset, Dataset]:
         settings = self.settings
-        # Another numpy may draw other numbers from the same seed, and a resumed run must notice.
-        self.checksum = self.checksum or whole.rows.digest(stride=16 if self.data is None else 1)
+        if self.source:
+            from concurrent.futures import ThreadPoolExecutor
+
+            from monode_mpi.data.files.locating import checksum
+
+            # Beside the preparing, which takes one core.
+            self.checksum = ThreadPoolExecutor(1).submit(checksum, self.source).result
+        else:
+            # Another numpy may draw other numbers from a seed, and a resumed run must notice.
+            digest = whole.rows.digest(stride=16 if self.data is None else 1)
+            self.checksum = lambda: digest
         return hold_out(whole, settings.holdout, settings.split == "time", settings.seed, self.rank)

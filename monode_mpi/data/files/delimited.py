@@ -18,7 +18,7 @@ from monode_mpi.data.files.text import BLANKS, COMMENT_MARKS, MAX_LINE_BYTES, Te
 
 # A block should hold many rows, however wide they are.
 BLOCK_BYTES_PER_COLUMN = 4096
-THREADS, BLOCKS_AHEAD = 2, 3
+THREADS, BLOCKS_AHEAD = 2, 6
 PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 COULD_BE_THOUSANDS = re.compile(r"([-+]?(0|[1-9]\d{0,2}(\.\d{3})*))?")
 # By place: numbers, or distinct words with each row's place among them.

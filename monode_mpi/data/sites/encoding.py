@@ -20,7 +20,7 @@ from monode_mpi.data.sites.schema import Schema
 
 # With more features than this for each column, most entries are zeros and are not stored.
 MOST_DENSE_FEATURES = 3
-ROWS_AT_ONCE = 4096
+ROWS_AT_ONCE = 2048
 
 
 def encode_examples(

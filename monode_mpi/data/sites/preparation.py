@@ -95,10 +95,11 @@ class Preparation:
 
     def _prepared_dense(self, rows: DenseRows) -> Rows:
         prepared = np.empty((len(rows), len(self.ids) + self.adds_intercept))
-        for first in range(0, len(rows), 4096):
-            part, out = rows.matrix[first : first + 4096], prepared[first : first + 4096]
-            filled = np.where(np.isnan(part), self.means, part)
-            out[:, : len(self.ids)] = (filled - self.centres) / self.scales
+        for first in range(0, len(rows), 1024):
+            part = rows.matrix[first : first + 1024] - self.centres
+            np.copyto(part, self.means - self.centres, where=np.isnan(part))
+            out = prepared[first : first + 1024]
+            np.divide(part, self.scales, out=out[:, : len(self.ids)])
             out[:, len(self.ids) :] = 1
         return DenseRows(prepared, rows.labels)
 
