@@ -85,7 +85,7 @@ def test_names_match_loosely_and_a_lacking_column_counts_as_missing():
     result = api.solve(data=[first, second], **QUICK)
     preparation, notes = result.model["preparation"], " ".join(result.summary["notes"])
     assert (preparation["ids"], preparation["means"]) == (["Body Mass", "b"], [5, 4])
-    assert "'Body Mass' and 'body_mass' count as one" in notes and "lacking: site 1" in notes
+    assert "count as one: 'Body Mass' and 'body_mass'" in notes and "lacking at site 1" in notes
     assert api.solve(data=[first, second], drop_columns="b", **QUICK).coordinates[0] == "Body Mass"
     with pytest.raises(api.InputError, match="no column 'c'"):
         api.solve(data=[first, second], drop_columns="c", **QUICK)

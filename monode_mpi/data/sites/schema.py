@@ -138,14 +138,24 @@ def _matched(sites: list[list[Profile]], notes: list[str]) -> dict[str, list[Pro
         for own in site:
             key = own.name if _loose(own.name) in told_apart else _loose(own.name)
             by_key.setdefault(key, [None] * len(sites))[rank] = own
-    for profiles in by_key.values():
+    _note_differences(list(by_key.values()), notes)
+    return by_key
+
+
+def _note_differences(columns: list[list[Profile | None]], notes: list[str]) -> None:
+    merged = []
+    lacking: dict[str, list[str]] = {}
+    for profiles in columns:
         names = list(dict.fromkeys(own.name for own in profiles if own))
         if len(names) > 1:
-            notes.append(f"the columns {' and '.join(map(repr, names))} count as one")
-        if lacking := [rank for rank, own in enumerate(profiles) if not own]:
-            where = f"where it is lacking: site {abridged(lacking)}"
-            notes.append(f"column {names[0]} counts as missing {where}")
-    return by_key
+            merged.append(" and ".join(map(repr, names)))
+        if not all(profiles):
+            sites = abridged(rank for rank, own in enumerate(profiles) if not own)
+            lacking.setdefault(sites, []).append(names[0])
+    if merged:
+        notes.append(f"these columns count as one: {abridged(merged, 4)}")
+    for sites, names in lacking.items():
+        notes.append(f"lacking at site {sites}, and so missing there: {abridged(names)}")
 
 
 def _loose(name: str) -> str:
