@@ -4,8 +4,9 @@ import re
 import unicodedata
 from datetime import UTC, datetime
 from decimal import Decimal
-from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -50,9 +51,11 @@ PATTERNS = {
     "limit": r"[<>≤≥~]=? ?-?[\d.,]+",
     "word": ".*",
 }
+WORDLESS = ("missing", "none", "number")
 ANY_CELL = re.compile(
     "|".join(f"(?P<{kind}>{text})" for kind, text in PATTERNS.items()), re.I | re.S
 )
+_KINDS: WeakKeyDictionary[Column, Array] = WeakKeyDictionary()
 
 
 class Numbered(NamedTuple):
@@ -68,19 +71,21 @@ def kind_of(word: str) -> str:
     return str(match.lastgroup) if match else "word"
 
 
-@lru_cache(maxsize=4)
-def _kinds(words: tuple[str, ...]) -> Array:
-    return np.array([kind_of(word) for word in words], dtype="U7")
-
-
 def kinds_of(column: Column) -> Array:
     """Of each distinct cell."""
-    return _kinds(tuple(column.coded[0]))
+    if column not in _KINDS:
+        _KINDS[column] = np.array([kind_of(word) for word in column.coded[0]], dtype="U7")
+    return _KINDS[column]
+
+
+def words_of(column: Column, *kinds: str) -> list[str]:
+    """The distinct cells of these kinds."""
+    return list(compress(column.coded[0], np.isin(kinds_of(column), kinds).tolist()))
 
 
 def has_words(column: Column) -> bool:
     """Whether any cell is neither a number nor missing."""
-    return column.words is not None and bool({*kinds_of(column)} - {"missing", "none", "number"})
+    return column.words is not None and not np.isin(kinds_of(column), WORDLESS).all()
 
 
 def number_of(word: str, mark: str | None = None) -> float:
@@ -96,9 +101,10 @@ def rough_numbers(column: Column) -> Vector:
     """For guessing: NaN for a word, and no complaint."""
     if column.words is None:
         return column.values.astype(np.float64, copy=False)
-    mark = style_of(column)
-    marks = mark if mark in NUMBER_WITH else None
-    return np.array([number_of(word, marks) for word in column.words])[column.values]
+    mark = _decimal_mark(column)
+    numbers = np.full(len(column.words), np.nan)
+    numbers[kinds_of(column) == "number"] = [number_of(w, mark) for w in words_of(column, "number")]
+    return numbers[column.values]
 
 
 def marks_shown(words: list[str]) -> set[str]:
@@ -109,12 +115,17 @@ def marks_shown(words: list[str]) -> set[str]:
 
 def style_of(column: Column) -> str | None:
     """Its decimal mark, or "day" or "month" for what its dates start with, if anything tells."""
-    words, kinds = column.words or [], kinds_of(column) if column.words else ()
-    if "date" in kinds or "word" in kinds:
-        dates = [found for word in words if (found := YEAR_LAST.fullmatch(word))]
-        orders = {("day", "month")[at] for date in dates for at in (0, 1) if int(date[at + 1]) > 12}
-        if dates:
-            return orders.pop() if len(orders) == 1 else None
+    if column.words is None:
+        return None
+    dates = list(filter(None, map(YEAR_LAST.fullmatch, words_of(column, "date", "word"))))
+    if not dates:
+        return _decimal_mark(column)
+    orders = {("day", "month")[at] for date in dates for at in (0, 1) if int(date[at + 1]) > 12}
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _decimal_mark(column: Column) -> str | None:
+    words = words_of(column, "number")
     if shown := marks_shown(words):
         return min(shown)
     # What writes 987 bare would not give 1.234 exactly three decimals every time.
@@ -130,7 +141,7 @@ def read_numbers(
     """NaN where a cell is missing. `style` serves if the column does not show its own."""
     numbers = column.values.astype(np.float64, copy=False)
     if column.words is not None:
-        is_word = ~np.isin(kinds_of(column), ("missing", "none", "number"))
+        is_word = ~np.isin(kinds_of(column), WORDLESS)
         _refuse(column, is_word, f"{what} {{}} is not a number{remedy}")
         numbers = _spelled_numbers(column, column.words, style_of(column) or style)[column.values]
     if np.isinf(numbers).any():
@@ -166,7 +177,7 @@ def read_seconds(column: Column, style: str | None = None) -> Vector:
         doubt = "the time {} could have its day or its month first; write dates like 2024-12-31"
         _refuse(column, np.array(is_unclear), doubt)
     respelled = (_year_first(d, order) if d else word for word, d in zip(words, dates, strict=True))
-    seconds = np.array([_seconds(word) for word in respelled])
+    seconds = np.array(list(map(_seconds, respelled, kinds_of(column).tolist())))
     is_wrong = np.isnan(seconds) & ~np.isin(kinds_of(column), ("missing", "none"))
     _refuse(column, is_wrong, "the time {} is neither a number nor a date like 2024-12-31 18:00")
     return seconds[column.values]
@@ -179,8 +190,8 @@ def _year_first(date: re.Match[str], order: str) -> str:
     return f"{century}{year}-{month:0>2}-{day:0>2}{clock}"
 
 
-def _seconds(word: str) -> float:
-    if not re.search(r"\d", word) or kind_of(word) == "number":
+def _seconds(word: str, kind: str) -> float:
+    if kind == "number" or not (kind == "date" or re.search(r"\d", word)):
         return number_of(word)
     try:
         try:
@@ -188,9 +199,8 @@ def _seconds(word: str) -> float:
         except ValueError:
             from dateutil.parser import parse
 
-            moment = parse(
-                word, default=datetime(1970, 1, 1), tzinfos=lambda _, offset: offset or 0
-            )
+            epoch = datetime(1970, 1, 1)
+            moment = parse(word, default=epoch, tzinfos=lambda _, offset: offset or 0)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError):
         return np.nan

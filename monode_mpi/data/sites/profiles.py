@@ -5,12 +5,19 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
-from itertools import compress
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from monode_mpi.data.files.spellings import kinds_of, number_of, plain_id, rough_numbers, style_of
+from monode_mpi.data.files.spellings import (
+    PATTERNS,
+    kinds_of,
+    number_of,
+    plain_id,
+    rough_numbers,
+    style_of,
+    words_of,
+)
 from monode_mpi.data.files.table import Column, is_id_name
 
 # The spellings of false and of true.
@@ -39,7 +46,7 @@ class Profile(NamedTuple):
             cells = Counter({kind: len(column.values) - missing, "missing": missing})
         else:
             kinds, counts = kinds_of(column), np.bincount(column.values, None, len(column.words))
-            cells = Counter({str(kind): int(counts[kinds == kind].sum()) for kind in set(kinds)})
+            cells = Counter({kind: int(counts[kinds == kind].sum()) for kind in PATTERNS})
         style = style_of(column)
         return cls(column.name, column.declared, +cells, style, _truths(column), _span(column))
 
@@ -117,7 +124,7 @@ def _truths(column: Column) -> frozenset[str] | None:
 def _span(column: Column) -> tuple[float, float] | None:
     numbers = column.values
     if column.words is not None:
-        spelled = list(compress(column.words, kinds_of(column) == "number"))
+        spelled = words_of(column, "number")
         if not (spelled and all(word.isdecimal() for word in spelled)):
             return None
         numbers = rough_numbers(column)
