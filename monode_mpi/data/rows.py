@@ -2,13 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from monode_mpi.core.vectors import Array, Indices, Mask, Matrix, Vector
+
+BLOCK_ROWS = 2048
+LARGE_CELLS = 2**21
+THREADS = 2
+
+
+def matrix_of(rows: int, width: int, block: Callable[[slice], Matrix]) -> Matrix:
+    """Made of blocks of rows. Threads share them, since touching new memory is most of the work."""
+    if rows * width < LARGE_CELLS:
+        return np.ascontiguousarray(block(slice(0, rows)))
+
+    from concurrent.futures import ThreadPoolExecutor
+
+    matrix = np.empty((rows, width))
+
+    def fill(firsts: Indices) -> None:
+        for first in firsts:
+            some = slice(first, first + BLOCK_ROWS)
+            matrix[some] = block(some)
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        list(pool.map(fill, np.array_split(np.arange(0, rows, BLOCK_ROWS), THREADS)))
+    return matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,7 +186,9 @@ class DenseRows(Rows):
         return DenseRows(self.matrix[first:stop], self.labels[first:stop])
 
     def take(self, chosen: Indices) -> Rows:
-        return DenseRows(self.matrix.take(chosen, axis=0), self.labels[chosen])
+        width = self.matrix.shape[1]
+        matrix = matrix_of(len(chosen), width, lambda some: self.matrix.take(chosen[some], axis=0))
+        return DenseRows(matrix, self.labels[chosen])
 
     def within(self, columns: Indices, dimension: int) -> Rows:
         return DenseRows(self.matrix.take(columns, axis=1), self.labels)

@@ -63,6 +63,18 @@ def test_the_same_rows_give_the_same_features_however_they_are_split(tmp_path_fa
     assert (sizes[3], sizes[5], sizes[6]) == (common, 2, 2)
 
 
+@pytest.mark.parametrize("columns", [["pressure"], ["pressure", "sex"], ["ward"]])
+def test_a_table_that_is_made_in_blocks_is_the_same(monkeypatch, columns):
+    frame = clinic(0)[columns].assign(y=np.arange(90.0))
+    frame.iloc[::7, 0] = None
+    settings = QUICK | {"horizon": 20, "data": frame}
+    whole = api.solve(2, **settings)
+    monkeypatch.setattr("monode_mpi.data.rows.LARGE_CELLS", 1)
+    monkeypatch.setattr("monode_mpi.data.rows.BLOCK_ROWS", 7)
+    monkeypatch.setattr("monode_mpi.data.sites.encoding.BLOCK_ROWS", 7)
+    assert api.solve(2, **settings).model == whole.model
+
+
 def test_a_rare_category_never_leaves_its_site(monkeypatch):
     frame, sent = clinic(0), []
     frame.loc[[0, 50], "ward"] = "twice only"

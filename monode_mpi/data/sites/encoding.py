@@ -7,20 +7,19 @@ from itertools import compress
 import numpy as np
 
 from monode_mpi.core.errors import require
-from monode_mpi.core.vectors import Array, Indices, Vector
+from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, Feature
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import kinds_of, read_numbers, read_seconds
 from monode_mpi.data.files.table import Column, Table
-from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.data.rows import BLOCK_ROWS, DenseRows, Rows, matrix_of
 from monode_mpi.data.shapes.examples import Examples, needed_columns
 from monode_mpi.data.sites.profiles import TRUTH_OF, Matching, key_of
 from monode_mpi.data.sites.schema import Schema
 
 # With more features than this for each column, most entries are zeros and are not stored.
 MOST_DENSE_FEATURES = 3
-ROWS_AT_ONCE = 2048
 
 
 def encode_examples(
@@ -60,22 +59,24 @@ def encode(features: Sequence[Feature], columns: Sequence[Column | None], count:
         else:
             cells.append(codes_of(column, feature.categories))
     is_text = np.array([feature.categories is not None for feature in features])
-    is_dense = len(ids) <= MOST_DENSE_FEATURES * len(features)
-    matrix = np.empty((count if is_dense else 0, len(ids)))
-    parts = []
-    for first in range(0, max(1, count) if features else 0, ROWS_AT_ONCE):
-        block = np.array([own[first : first + ROWS_AT_ONCE] for own in cells], dtype=np.float64).T
-        if not is_text.any():
-            matrix[first : first + len(block)] = block
-            continue
+
+    def stacked(some: slice) -> Matrix:
+        return np.array([own[some] for own in cells], dtype=np.float64).T
+
+    def sparse(some: slice) -> Rows:
+        block = stacked(some)
         places = firsts + np.where(is_text, block, 0).astype(np.int32)
         block = np.where(is_text, block >= 0, block)
-        rows = Rows.from_lengths((block != 0).sum(axis=1), places[block != 0], block[block != 0])
-        if is_dense:
-            matrix[first : first + len(block)] = rows.dense(len(ids))
-        else:
-            parts.append(rows)
-    return Dataset(DenseRows(matrix, np.zeros(count)) if is_dense else Rows.joined(parts), ids)
+        return Rows.from_lengths((block != 0).sum(axis=1), places[block != 0], block[block != 0])
+
+    def dense(some: slice) -> Matrix:
+        return sparse(some).dense(len(ids)) if is_text.any() else stacked(some)
+
+    if len(ids) > MOST_DENSE_FEATURES * len(features):
+        starts = range(0, max(1, count), BLOCK_ROWS)
+        return Dataset(Rows.joined([sparse(slice(at, at + BLOCK_ROWS)) for at in starts]), ids)
+    matrix = matrix_of(count, len(ids), dense) if features else np.empty((count, 0))
+    return Dataset(DenseRows(matrix, np.zeros(count)), ids)
 
 
 def codes_of(column: Column, categories: Sequence[str]) -> Indices:

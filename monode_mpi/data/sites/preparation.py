@@ -13,7 +13,7 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset, Feature
-from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.data.rows import DenseRows, Rows, matrix_of
 
 INTERCEPT = "(intercept)"
 # Sums of squares must not overflow.
@@ -94,14 +94,14 @@ class Preparation:
         return cls(**{**stored, **arrays, "ids": ids})
 
     def _prepared_dense(self, rows: DenseRows) -> Rows:
-        prepared = np.empty((len(rows), len(self.ids) + self.adds_intercept))
-        for first in range(0, len(rows), 1024):
-            part = rows.matrix[first : first + 1024] - self.centres
+        def block(some: slice) -> Matrix:
+            part = rows.matrix[some] - self.centres
             np.copyto(part, self.means - self.centres, where=np.isnan(part))
-            out = prepared[first : first + 1024]
-            np.divide(part, self.scales, out=out[:, : len(self.ids)])
-            out[:, len(self.ids) :] = 1
-        return DenseRows(prepared, rows.labels)
+            part /= self.scales
+            return np.c_[part, np.ones(len(part))] if self.adds_intercept else part
+
+        width = len(self.ids) + self.adds_intercept
+        return DenseRows(matrix_of(len(rows), width, block), rows.labels)
 
     def _prepared(self, rows: Rows, places: Indices) -> Rows:
         rows = replace(rows, columns=places[rows.columns]).keep(places[rows.columns] >= 0)
