@@ -18,7 +18,7 @@ from monode_mpi.data.dataset import Dataset, Feature
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.locating import locate
 from monode_mpi.data.files.table import Expected
-from monode_mpi.data.shapes.examples import LABEL_NAMES, LEAST_ROWS, Examples, Wanted, read_examples
+from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
 from monode_mpi.data.sites.preparation import Agreed, Moments, prepare
 from monode_mpi.data.sites.schema import decide_schema
@@ -160,7 +160,7 @@ def _encoded(site: Site, recipe: Recipe) -> tuple[Dataset, Dataset, list[Feature
         _names(settings.category_columns),
         _names(settings.keep_columns) if recipe.tidies else [],
         drops_ids=recipe.tidies,
-        least_rows=1 if site.resumes_0_2 else LEAST_ROWS,
+        as_in_0_2=site.resumes_0_2,
     )
     expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
     read: list[Examples] = [site.each(lambda: read_examples(site.open(expected), wanted))]

@@ -16,6 +16,7 @@ SETTINGS = {"data": "site-{rank}.csv", "graph": "line", "horizon": 24, "quiet": 
 RUNS = {
     "classify": {"problem": "classify", "drop_columns": "cost", **SETTINGS},
     "regress": {"problem": "regress", "label_column": "cost", **SETTINGS},
+    "spellings": {**SETTINGS, "problem": "classify", "data": "spellings.csv"},
 }
 
 
@@ -32,7 +33,10 @@ def write_tables():
     frame.loc[::7, "age"] = np.nan
     for rank in range(3):
         frame[20 * rank :][:20].to_csv(f"site-{rank}.csv", index=False)
+    frame["sex"] = rng.choice(["Male", "male", "Female"], 60)
     frame.to_csv("all.csv", index=False)
+    frame["label"] = rng.choice(["Yes", "yes", "no"], 60)
+    frame.to_csv("spellings.csv", index=False)
 
 
 if __name__ == "__main__":
@@ -42,5 +46,5 @@ if __name__ == "__main__":
         write_run(folder, settings)
         result = api.load_result("run")
         shutil.copy("run/model.json", folder.with_suffix(".json"))
-        predicted = result.predict("all.csv", probabilities=name == "classify")
+        predicted = result.predict("all.csv", probabilities=name != "regress")
         folder.with_suffix(".predicted").write_text(json.dumps(predicted.tolist()))

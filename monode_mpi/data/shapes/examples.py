@@ -15,8 +15,6 @@ from monode_mpi.data.files.text import Origin
 from monode_mpi.data.shapes.totals import without_totals
 
 LABEL_NAMES = ("label", "target", "class", "y", "response", "outcome")
-# A category that occurs in fewer rows, over all sites, never leaves its site.
-LEAST_ROWS = 3
 
 
 class Wanted(NamedTuple):
@@ -28,8 +26,8 @@ class Wanted(NamedTuple):
     categories: Sequence[str] = ()
     kept: Sequence[str] = ()
     drops_ids: bool = True
-    # That a category must have, over all sites.
-    least_rows: int = LEAST_ROWS
+    # To resume a run of version 0.2, in which every spelling was a category, however rare.
+    as_in_0_2: bool = False
 
 
 class Examples(NamedTuple):

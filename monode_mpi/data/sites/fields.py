@@ -13,6 +13,8 @@ from monode_mpi.data.shapes.examples import Wanted
 from monode_mpi.data.sites.profiles import TRUTHS, Matching, Profile, Tally, key_of
 
 MOST_CATEGORIES = 1000
+# A category that occurs in fewer rows, over all sites, never leaves its site.
+LEAST_ROWS = 3
 
 
 @dataclass
@@ -81,6 +83,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
     filled = one.cells.total() - one.cells["missing"]
     strays = filled - one.cells["number"] - one.cells["none"]
     is_varied = len(counts) > min(MOST_CATEGORIES, max(10, filled / 2))
+    least = 1 if wanted.as_in_0_2 else LEAST_ROWS
     if one.declared == "label":
         require(
             len(counts) <= min(MOST_CATEGORIES, max(20, filled // 2)),
@@ -89,7 +92,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
         )
         one.kind, one.categories = "text", list(counts)
     elif one.declared == "category" or (one.declared == "text" and not is_varied):
-        _keep_common(one, counts, wanted.least_rows, notes)
+        _keep_common(one, counts, least, notes)
     elif numbers and not strays and _is_id(one, numbers):
         one.kind = "id" if wanted.drops_ids else "kept id"
     elif (numbers and not strays) or _are_slips(one, strays, len(numbers), len(words)):
@@ -97,7 +100,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
     elif is_varied:
         one.kind = "remarks"
     else:
-        _keep_common(one, counts, wanted.least_rows, notes)
+        _keep_common(one, counts, least, notes)
 
 
 def name_categories(one: Field, counts: Counter[str], notes: list[str]) -> None:

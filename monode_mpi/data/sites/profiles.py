@@ -24,7 +24,7 @@ from monode_mpi.data.files.table import Column, is_id_name
 TRUTHS = (("false", "true"), ("no", "yes"), ("0", "1"), ("f", "t"), ("n", "y"))
 TRUTH_OF = {word: TRUTHS[0][place] for pair in TRUTHS for place, word in enumerate(pair)}
 # Which cells are one category: 1.10 and 1.1 are by "value", and t, 1 and yes by "truth".
-Matching: TypeAlias = Literal["spelling", "value", "truth"]
+Matching: TypeAlias = Literal["exact", "spelling", "value", "truth"]
 
 
 class Profile(NamedTuple):
@@ -82,6 +82,8 @@ def spellings_of(column: Column, matching: Matching, wanted: Collection[bytes]) 
 
 def key_of(word: str, matching: Matching) -> str:
     """The same for cells that differ only in case, spaces, a full stop or a truth's spelling."""
+    if matching == "exact":
+        return repr(number) if math.isfinite(number := number_of(word)) else word
     bare = _bare(word)
     if bare in TRUTH_OF and (matching == "truth" or len(bare) > 1):
         return TRUTH_OF[bare]

@@ -126,7 +126,11 @@ def _fields(outlines: list[_Outline], wanted: Wanted, notes: list[str]) -> list[
     label.declared = "label"
     if wanted.label != "class":
         label.kind = "number"
-    return [*fields, label]
+    fields.append(label)
+    if wanted.as_in_0_2:
+        for one in fields:
+            one.matching = "exact"
+    return fields
 
 
 def _matched(sites: list[list[Profile]], notes: list[str]) -> dict[str, list[Profile | None]]:
