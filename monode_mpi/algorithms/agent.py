@@ -19,8 +19,8 @@ from monode_mpi.core.vectors import (
     HasGradient,
     Indices,
     Matrix,
+    MessageRows,
     Sparse,
-    Table,
     Vector,
     checked,
     checked_gradient,
@@ -58,7 +58,7 @@ class Mixer(Protocol):
     def exchange(self, messages: Mapping[int, Array]) -> dict[int, Array]:
         """One round, in which each neighbour gets its own array or none."""
 
-    def exchange_rows(self, outgoing: Table, incoming: Table) -> dict[int, Array]:
+    def exchange_rows(self, outgoing: MessageRows, incoming: MessageRows) -> dict[int, Array]:
         """The same for messages of a known size. What arrives may be a row of `incoming`."""
 
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:

@@ -15,7 +15,7 @@ from monode_mpi.core.vectors import (
     Array,
     Entries,
     Indices,
-    Table,
+    MessageRows,
     Vector,
     distinct,
     entry_records,
@@ -99,11 +99,11 @@ class Relay(Sums):
 
     def _make_buffers(self) -> None:
         heard = self._known[:-1]
-        self._outgoing = Table(np.empty(heard.shape, self._network.precision), self._rows)
+        self._outgoing = MessageRows(np.empty(heard.shape, self._network.precision), self._rows)
         # A message lands where it belongs, unless it is rounded or a loss may break it off.
         if self._network.precision != "float64" or self._network.outlives_agents:
             heard = np.empty_like(self._outgoing.array)
-        self._incoming = Table(heard, self._rows)
+        self._incoming = MessageRows(heard, self._rows)
 
     def _fade(self) -> None:
         self._own[:-1] *= self._layout.kept
@@ -121,7 +121,7 @@ class Relay(Sums):
     def _exchange(self, receivers: Mapping[int, int]) -> Collection[int]:
         outgoing = self._outgoing  # The network is quicker with a table that it has seen before.
         if receivers != outgoing.rows:
-            outgoing = Table(outgoing.array, receivers)
+            outgoing = MessageRows(outgoing.array, receivers)
         arrived = self._network.exchange_rows(outgoing, self._incoming)
         self._follow_tree()
         for peer, message in arrived.items():
@@ -210,7 +210,7 @@ class CompressedRelay(Relay):
 
     def _make_buffers(self) -> None:
         self._outgoing, self._incoming = (
-            Table(
+            MessageRows(
                 entry_records(len(self._rows), (TAIL,), self._entries, self._network.precision),
                 self._rows,
             )

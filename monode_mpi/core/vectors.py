@@ -41,7 +41,7 @@ class Entries(NamedTuple):
     number: float
 
 
-class Table(NamedTuple):
+class MessageRows(NamedTuple):
     """Messages as the rows of one contiguous array, and the row of each neighbour that has one."""
 
     array: Array

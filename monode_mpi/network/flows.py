@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monode_mpi.core.vectors import Entries, Sparse, Table, entry_records
+from monode_mpi.core.vectors import Entries, MessageRows, Sparse, entry_records
 from monode_mpi.network.wiring import Traffic, Wiring
 
 
@@ -15,8 +15,8 @@ def flows(
     count = len(own.indices)
     table["indices"][0, :count], table["values"][0, :count] = own
     table["numbers"][0] = number
-    outgoing = Table(table[:1], dict.fromkeys(wiring.destinations, 0))
-    incoming = Table(table[1:], {source: row for row, source in enumerate(wiring.sources)})
+    outgoing = MessageRows(table[:1], dict.fromkeys(wiring.destinations, 0))
+    incoming = MessageRows(table[1:], {source: row for row, source in enumerate(wiring.sources)})
     traffic = wiring.exchange_rows(outgoing, incoming, round_number)
 
     shares = wiring.weights.of_round(round_number).flows

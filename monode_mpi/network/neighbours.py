@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.state import Resumable, State
-from monode_mpi.core.vectors import Array, Entries, Matrix, Sparse, Table, Vector
+from monode_mpi.core.vectors import Array, Entries, Matrix, MessageRows, Sparse, Vector
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.flows import flows
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.places import own_place
+from monode_mpi.network.shares import gather_shares, give_shares
 from monode_mpi.network.weights import Weights
 from monode_mpi.network.wiring import Traffic, Wiring
 
@@ -118,7 +119,7 @@ class Network(Resumable):
         if vectors.dtype != np.float64 or not vectors.flags.c_contiguous:
             raise TypeError("mix works in place, so it needs a contiguous float64 array")
         if self.is_asynchronous:
-            self._give_shares(vectors)
+            give_shares(self, vectors)
             return
 
         def mix_densely() -> None:
@@ -143,7 +144,7 @@ class Network(Resumable):
                 raise InputError(f"rank {self.rank} has no link to {neighbour!r}")
         return self._addressed_round(partial(self._wiring.exchange, messages))
 
-    def exchange_rows(self, outgoing: Table, incoming: Table) -> dict[int, Array]:
+    def exchange_rows(self, outgoing: MessageRows, incoming: MessageRows) -> dict[int, Array]:
         # Not public: an `exchange` of messages whose size both ends know, on the caller's buffers.
         return self._addressed_round(partial(self._wiring.exchange_rows, outgoing, incoming))
 
@@ -196,12 +197,7 @@ class Network(Resumable):
 
     def gather_shares_in(self, vectors: Matrix) -> None:
         # Not public: where the shares of asynchronous mixing go that arrive outside `mix`.
-        def add(sender: int, share: Array) -> None:
-            vectors[...] += share.reshape(vectors.shape)
-            # Or a slow neighbour would give its weight away at every checkpoint, and get none back.
-            self.on_idle = partial(self._give_shares, vectors)
-
-        self.on_late_arrival, self.on_idle = add, lambda: None
+        gather_shares(self, vectors)
 
     def synchronize(self, vector: Matrix | None = None) -> None:
         """Waits for the others, and adds what was under way to `vector`, or the last mixed.
@@ -308,17 +304,6 @@ class Network(Resumable):
         self.vectors_sent += traffic.messages
         self.bytes_sent += traffic.size
         return traffic.arrived
-
-    def _give_shares(self, vectors: Matrix) -> None:
-        """Mixing without rounds. What leaves one agent reaches another, so the sum is kept."""
-        self.gather_shares_in(vectors)
-        share = (vectors / (1 + len(self.neighbours))).astype(self.precision, copy=False)
-        sent_before = self.vectors_sent
-        arrived = self.exchange(dict.fromkeys(self.reachable(), share))
-        receivers = self.vectors_sent - sent_before
-        self.vectors_sent += receivers * (vectors.size // vectors.shape[-1] - 1)
-        vectors -= receivers * share.astype(np.float64, copy=False)
-        vectors += sum(arrived.values())
 
     def _after_repair(self, reached: Reached) -> None:
         self._alone_until = reached.furthest_round

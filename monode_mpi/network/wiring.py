@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.core.errors import InputError
-from monode_mpi.core.vectors import Array, Matrix, Table
+from monode_mpi.core.vectors import Array, Matrix, MessageRows
 from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import Mail, Parcels
 from monode_mpi.network.dense import DenseExchange
@@ -29,8 +29,8 @@ class Traffic(NamedTuple):
 class _Plan(NamedTuple):
     """Working out a transfer costs as much as a short one does, so the last plan is kept."""
 
-    outgoing: Table
-    incoming: Table
+    outgoing: MessageRows
+    incoming: MessageRows
     sent: Parcels
     received: Parcels
     traffic: Traffic
@@ -81,7 +81,7 @@ class Wiring:
         heard = {self.sources[slot]: self._widened(a) for slot, a in arrived if a is not None}
         return Traffic(len(sent), sum(array.nbytes for array in sent.values()), heard)
 
-    def exchange_rows(self, outgoing: Table, incoming: Table, number: int) -> Traffic:
+    def exchange_rows(self, outgoing: MessageRows, incoming: MessageRows, number: int) -> Traffic:
         """Both ends know the size, so in rounds it takes one transfer and no copy."""
         if self._mail or not self.sources:
             return self.exchange(
@@ -100,7 +100,7 @@ class Wiring:
         """The sum over all agents, and how many messages this one sent for it."""
         transport, up, down = self._team.transport, self._place.up, self._place.down
         with self._team.time_limit_of(self.links):
-            whole = own.copy()
+            whole = own
             for part in transport.receive(self._in_team(up.children)):
                 if part.shape != own.shape:
                     raise InputError(f"a total got the shapes {own.shape} and {part.shape}")
@@ -125,7 +125,7 @@ class Wiring:
             self._mail.close()
         self._mail = None
 
-    def _planned(self, outgoing: Table, incoming: Table, number: int) -> _Plan:
+    def _planned(self, outgoing: MessageRows, incoming: MessageRows, number: int) -> _Plan:
         to_is_up, from_is_up = self.weights.links_up(number)
         sent = _parcels(outgoing, self.destinations, to_is_up)
         received = _parcels(incoming, self.sources, from_is_up)
@@ -153,7 +153,7 @@ class Wiring:
         return DenseExchange(self.links, sources, vectors.size, self.precision)
 
 
-def _parcels(table: Table, neighbours: Sequence[int], is_up: Sequence[bool]) -> Parcels:
+def _parcels(table: MessageRows, neighbours: Sequence[int], is_up: Sequence[bool]) -> Parcels:
     size = table.array.nbytes // len(table.array)
     lengths, starts = [0] * len(neighbours), [0] * len(neighbours)
     for slot, neighbour in enumerate(neighbours):

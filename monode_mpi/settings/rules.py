@@ -110,11 +110,11 @@ def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]
 
 def _rule_of(parameter: inspect.Parameter, section: str, text: str) -> Rule:
     hint, default = parameter.annotation, parameter.default
-    for option in (hint, *get_args(hint)):  # A choice may also be None.
-        if get_origin(option) is Literal and get_origin(hint) not in (list, tuple, dict):
+    hinted = (hint, *get_args(hint)) if get_origin(hint) not in (list, tuple, dict) else ()
+    for option in hinted:  # A choice may also be None.
+        if get_origin(option) is Literal:
             choices = get_args(option)
             return Rule(section, type(choices[0]), text, default, choices=choices)
-    hinted = (hint, *get_args(hint)) if get_origin(hint) not in (list, tuple, dict) else ()
     # Without a hint, a default of 1 may well stand for any number.
     implied = object if type(default) is int else type(default)
     kinds = (kind for kind in (*hinted, implied) if kind in (bool, int, float, str))
