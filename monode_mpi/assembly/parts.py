@@ -157,15 +157,14 @@ def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
     notes, given = list[str](), [settings.graph]
     if isinstance(settings.graph, str) and not Path(settings.graph).exists():
         given = settings.graph.split(",")
-    is_erdos = any(isinstance(graph, str) and graph == "erdos" for graph in given) or isinstance(
-        settings.graph, list
-    )
+    # Reading the setting counts as using it.
+    names = [graph for graph in given if isinstance(graph, str)]
+    may_be_erdos = "erdos" in names or isinstance(settings.graph, list)
+    probability = settings.edge_probability if may_be_erdos else 0
     graphs = [_read_graph(graph, settings, notes) for graph in given]
     with blaming(settings.graph) if any(map(operator.is_not, graphs, given)) else nullcontext():
         one_or_all = graphs if len(graphs) > 1 else graphs[0]
-        return build_topology(
-            one_or_all, agents, settings.edge_probability if is_erdos else 0, settings.seed
-        ), notes
+        return build_topology(one_or_all, agents, probability, settings.seed), notes
 
 
 def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:

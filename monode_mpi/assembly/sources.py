@@ -85,9 +85,9 @@ def _read_ratings(site: Site) -> Dataset:
         named["time"] = settings.time_column
     opened = site.open(expected_ratings(named), USUAL_FILES)
     whole = read_ratings(opened, named, settings.layout, settings.negative_ratings)
-    if not isinstance(site.data, str):
+    if not site.source:
         return whole
-    return replace(whole, titles=read_titles(opened.file.source, site.notes, settings.encoding))
+    return replace(whole, titles=read_titles(site.source, site.notes, settings.encoding))
 
 
 def _read_graph(site: Site) -> Any:

@@ -47,10 +47,11 @@ def claimed_folder(
         record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
         if resume and record:
             earlier = read_json(folder / record, RESULT_FORMAT)
-            if "mixing" not in earlier["config"]:  # Version 0.2 gossiped, as its checkpoints show.
+            is_old = _was_written_by_0_2(earlier)
+            if is_old:  # It gossiped, as its checkpoints show.
                 lasting = {name: lasting[name] for name in lasting if name != "mixing"}
             then, now = (_identity(run, lasting) for run in (earlier, description))
-            if is_of_0_2(folder) and config["data"] in ("DataFrame", "ndarray"):
+            if is_old and config["data"] in ("DataFrame", "ndarray"):
                 del then[CHECKSUM], now[CHECKSUM]  # It was taken of the rows in another form.
             if record == UNFINISHED:
                 then[COORDINATES], now[COORDINATES] = earlier["dimension"], description["dimension"]
@@ -64,9 +65,11 @@ def claimed_folder(
 def is_of_0_2(folder: Path) -> bool:
     """Whether version 0.2, or an earlier one, began the run in it."""
     records = [folder / name for name in (UNFINISHED, SUMMARY) if (folder / name).is_file()]
-    return (
-        bool(records) and "category_columns" not in read_json(records[0], RESULT_FORMAT)["config"]
-    )
+    return bool(records) and _was_written_by_0_2(read_json(records[0], RESULT_FORMAT))
+
+
+def _was_written_by_0_2(description: Mapping[str, Any]) -> bool:
+    return "category_columns" not in description["config"]
 
 
 def finish_folder(folder: Path, record: Record) -> None:
