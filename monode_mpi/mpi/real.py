@@ -5,8 +5,8 @@ from __future__ import annotations
 import pickle
 import platform
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, cast
 
@@ -31,6 +31,8 @@ PIECE_BYTES = 2**26
 LARGE_BYTES = 2**20
 # For each other rank on the core: a few times what waking up costs.
 NAP_SECONDS = 4e-4
+# A sum passes from rank to rank, so there the naps of all of them add up.
+BRISK_SHARE = 0.15
 
 
 class _Split(NamedTuple):
@@ -160,6 +162,14 @@ class Ranks:
 
     def limit_waits(self, links: Links | None) -> None:
         self._sleep_until = cast(Neighbourhood, links).doze if links else sleep_until
+
+    @contextmanager
+    def briskly(self) -> Iterator[None]:
+        usual, self._nap = self._nap, BRISK_SHARE * self._nap
+        try:
+            yield
+        finally:
+            self._nap = usual
 
     def versions(self) -> dict[str, str]:
         return {"mpi4py": __import__("mpi4py").__version__, "mpi": library_version()}

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import copy_context
 from functools import partial
 from typing import Any, NoReturn, TypeAlias, TypeVar
@@ -220,6 +220,9 @@ class _Agent:
 
     def limit_waits(self, links: Links | None) -> None:
         """A wait that cannot end is noticed at once, so none needs a limit."""
+
+    def briskly(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def versions(self) -> dict[str, str]:
         return {"mpi": "none (simulated)"}

@@ -1,6 +1,7 @@
 """The one seam between agents and what carries their messages: MPI, or a simulation."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple, NoReturn, Protocol, TypeAlias
 
@@ -115,6 +116,9 @@ class Transport(Protocol):
 
     def limit_waits(self, links: Links | None) -> None:
         """From now on, `send` and `receive` have the time limit of these links, or none."""
+
+    def briskly(self) -> AbstractContextManager[None]:
+        """Within it, messages are due at any moment, and a waiting rank sleeps less."""
 
     def versions(self) -> dict[str, str]: ...
 

@@ -42,7 +42,7 @@ def _naps(is_done: Test, started: float, shortest: float) -> Iterator[float]:
     """Sleeps, ever longer, until the wait is over. Yields the seconds waited so far."""
     while not _poll(is_done, POLLS):
         waited = time.perf_counter() - started
-        time.sleep(min(max(waited / 10, shortest), LONGEST_NAP_SECONDS))
+        time.sleep(min(max(waited / 25, shortest), LONGEST_NAP_SECONDS))
         yield waited
 
 

@@ -99,7 +99,7 @@ class Wiring:
     def total(self, own: Array) -> tuple[Array, int]:
         """The sum over all agents, and how many messages this one sent for it."""
         transport, up, down = self._team.transport, self._place.up, self._place.down
-        with self._team.time_limit_of(self.links):
+        with self._team.time_limit_of(self.links), transport.briskly():
             whole = own
             for part in transport.receive(self._in_team(up.children)):
                 if part.shape != own.shape:
