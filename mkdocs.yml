@@ -22,6 +22,7 @@ nav:
       - reference/api.md
       - reference/problems.md
       - reference/algorithms.md
+      - reference/finish.md
       - reference/files.md
       - reference/results.md
       - reference/sweeps.md

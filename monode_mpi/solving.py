@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from monode_mpi.assembly.catalogue import count_sites, option_rules
+from monode_mpi.assembly.finish import Wish
 from monode_mpi.assembly.workload import build_workload
 from monode_mpi.core.errors import (
     EXIT_BAD_INPUT,
@@ -71,7 +72,8 @@ def solve(
 def load_problem(network: Network, problem: object = "facility", **settings: Any) -> Problem:
     """This agent's part of a built-in problem, for your own loop. All ranks call it together.
 
-    The result's `functions` go on for ever, and its `horizon` is the command's default.
+    The result's `functions` go on for ever, and its `horizon` is the command's default for a
+    run without a finish.
 
     Args:
         network: This rank's `Network`.
@@ -80,7 +82,7 @@ def load_problem(network: Network, problem: object = "facility", **settings: Any
     """
     team = network.team
     checked = team.on_each(lambda: checked_settings({"problem": problem, **settings}, option_rules))
-    workload = build_workload(checked, team)
+    workload = build_workload(checked, team, Wish())
     for note in (*workload.notes, *workload.problem.cautions) if team.is_root else ():
         say(f"note: {note}")
     ids, titles = team.broadcast((workload.problem.ids, workload.problem.titles))

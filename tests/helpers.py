@@ -117,3 +117,27 @@ def play(agent, functions):
         played.append(agent.decide())
         agent.observe(function)
     return np.array(played)
+
+
+def chosen_ids(result):
+    return [item["id"] for item in result.summary["recommendations"]]
+
+
+def best_by_milp(ratings, budgets, is_whole=True):
+    """The most that a set is worth, with a variable for each item and for each rating."""
+    from scipy import optimize, sparse
+
+    (rows, items), (row, item) = ratings.shape, ratings.nonzero()
+    entries, ones = np.arange(len(row)), np.ones(len(row))
+    spending = sparse.coo_array((budgets.costs, (budgets.groups, np.arange(items))))
+    uses = sparse.coo_array((ones, (entries, item)), shape=(len(row), items))
+    serves = sparse.coo_array((ones, (row, entries)), shape=(rows, len(row)))
+    matrix = sparse.block_array([[spending, None], [-uses, sparse.eye(len(row))], [None, serves]])
+    found = optimize.milp(
+        np.r_[np.zeros(items), -ratings[row, item] / rows],
+        integrality=np.r_[np.full(items, is_whole), 0 * ones],
+        bounds=(0, 1),
+        constraints=(matrix, -np.inf, np.r_[budgets.limits, 0 * ones, np.ones(rows)]),
+        options={"mip_rel_gap": 0},
+    )
+    return -found.fun

@@ -106,6 +106,8 @@ class Agent(Resumable, ABC):
     takes_gradients: ClassVar[bool] = True
     # Whether it still learns rightly if only the columns of W sum to 1.
     uses_push_sum: ClassVar[bool] = False
+    # Whether a run of it has `--finish exact` unless told otherwise.
+    is_finished_by_default: ClassVar[bool] = False
 
     def __init__(
         self,

@@ -54,6 +54,7 @@ class DualAveraging(SummingAgent):
     """
 
     saved = ("_x", "_support", "_tilt")
+    is_finished_by_default = True
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.assembly import catalogue
+from monode_mpi.assembly.finish import Wish
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.core.errors import InputError, blaming, require, suggestion
@@ -58,7 +59,9 @@ def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
         on_failure=settings.on_failure,
         asynchronous=settings.asynchronous,
     )
-    workload = build_workload(settings, team, resumes_0_2)
+    # A run that version 0.2 began ends as it would have then.
+    wish = Wish() if resumes_0_2 else team.on_each(lambda: Wish.of(settings, team.size))
+    workload = build_workload(settings, team, wish, resumes_0_2)
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global"
     offline_steps = settings.offline_steps if is_global else None
@@ -104,7 +107,7 @@ def _describe(
         "notes": _without_repeats([note for some in notes for note in some]),
     }
     lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
-    return description, plain(lasting)
+    return description, plain(lasting | {"finish": "none"})  # As before there was one.
 
 
 def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:

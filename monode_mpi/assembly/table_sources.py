@@ -18,13 +18,15 @@ from monode_mpi.data.dataset import Dataset, Feature
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.locating import locate
 from monode_mpi.data.files.table import Expected
+from monode_mpi.data.rows import DenseRows
 from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
-from monode_mpi.data.sites.preparation import Agreed, Moments, prepare
+from monode_mpi.data.sites.preparation import Agreed, Moments, penalty_units, prepare
 from monode_mpi.data.sites.schema import decide_schema
-from monode_mpi.data.sites.whitening import Products, whitening
+from monode_mpi.data.sites.whitening import CAUTION, Products, whitening
 
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
+L2 = {"kind": "l2"}
 
 
 class Recipe(NamedTuple):
@@ -33,8 +35,6 @@ class Recipe(NamedTuple):
     make_up: Callable[[int, int | None], Dataset]
     # If so, it leaves out ids, by default it standardizes, and with a label it adds an intercept.
     tidies: bool = False
-    # Above 0, it decorrelates the features this warily: see `whitening`.
-    caution: float = 0.0
 
 
 def examples(site: Site) -> Loaded:
@@ -56,15 +56,14 @@ def signed_examples(site: Site) -> Loaded:
 
 def classes(site: Site) -> Loaded:
     """Tidied features, with the classes numbered from 0."""
-    # A classifier has no penalty but its ball, and overfits sooner.
     make_up = partial(synthetic.synthetic_clusters, clusters=4)
-    return _prepared(site, Recipe("class", make_up, tidies=True, caution=50.0))
+    return _prepared(site, Recipe("class", make_up, tidies=True))
 
 
 def targets(site: Site) -> Loaded:
     """Tidied features, with the label standardized too."""
     make_up = partial(synthetic.synthetic_examples, binary=False)
-    loaded = _prepared(site, Recipe("number", make_up, tidies=True, caution=0.1))
+    loaded = _prepared(site, Recipe("number", make_up, tidies=True))
     preparation = loaded.training.common.preparation
     mean, deviation = preparation.label_mean, preparation.label_deviation
     site.each(lambda: require(deviation, "the label is the same in every row; see --label-column"))
@@ -109,7 +108,7 @@ def unlabelled(site: Site) -> Loaded:
             f"the candidates are {len(names):,} rows of {origin}, and all agents see them"
         )
         points = np.vstack([own.rows.dense(width) for own in drawn])
-        return names, points, (preparation.means - preparation.centres) / preparation.scales
+        return names, points, preparation.mean_row()
 
     common = site.agree(draw, decide)
     loaded = _changed(loaded, lambda part: part.with_labels(np.zeros(len(part.rows))))
@@ -122,27 +121,42 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded:
     standardizes = (settings.scale == "standard") if settings.scale else recipe.tidies
     adds_intercept = recipe.tidies and recipe.label is not None
 
-    def report() -> tuple[Moments, Products | None]:
-        moments = Moments.of(training)
-        if recipe.caution and standardizes and settings.set in (None, {"kind": "l2"}):
-            return moments, Products.of(training.rows, moments, is_private=site.team is not None)
-        return moments, None
-
-    def decide(reports: list[tuple[Moments, Products | None]]) -> Agreed:
+    def decide(moments: list[Moments]) -> Agreed:
         columns = {f.name: "number" if f.categories is None else "text" for f in features}
-        moments, products = zip(*reports, strict=True)
         preparation = prepare(moments, columns, standardizes, adds_intercept, site.notes)
         complaint = "; ".join(["the data has no features to learn from", *site.notes])
         require(len(preparation.ids), complaint)
         done = {"standardized the features": standardizes, "added an intercept": adds_intercept}
         if any(done.values()):
             site.notes.append(" and ".join(filter(done.get, done)))
-        basis = whitening(products, preparation, recipe.caution)
-        return Agreed(preparation, basis, features, id_columns)
+        is_measured = np.full(len(preparation.ids), isinstance(training.rows, DenseRows))
+        if columns:
+            is_measured = np.array([columns.get(str(name)) == "number" for name in preparation.ids])
+        units = penalty_units(moments, preparation, is_measured & standardizes)
+        return Agreed(preparation, units, None, features, id_columns)
 
-    agreed = site.agree(report, decide)
+    agreed = site.agree(lambda: Moments.of(training), decide)
     loaded = Loaded(training, held_out, "rows", "examples")
-    return _changed(loaded, lambda part: replace(agreed.preparation.apply(part), common=agreed))
+    loaded = _changed(loaded, lambda part: replace(agreed.preparation.apply(part), common=agreed))
+    if site.resumes_0_2 and adds_intercept and standardizes and settings.set in (None, L2):
+        return _decorrelated(site, training, loaded, CAUTION[str(recipe.label)])
+    return loaded
+
+
+def _decorrelated(site: Site, unprepared: Dataset, loaded: Loaded, caution: float) -> Loaded:
+    agreed: Agreed = loaded.training.common
+    basis = site.agree(
+        lambda: Products.of(unprepared.rows, Moments.of(unprepared), site.team is not None),
+        lambda products: whitening(products, agreed.preparation, caution),
+    )
+    if basis is None:
+        return loaded
+
+    def turned(part: Dataset) -> Dataset:
+        rows = DenseRows(part.rows.dense(len(basis)) @ basis, part.rows.labels)
+        return replace(part, rows=rows, common=agreed._replace(basis=basis))
+
+    return _changed(loaded, turned)
 
 
 def _encoded(site: Site, recipe: Recipe) -> tuple[Dataset, Dataset, list[Feature], list[str]]:

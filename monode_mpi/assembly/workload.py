@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, cast
 
 from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
+from monode_mpi.assembly.finish import Finish, Wish, plan_finish
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
@@ -24,7 +25,8 @@ from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.settings.fields import Settings, name_of
 from monode_mpi.settings.sites import own_data
 
-DEFAULT_BATCH_SIZE = 50
+# Where a finish follows, a job's own horizon is cut to this.
+HORIZON_BEFORE_FINISH = 100
 
 
 @dataclass
@@ -38,9 +40,13 @@ class Workload:
     notes: list[str]
     # The function of a step as the agent gets it, which may have a noisy gradient.
     reveal: Callable[[int], object]
+    finish: Finish | None
+    weighs_rows: bool
 
 
-def build_workload(settings: Settings, team: Team, resumes_0_2: bool = False) -> Workload:
+def build_workload(
+    settings: Settings, team: Team, wish: Wish, resumes_0_2: bool = False
+) -> Workload:
     factory, needs = find_problem(settings.problem)
     team.on_root(lambda: _require_suitable(settings, factory, needs))
     make_set = SetMaker(settings)
@@ -55,9 +61,9 @@ def build_workload(settings: Settings, team: Team, resumes_0_2: bool = False) ->
     )
     if needs.rows:
         site = Site(settings, settings.data, team.rank, resumes_0_2=resumes_0_2)
-        workload = _from_rows(factory, needs.rows, site, context, team)
+        workload = _from_rows(factory, needs, site, context, wish, team)
     else:
-        workload = team.on_each(lambda: _from_factory(factory, settings, context, None))
+        workload = team.on_each(lambda: _from_factory(factory, settings, context, wish, None))
         name = needs.synthetic or name_of(settings.data) or "its own data"
         workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
         workload.data["checksum"] = None
@@ -69,9 +75,11 @@ def build_workload(settings: Settings, team: Team, resumes_0_2: bool = False) ->
             "the horizon": workload.horizon,
             "the dimension": problem.constraint.dimension,
             "the set": fingerprint,
+            "the finish": workload.finish is not None,
         }
     )
     workload.resolved |= {"horizon": workload.horizon, "radius": make_set.radius or DEFAULT_RADIUS}
+    workload.resolved["finish"] = "exact" if workload.finish else "none"
     return workload
 
 
@@ -85,7 +93,11 @@ def _require_suitable(settings: Settings, factory: Callable[..., object], needs:
 
 
 def _from_factory(
-    factory: Callable[..., object], settings: Settings, context: Context, one_pass: int | None
+    factory: Callable[..., object],
+    settings: Settings,
+    context: Context,
+    wish: Wish,
+    one_pass: int | None,
 ) -> Workload:
     name, make_set = name_of(settings.problem), cast(SetMaker, context.make_set)
     given = {key: value for key, value in settings.given().items() if key in arguments_of(factory)}
@@ -100,7 +112,8 @@ def _from_factory(
         raise InputError(f"the functions of {name} have no length; set --horizon")
     require_whole("the horizon", horizon)
     if not isinstance(stream, Stream):
-        stream = IterableStream(stream, context.rank, keep_all=settings.evaluate == "global")
+        is_needed = settings.evaluate == "global" or settings.finish == "exact"
+        stream = IterableStream(stream, context.rank, is_needed or type(stream) in (list, tuple))
     require(
         settings.gradient == "exact" or stream.is_multilinear,
         f"{name} has no sampled gradient, as facility location does; use --gradient-noise",
@@ -109,9 +122,15 @@ def _from_factory(
         problem = replace(problem, constraint=make_set(None, dimension, problem.goal))
     ids = range(dimension) if problem.ids is None else problem.ids
     require(len(ids) == dimension, f"{name} has {len(ids)} ids for {dimension} coordinates")
+    notes: list[str] = []
+    finish = plan_finish(wish, settings, problem, stream, notes)
+    has_rows = isinstance(stream, RowStream)
+    if finish and has_rows and problem.horizon and not settings.horizon:
+        horizon = min(horizon, HORIZON_BEFORE_FINISH)
+    weighs_rows = not (finish and has_rows and settings.site_weights == "equal")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)
-    return Workload(problem, stream, int(horizon), {}, {}, [], reveal)
+    return Workload(problem, stream, int(horizon), {}, {}, notes, reveal, finish, weighs_rows)
 
 
 def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], object]:
@@ -133,13 +152,19 @@ def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], 
 
 
 def _from_rows(
-    factory: Callable[..., object], kind: str, site: Site, context: Context, team: Team
+    factory: Callable[..., object],
+    needs: Needs,
+    site: Site,
+    context: Context,
+    wish: Wish,
+    team: Team,
 ) -> Workload:
     settings = site.settings
-    batch_size = settings.batch_size or max(DEFAULT_BATCH_SIZE, team.size)
+    usual = Needs.batch_size if site.resumes_0_2 else needs.batch_size
+    batch_size = settings.batch_size or max(usual, team.size)
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
     team.on_root(lambda: require(batch_size >= team.size, too_small))
-    share = load_share(kind, site, batch_size, team)
+    share = load_share(str(needs.rows), site, batch_size, team)
     per_step = rows_per_step(batch_size, team.size, team.rank)
     steps_in_pass = team.share(len(share.dataset.rows) / per_step)
     one_pass = max(steps_in_pass) if share.is_own_file else share.total_rows // batch_size
@@ -151,7 +176,7 @@ def _from_rows(
         with_rows = RowContext(
             **vars(context), dataset=share.dataset, held_out=share.held_out, stream=stream
         )
-        return _from_factory(factory, settings, with_rows, max(1, int(one_pass)))
+        return _from_factory(factory, settings, with_rows, wish, max(1, int(one_pass)))
 
     workload = team.on_each(build)
     passes = workload.horizon / min(steps_in_pass)
@@ -163,10 +188,15 @@ def _from_rows(
         "passes": passes,
     }
     workload.resolved["batch_size"] = batch_size
-    workload.notes = site.notes
+    workload.notes = site.notes + workload.notes
     if passes > 1 and team.is_root:
-        site.notes.append(
+        workload.notes.append(
             f"{share.unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
+        )
+    met = workload.horizon * batch_size / share.total_rows
+    if met < 0.5 and not (workload.finish or settings.horizon):
+        workload.notes.append(
+            f"only {met:.0%} of the {share.unit} are learned from; --finish exact uses them all"
         )
     return workload
 
@@ -176,7 +206,7 @@ def _row_stream(
 ) -> RowStream:
     rows = share.dataset.rows
     schedule = Schedule(len(rows), per_step, context.seed, context.rank)
-    stream = RowStream(model, rows, schedule, share.held_out)
+    stream = RowStream(model, rows, schedule, share.held_out, share.dataset.fresh)
     if drift:  # The columns trade places, alike for all agents, so tastes change at once.
         shared = generator(context.seed, Purpose.DRIFT)
         stream.drift_after(drift, shared.permutation(len(share.dataset.ids)))

@@ -48,6 +48,10 @@ class CheckedSet:
     def project(self, point: Vector) -> Vector:
         return checked(self.given.project(point), (self.dimension,), "the projection")
 
+    def holds(self, point: Vector) -> bool:
+        """False also where that is not known, for want of a projection."""
+        return self.has_projection and np.allclose(self.project(point.copy()), point, 1e-12, 1e-12)
+
     def require_projection(self, user: str) -> None:
         require(
             self.has_projection,

@@ -10,6 +10,8 @@ from monode_mpi.constraints.base import numbers, positive
 from monode_mpi.core.errors import require, require_whole
 from monode_mpi.core.vectors import Indices, Mask, Vector
 
+BRANCHINGS = 4
+
 
 class Cardinality:
     """{x in [0, 1]^d : sum x <= k}"""
@@ -102,10 +104,47 @@ class Budgets(NamedTuple):
     costs: Vector
     limits: Vector
 
+    @property
+    def has_equal_costs(self) -> bool:
+        return bool(self.costs.min() == self.costs.max())
+
     def affordable(self, chosen: Vector) -> Mask:
         """The items that could still join those marked with 1."""
         left = self.limits - np.bincount(self.groups, self.costs * chosen, len(self.limits))
         return np.asarray((chosen == 0) & (self.costs <= (left + 1e-12 * self.limits)[self.groups]))
+
+    def most_gainful(self, gains: Vector) -> Vector:
+        """A point x with a <gains, x> that no set within the budgets exceeds."""
+        x = np.zeros(len(gains))
+        is_useful = self.affordable(x) & (gains > 0)
+        for group, limit in enumerate(self.limits * (1 + 1e-12)):
+            items = np.flatnonzero(is_useful & (self.groups == group))
+            rates = gains[items] / self.costs[items]
+            if self.has_equal_costs and len(items):
+                places = min(len(items), int(limit / self.costs[0]))
+                x[items] = _cheapest(-rates, places)
+            else:
+                items = items[np.argsort(-rates, kind="stable")]
+                x[items] = _packed(gains[items], self.costs[items], limit, BRANCHINGS)
+        return x
+
+
+def _packed(gains: Vector, costs: Vector, room: float, branchings: int) -> Vector:
+    """Takes items in their order, and part of the one that does not fit.
+
+    A set either has that item or not, so the better of these two cases is a closer bound.
+    """
+    spent = costs * (costs <= room)
+    x: Vector = np.clip((room - spent.cumsum() + spent) / costs, 0, 1) * (spent > 0)
+    (split,) = ((x > 0) & (x < 1)).nonzero()
+    if not (len(split) and branchings):
+        return x
+    item, others = split[0], costs.copy()
+    others[item] = 2 * room
+    lacking = _packed(gains, others, room, branchings - 1)
+    having = _packed(gains, others, room - costs[item], branchings - 1)
+    having[item] = 1
+    return having if gains @ having > gains @ lacking else lacking
 
 
 def budgets_of(constraint: object) -> Budgets | None:

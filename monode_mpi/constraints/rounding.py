@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import Constraint
-from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.constraints.budgets import Budgets, budgets_of
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Indices, Vector, checked
 
@@ -27,22 +27,30 @@ def round_to_set(
             f"and this is a {type(constraint).__name__}"
         )
     weights = checked(x, (constraint.dimension,), "the decision")
-    chosen = []
+    drawn = weights
+    if rng is not None:
+        drawn = np.zeros(len(weights))
+        for group, limit in enumerate(budgets.limits):
+            members = np.flatnonzero(budgets.groups == group)
+            costs = budgets.costs[members]
+            drawn[members] = pipage(weights[members] * (costs <= limit), rng, costs)
+    items = np.flatnonzero(filled(budgets, weights, drawn))
+    return items[np.lexsort((-drawn[items], budgets.groups[items], -weights[items]))]
+
+
+def filled(budgets: Budgets, weights: Vector, drawn: Vector) -> Vector:
+    """The indicator of a set. It takes the drawn items that fit, and then the likeliest."""
+    chosen = np.zeros(len(weights))
     for group, limit in enumerate(budgets.limits):
         members = np.flatnonzero(budgets.groups == group)
-        costs, drawn = budgets.costs[members], weights[members]
-        if rng is not None:
-            drawn = pipage(drawn * (costs <= limit), rng, costs)
-        # Room that x left unused goes to the next likeliest items, which cannot lower the value.
-        left, cheapest = limit * (1 + 1e-12), costs.min()
-        for place in np.lexsort((-weights[members], -drawn)):
+        left, cheapest = limit * (1 + 1e-12), budgets.costs[members].min()
+        for item in members[np.lexsort((-weights[members], -drawn[members]))]:
             if left < cheapest:
                 break
-            if costs[place] <= left:
-                left -= costs[place]
-                chosen.append(members[place])
-    items = np.array(chosen, dtype=np.intp)
-    return items[np.argsort(-weights[items], kind="stable")]
+            if budgets.costs[item] <= left:
+                left -= budgets.costs[item]
+                chosen[item] = 1
+    return chosen
 
 
 def pipage(x: Vector, rng: np.random.Generator, costs: Vector) -> Vector:

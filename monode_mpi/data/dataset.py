@@ -32,6 +32,8 @@ class Dataset:
     label_name: str | None = None
     # What all agents have in common beside the ids, such as how the features were prepared.
     common: Any = None
+    # If the rows are a random sample: as many from another, on which to value an answer.
+    fresh: Rows | None = None
 
     def with_catalogue(self, ids: Sequence[str] | range) -> Dataset:
         """The same data with its columns renumbered into a larger catalogue."""
@@ -39,12 +41,14 @@ class Dataset:
             return self
         place = {name: column for column, name in enumerate(ids)}
         places = np.array([place[str(name)] for name in self.ids], dtype=np.intp)
-        columns = places[self.rows.columns]
-        return replace(self, rows=replace(self.rows, columns=columns), ids=ids)
+        rows = replace(self.rows, columns=places[self.rows.columns])
+        fresh = self.fresh and replace(self.fresh, columns=places[self.fresh.columns])
+        return replace(self, rows=rows, fresh=fresh, ids=ids)
 
     def take(self, chosen: Indices) -> Dataset:
         times = None if self.times is None else self.times[chosen]
-        return replace(self, rows=self.rows.take(chosen), times=times)
+        fresh = self.fresh and self.fresh.take(chosen)
+        return replace(self, rows=self.rows.take(chosen), fresh=fresh, times=times)
 
     def with_labels(self, labels: Vector) -> Dataset:
         return replace(self, rows=self.rows.with_labels(labels))

@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Indices, Matrix, Vector, dense
+from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.evaluation.verdict import (
+    GOOD_ENDING,
     OwnCheck,
+    answer_warnings,
     apart_warnings,
     find_advice,
     find_warnings,
-    model_warnings,
     own_check,
+    shortfall,
 )
+from monode_mpi.finishing.answer import Answer
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.problem import Fit, Predictor
 
@@ -27,12 +28,14 @@ class Testimony(NamedTuple):
     """What one agent has to say at the end. All of it is for the record."""
 
     decision: Vector
+    answer: Answer | None
     # Counts and times, asked for once the evaluation is over.
     tally: Callable[[], dict[str, float]]
     # What to try after a bad result: the problem's idea, and the algorithm's.
     problem_remedy: str
     agent_remedy: Callable[[bool], str | None]
     remedy_when_apart: str
+    judges_learner: bool
     predictor: Predictor | None
 
 
@@ -44,7 +47,7 @@ class Findings(NamedTuple):
     disagreement: Matrix
     tallies: list[dict[str, float]]
     hindsight: Hindsight
-    recommended: Indices | None
+    answer: Answer | None
     fit: Fit | None
     warnings: list[str]
     advice: list[str]
@@ -55,19 +58,12 @@ def conclude(
     question: Question,
     observer: Observer,
     own: Testimony,
-    seed: int,
     tick: Callable[[], None],
 ) -> Findings | None:
     """Only the root gets the findings."""
-    items = answer = None
-    if team.is_root and question.goal == "maximize" and budgets_of(question.constraint.given):
-        from monode_mpi.constraints.rounding import round_to_set
-
-        rng = generator(seed, Purpose.ROUNDING)
-        items = round_to_set(own.decision, question.constraint.given, rng)
-        answer = dense(items, np.ones(len(items)), len(own.decision))
+    answer = own.answer
     hindsight = look_back(team, question, own.decision, answer, tick)
-    fit = _fit(team, own.predictor, own.decision) if own.predictor else None
+    fit = _fit(team, own.predictor, answer) if own.predictor and answer else None
     check = own_check(team, question, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
@@ -79,11 +75,8 @@ def conclude(
     goal, objective = question.goal, observer.objective
     if not question.is_global:
         objective = np.full((question.horizon, team.size), np.nan)
-    average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
     mean_check = OwnCheck(*checks.mean(axis=0))
-    # It is the cause of whatever else went wrong, and other advice would mislead.
-    apart = apart_warnings(goal, mean_check, own.remedy_when_apart)
-    useless = find_warnings(goal, hindsight, average, mean_check, own.problem_remedy)
+    warnings, advice = _remarks(goal, own, fit, hindsight, objective, mean_check)
     return Findings(
         decisions,
         objective,
@@ -91,15 +84,41 @@ def conclude(
         disagreement.T,
         list(tallies),
         hindsight,
-        items,
+        answer,
         fit,
-        apart or useless or model_warnings(fit),
-        [] if apart else find_advice(goal, hindsight, objective, own.agent_remedy),
+        warnings,
+        advice,
     )
 
 
-def _fit(team: Team, predictor: Predictor, decision: Vector) -> Fit | None:
+def _remarks(
+    goal: Goal,
+    own: Testimony,
+    fit: Fit | None,
+    hindsight: Hindsight,
+    objective: Matrix,
+    check: OwnCheck,
+) -> tuple[list[str], list[str]]:
+    """The warnings, and the advice."""
+    warnings, of_model = answer_warnings(own.answer, hindsight), fit.warnings if fit else []
+    apart = apart_warnings(goal, check, own.remedy_when_apart)
+    if own.answer and own.answer.is_finished:
+        apart = [f"{fault}; the finished answer does not depend on this" for fault in apart]
+        if own.judges_learner:
+            return warnings + of_model + apart, []
+        return warnings + of_model, apart
+    if apart:  # It is the cause of whatever else went wrong, and other advice would mislead.
+        return apart + warnings, []
+    of_rounding = shortfall(hindsight, GOOD_ENDING)
+    if of_rounding or not hindsight.appraisal:  # A good set makes up for a poor decision.
+        average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
+        warnings += find_warnings(goal, hindsight, average, check, own.problem_remedy) or of_model
+    advice = find_advice(goal, hindsight, objective, own.agent_remedy)
+    return warnings, advice + [hint for hint in of_rounding if hint not in warnings]
+
+
+def _fit(team: Team, predictor: Predictor, answer: Answer) -> Fit | None:
     """The root's model, tried on everyone's rows."""
-    x = team.broadcast(decision)
+    x = team.broadcast(answer.x)
     tally = team.combine(predictor.tally(x), operator.add)
-    return predictor.fit(x, tally) if team.is_root else None
+    return predictor.fit(answer, tally) if team.is_root else None

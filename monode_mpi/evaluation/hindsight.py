@@ -2,14 +2,18 @@
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector, checked, dense
+from monode_mpi.core.vectors import Array, Goal, Matrix, Sparse, Vector, checked, dense
+from monode_mpi.finishing.answer import Answer, Appraisal
+from monode_mpi.finishing.convex import certified_minimum, continuous_greedy
+from monode_mpi.finishing.search import Search
+from monode_mpi.finishing.sets import appraised
+from monode_mpi.finishing.sites import Sites
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
@@ -37,26 +41,30 @@ class Hindsight(NamedTuple):
     final: Vector
     # Means over the held-out rows, by the same names and "final"; and their number, as "rows".
     held_out: dict[str, Vector]
-    # For each item of the recommended set, what the set would lose without it.
-    gains: Vector | None
+    # The set that is handed over, on all rows.
+    appraisal: Appraisal | None = None
+    is_monotone: bool = True
 
 
 def look_back(
     team: Team,
     question: Question,
     decision: Vector,
-    answer: Vector | None,
+    answer: Answer | None,
     tick: Callable[[], None],
 ) -> Hindsight:
-    """`answer` marks the root's recommended set. All ranks call `tick` between pieces of work."""
+    """All ranks call `tick` between pieces of work."""
     stream, dimension = question.stream, len(decision)
-    named, gap = _baselines(team, question, answer, tick) if question.is_global else ({}, np.nan)
-    gains = named.pop("gains", None)
-    if answer is not None:
-        named["recommendations"] = answer
+    named, gap = _baselines(team, question, tick) if question.is_global else ({}, np.nan)
+    appraisal, is_monotone = answer and answer.appraisal, True
+    if answer and answer.items is not None:
+        named["recommendations"] = chosen = team.broadcast(answer.x)
+        if question.is_global and (greedy := _greedy(team, question, tick)):
+            named["greedy"], is_monotone = greedy.x, greedy.is_monotone
+            appraisal = appraisal or _appraisal(team, question, chosen, greedy.x, tick)
     held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
     if not (question.is_global or held):
-        return Hindsight({}, gap, np.full(team.size, np.nan), {}, gains)
+        return Hindsight({}, gap, np.full(team.size, np.nan), {}, appraisal)
 
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     sparse = [*team.gather(Sparse.of(decision)), *map(Sparse.of, named.values())]
@@ -78,11 +86,11 @@ def look_back(
             values.append(np.hstack([stream.values(steps, points) for points in groups]))
         by_step = by_name(team.mean_on_root(np.concatenate(values)))
     final = by_step.pop("final").mean(axis=0)
-    return Hindsight(by_step, gap, final, held_out, gains)
+    return Hindsight(by_step, gap, final, held_out, appraisal, is_monotone)
 
 
 def _baselines(
-    team: Team, question: Question, answer: Vector | None, tick: Callable[[], None]
+    team: Team, question: Question, tick: Callable[[], None]
 ) -> tuple[dict[str, Vector], float]:
     """The root searches and gets the result. All ranks answer its questions from their own data."""
     average = question.stream.average(question.horizon)
@@ -101,8 +109,6 @@ def _baselines(
 
     if team.is_root:
         found, gap = _search(question, evaluate)
-        if answer is not None and question.stream.is_multilinear:
-            found["gains"] = evaluate(answer, with_value=False)[1]
         team.broadcast(None)
         return found, gap
     while asked := team.broadcast(cast(tuple[Sparse, bool] | None, None)):
@@ -113,20 +119,40 @@ def _baselines(
 def _search(
     question: Question, evaluate: Callable[..., tuple[float, Vector]]
 ) -> tuple[dict[str, Vector], float]:
-    from monode_mpi.evaluation import offline
-    from monode_mpi.evaluation.greedy import greedy
-
     constraint, steps = question.constraint, question.offline_steps
     if question.goal == "minimize":
         steps = steps or question.stream.offline_steps
-        best, gap = offline.certified_minimum(evaluate, constraint, steps)
+        best, gap = certified_minimum(evaluate, constraint, steps)
         return {"offline": best}, gap
     steps = steps or question.stream.ascent_steps
-    best, popular = offline.continuous_greedy(lambda x: evaluate(x, False)[1], constraint, steps)
-    found = {"offline": best, "popularity": popular}
-    if budgets := budgets_of(constraint.given):
-        # For a multilinear extension the gradient tells every gain, and no value is needed.
-        found["greedy"] = greedy(
-            partial(evaluate, with_value=not question.stream.is_multilinear), budgets
-        )
-    return found, np.nan
+    best, popular = continuous_greedy(lambda x: evaluate(x, False)[1], constraint, steps)
+    return {"offline": best, "popularity": popular}, np.nan
+
+
+def _greedy(team: Team, question: Question, tick: Callable[[], None]) -> Answer | None:
+    """On the mean of all steps' functions."""
+    budgets = budgets_of(question.constraint.given)
+    empty = question.stream.played(question.horizon, question.constraint.dimension)
+    if not all(team.share(empty is not None)) or empty is None or budgets is None:
+        return None
+    search = Search(empty, budgets, Sites.counted(_adder(team, tick), team.rank, 1, by_rows=False))
+    return Answer(search.greedy(search.empty).chosen, False, is_monotone=search.is_monotone)
+
+
+def _appraisal(
+    team: Team, question: Question, chosen: Vector, greedy: Vector, tick: Callable[[], None]
+) -> Appraisal | None:
+    stream = question.stream
+    empty = stream.fresh(len(chosen)) or stream.pooled(question.horizon, len(chosen))
+    sites = Sites.counted(_adder(team, tick), team.rank, stream.rows, by_rows=True)
+    return None if empty is None else appraised(empty.moved_to(chosen), greedy, sites)
+
+
+def _adder(team: Team, tick: Callable[[], None]) -> Callable[[Array], Array]:
+    """The observer's sum, which does not go through the graph."""
+
+    def total(own: Array) -> Array:
+        tick()
+        return team.broadcast(team.combine(own, operator.add))
+
+    return total

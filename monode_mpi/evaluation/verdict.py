@@ -8,13 +8,16 @@ import numpy as np
 
 from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector
 from monode_mpi.evaluation.hindsight import Hindsight, Question
+from monode_mpi.finishing.answer import Answer
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
-from monode_mpi.problems.problem import Fit
 
 # Of what the baseline gains: for the last decisions, and for the whole run.
 GOOD_ENDING, GOOD_AVERAGE = 0.95, 0.9
+# Of greedy's value. Below it, a set that is handed over gets a warning and not just a hint.
+POOR_SET = 0.75
 CHECKED_STEPS = 200
+OVERFIT = "it fits the rows that it has seen and no others; bring more, or shrink the set"
 # Agents are far apart if another's decision would cost a site this share of what its own gains,
 # and also this smaller share of the whole reward or loss.
 APART_OF_GAIN, APART_OF_WHOLE = 0.15, 0.03
@@ -68,8 +71,7 @@ def find_warnings(
         ("did on average", average, untrained, "", f"it ended better, but {remedy}"),
     ]
     if held_out:
-        overfit = "it fits the rows that it has seen and no others; bring more, or shrink the set"
-        unseen = (held_out["final"].mean(), held_out["untrained"], " on held-out rows", overfit)
+        unseen = (held_out["final"].mean(), held_out["untrained"], " on held-out rows", OVERFIT)
         trials.append(("ended", *unseen))
     return [
         f"the run {when} worse than not learning at all: a {name} of {got:#.4g}{where}, against "
@@ -79,17 +81,37 @@ def find_warnings(
     ][:1]
 
 
-def model_warnings(fit: Fit | None) -> list[str]:
-    """Says so if a model does no better than one that ignores the features."""
-    if fit is None:
+def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:
+    """Judges what is handed over, which for a set may differ much from the learner's point."""
+    if answer is None:
         return []
-    (name, score), (_, trivial), *_ = (fit.held_out or fit.about["training"]).items()
-    if score is None or score > trivial + 1e-3:
+    warnings, held_out = list(answer.warnings), hindsight.held_out
+    if not (answer.is_monotone and hindsight.is_monotone):
+        warnings.append(
+            "the reward is not monotone: some item lowers the value of a set, so neither greedy "
+            "nor any learner has a guarantee, and there is no upper bound"
+        )
+    warnings += shortfall(hindsight, POOR_SET)
+    if answer.appraisal and answer.appraisal.upper_bound == 0:
+        warnings.append("every set is worth 0: no item that the budget allows serves any row")
+    worth, at_random = held_out.get("recommendations", np.nan), held_out.get("untrained", np.nan)
+    if worth < (1 - 1e-6) * at_random:
+        warnings.append(
+            f"on held-out rows the recommended set is worth {worth:#.4g}, and a random one "
+            f"{at_random:#.4g}; {OVERFIT}"
+        )
+    return warnings
+
+
+def shortfall(hindsight: Hindsight, wanted: float) -> list[str]:
+    """Says so if the set that is handed over is worth less than that share of greedy's."""
+    appraisal = hindsight.appraisal
+    if not appraisal or appraisal.greedy_objective <= 0:
         return []
-    return [
-        f"the model is no better than always giving the same answer: its {name} is {score:.3f}, "
-        f"against {trivial:.3f}; the features may say little of the label in a linear way"
-    ]
+    share = max(0.0, appraisal.objective / appraisal.greedy_objective)
+    if share >= wanted:
+        return []
+    return [f"the recommended set is worth only {share:.0%} of greedy's; try --finish exact"]
 
 
 def find_advice(

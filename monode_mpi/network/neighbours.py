@@ -167,12 +167,16 @@ class Network(Resumable):
         own = np.array(vector)
         require(own.dtype.kind in "biuf", f"only numbers have a total, and these are {own.dtype}")
         require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
-        own = own.astype(np.float64 if own.dtype.kind == "f" else np.int64, copy=False)
-        self.links.step = self.step
-        whole, messages = self.surviving(lambda: self._wiring.total(own))
+        whole, messages = self.surviving(lambda: self.total_once(own))
         self.vectors_sent += messages
-        self.bytes_sent += messages * own.nbytes
+        self.bytes_sent += messages * whole.nbytes
         return whole
+
+    def total_once(self, own: Array) -> tuple[Array, int]:
+        # Not public: a `total` that a loss breaks off. It leaves its messages for others to count.
+        self.links.step = self.step
+        kind = np.float64 if own.dtype.kind == "f" else np.int64
+        return self._wiring.total(own.astype(kind, copy=False))
 
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """One round of messages with at most `entries` entries: sum_j W_ij (sent_j - sent_i)."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Function, Indices, Matrix, Vector
 from monode_mpi.data.rows import Rows
+from monode_mpi.finishing.choices import Choice, Rater, Served, Tried
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stream import Stream, Sum
@@ -43,13 +44,23 @@ class Model(ABC):
 class RowStream(Stream):
     steps_at_once = 4096
 
-    def __init__(self, model: Model, rows: Rows, schedule: Schedule, held_out: Rows) -> None:
+    def __init__(
+        self,
+        model: Model,
+        rows: Rows,
+        schedule: Schedule,
+        held_out: Rows,
+        fresh: Rows | None = None,
+    ) -> None:
+        """With as many `fresh` rows, decisions are valued on these in place of the learned ones."""
         self.model = model
         self.is_multilinear = model.is_multilinear
         self.offline_steps, self.ascent_steps = model.offline_steps, model.ascent_steps
         self._rows = model.arranged(rows)
+        self._fresh = fresh and model.arranged(fresh)
         self._held_out = model.arranged(held_out)
-        self.held_out_rows = len(held_out)
+        self.is_monotone = isinstance(model, Rater)
+        self.rows, self.held_out_rows = len(rows), len(held_out)
         self._schedule = schedule
         self._row_length = 1 + len(rows.values) // len(rows)
         self._drift_step: int | None = None
@@ -57,9 +68,13 @@ class RowStream(Stream):
 
     def drift_after(self, steps: int, new_columns: Indices) -> None:
         """From then on, a copy of the rows with their columns renamed takes their place."""
-        drifted = replace(self._rows, columns=new_columns[self._rows.columns])
-        self._rows, self._drift_step = Rows.joined([self._rows, drifted]), steps
-        self._held_out = replace(self._held_out, columns=new_columns[self._held_out.columns])
+
+        def renamed(rows: Rows) -> Rows:
+            return replace(rows, columns=new_columns[rows.columns])
+
+        self._rows, self._drift_step = Rows.joined([self._rows, renamed(self._rows)]), steps
+        self._fresh = self._fresh and Rows.joined([self._fresh, renamed(self._fresh)])
+        self._held_out = renamed(self._held_out)
 
     def function(self, step: int) -> Function:
         if step not in self._prepared:  # Preparing many steps costs little more than one.
@@ -70,11 +85,11 @@ class RowStream(Stream):
         return self._prepared[step]
 
     def values(self, steps: range, points: Points) -> Matrix:
-        numbers = self._rows_of(steps)
-        if len(numbers) > len(self._rows):  # Rows come up again, and are scored only once.
-            scores = self._scores(self._rows, np.arange(len(self._rows)), points)[numbers]
+        numbers, rows = self._rows_of(steps), self._fresh or self._rows
+        if len(numbers) > len(rows):  # Rows come up again, and are scored only once.
+            scores = self._scores(rows, np.arange(len(rows)), points)[numbers]
         else:
-            scores = self._scores(self._rows, numbers, points)
+            scores = self._scores(rows, numbers, points)
         by_step = scores.reshape(len(steps), -1, points.members)
         # Unlike sum, cumsum adds in the same order for any number of steps.
         return np.asarray(by_step.cumsum(axis=1)[:, -1] / self._schedule.per_step)
@@ -83,12 +98,36 @@ class RowStream(Stream):
         return self._scores(self._held_out, np.arange(len(self._held_out)), points)
 
     def average(self, horizon: int) -> Function:
+        used, weights = self._uses(horizon)
+        parts = [slice(first, first + 4096) for first in range(0, len(used), 4096)]
+        return Sum([(self.model.function(self._rows.take(used[p]), weights[p]), 1) for p in parts])
+
+    def played(self, horizon: int, items: int) -> Choice | None:
+        used, weights = self._uses(horizon)
+        return self._empty_set(self._rows.take(used), items, weights)
+
+    def pooled(self, horizon: int, items: int) -> Choice | None:
+        if self._drift_step is not None:
+            return self.played(horizon, items)
+        return self._empty_set(self._rows, items)
+
+    def fresh(self, items: int) -> Choice | None:
+        return self._empty_set(self._fresh, items) if self._fresh else None
+
+    def _empty_set(self, rows: Rows, items: int, weights: Vector | None = None) -> Choice | None:
+        if weights is None:
+            weights = np.full(len(rows), 1 / len(rows))
+        if isinstance(self.model, Rater):
+            return Served.by_none(self.model, rows, weights, items)
+        return Tried.at(self.model.function(rows, weights), np.zeros(items))
+
+    def _uses(self, horizon: int) -> tuple[Indices, Vector]:
+        """The rows that the steps meet, and the share of each in what they meet."""
         uses = np.zeros(len(self._rows))
         for steps in pieces(range(horizon), self.steps_at_once):
             uses += np.bincount(self._rows_of(steps), minlength=len(uses))
-        used, weights = np.flatnonzero(uses), uses / uses.sum()
-        parts = (used[piece] for piece in pieces(range(len(used)), 4096))
-        return Sum([(self.model.function(self._rows.take(p), weights[p]), 1.0) for p in parts])
+        used = np.flatnonzero(uses)
+        return used, uses[used] / uses.sum()
 
     def _rows_of(self, steps: range) -> Indices:
         numbers = self._schedule.rows_of(steps)

@@ -14,7 +14,7 @@ def coverage(context: RowContext) -> Problem:
     return replace(facility(context), horizon=HORIZON, item_name="")
 
 
-@Needs(rows="cascades", algorithm="dual-averaging")
+@Needs(rows="cascades", algorithm="dual-averaging", batch_size=500)
 def influence(context: RowContext) -> Problem:
     """The reward is the share of the nodes that a cascade from the chosen ones reaches."""
     return replace(facility(context), horizon=HORIZON, item_name="")

@@ -7,6 +7,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Function, Indices, Mask, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
+from monode_mpi.finishing.choices import NOBODY, Rater, Service
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
@@ -57,7 +58,7 @@ class Tiers(NamedTuple):
         return missed.cumprod(axis=1)
 
 
-class FacilityLocation(Model):
+class FacilityLocation(Model, Rater):
     """A row holds one user's ratings, best first."""
 
     is_multilinear = True
@@ -91,6 +92,29 @@ class FacilityLocation(Model):
         earned = drops[:, :, np.newaxis] * (1 - missed.cumprod(axis=1))
         # Unlike sum, cumsum gives the same bits for any amount of padding.
         return np.asarray(earned.cumsum(axis=1)[:, -1])
+
+    def count(self, rows: Rows) -> int:
+        return len(rows.values)
+
+    def service(self, rows: Rows, chosen: Vector) -> Service:
+        offered = rows.keep((chosen > 0)[rows.columns])
+        service = Service(np.zeros(len(rows)), np.full(len(rows), NOBODY))
+        served = np.flatnonzero(offered.lengths)
+        best = offered.starts[served]
+        service.ratings[served], service.items[served] = offered.values[best], offered.columns[best]
+        return service
+
+    def between(
+        self, rows: Rows, weights: Vector, low: Vector, high: Vector, among: Mask
+    ) -> Vector:
+        parts = np.minimum(rows.values, high.repeat(rows.lengths)) - low.repeat(rows.lengths)
+        parts = np.maximum(parts, 0) * weights.repeat(rows.lengths)
+        return rows.column_sums(parts, len(among))[among]
+
+    def above(self, rows: Rows, floors: Vector, x: Vector) -> Vector:
+        offered = rows.keep((x > 0)[rows.columns])
+        row = offered.row_of_entry()
+        return dense(row, x[offered.columns] * (offered.values > floors[row]), len(rows))
 
 
 def _tiers(rows: Rows, weights: Vector) -> Tiers:

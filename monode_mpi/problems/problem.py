@@ -7,9 +7,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from monode_mpi.constraints import Constraint
+from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
+from monode_mpi.finishing.answer import Answer
+from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.batches import Model, RowStream
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
@@ -21,13 +24,17 @@ class Fit(NamedTuple):
     stored: dict[str, Any]
     about: dict[str, Any]
     held_out: dict[str, Any]
+    warnings: list[str]
 
 
 class Predictor(Protocol):
+    def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:
+        """The model of all sites' rows. All agents call this together."""
+
     def tally(self, x: Vector) -> Matrix:
         """Counts or sums of how x does on this agent's rows."""
 
-    def fit(self, x: Vector, tally: Matrix) -> Fit:
+    def fit(self, answer: Answer, tally: Matrix) -> Fit:
         """From the tallies of all agents, added up."""
 
 
@@ -46,7 +53,7 @@ class Problem:
         cautions: What a user should know before trusting the result.
         remedy: What to try if a run ends worse than not learning.
         item_name: The word before the id of an item without a title.
-        predictor: For a problem whose answer is a model. That is the mean of the points played.
+        predictor: For a problem whose answer is a model, as that of `classify` is.
     """
 
     functions: Iterable[Any]
@@ -95,6 +102,7 @@ class Needs:
     # The kind of rows to load for it, from the table in assembly/loading.py.
     rows: str | None = None
     algorithm: str = "monode"
+    batch_size: int = 50
     # What to call the data of a problem that makes its own.
     synthetic: str | None = None
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from monode_mpi.core.errors import InputError, fault_at
 from monode_mpi.core.vectors import Function, Matrix, Vector, checked
+from monode_mpi.finishing.choices import Choice, Tried
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.set_function import SetFunction
 
@@ -27,7 +28,10 @@ class Stream(ABC):
     is_replayable = True
     # If so, a gradient at a random corner is an unbiased gradient.
     is_multilinear = False
-    held_out_rows = 0
+    # If so, no item ever lowers the reward.
+    is_monotone = False
+    # Of a stream that is not made of rows, all counts as one.
+    rows, held_out_rows = 1, 0
 
     def __init__(self, rank: int) -> None:
         self._rank = rank
@@ -41,6 +45,19 @@ class Stream(ABC):
     @abstractmethod
     def average(self, horizon: int) -> Function | None:
         """The mean of the first `horizon` functions; None if they lack a value or gradient."""
+
+    def played(self, horizon: int, items: int) -> Choice | None:
+        """The empty set, for the `average` as a reward."""
+        average = self.average(horizon) if self.is_replayable else None
+        return None if average is None else Tried.at(average, np.zeros(items))
+
+    def pooled(self, horizon: int, items: int) -> Choice | None:
+        """The same for all of this agent's rows, whether it has met them or not."""
+        return self.played(horizon, items)
+
+    def fresh(self, items: int) -> Choice | None:
+        """If those rows are a random sample: the same for another, from which nothing is chosen."""
+        return None
 
     def values(self, steps: range, points: Points) -> Matrix:
         """Entry [t, i] is the function of steps[t] at point i; NaN if it has no value.

@@ -4,12 +4,14 @@ With the table centred on its means, a row v rates candidate e at max(0, |v|^2 -
 reward is by how much the mean squared distance falls when each row may use its nearest choice.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.core.vectors import Function, Indices, Matrix, Sparse, Vector
+from monode_mpi.core.vectors import Array, Function, Indices, Mask, Matrix, Sparse, Vector
 from monode_mpi.data.rows import Rows
+from monode_mpi.finishing.choices import NOBODY, Rater, Service
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import NEVER
 from monode_mpi.problems.points import Points
@@ -18,9 +20,11 @@ from monode_mpi.problems.problem import Needs, Problem, RowContext
 HORIZON = 1000
 # Ratings are worked out for this many rows at a time, and never kept.
 ROWS_AT_ONCE = 128
+# The finish sizes its blocks by their cells instead, so that they stay in the cache.
+CELLS_AT_ONCE = 2**18
 
 
-class Exemplars(Model):
+class Exemplars(Model, Rater):
     is_multilinear = True
     ascent_steps = 10  # Each costs a pass over all rows and all candidates.
 
@@ -50,6 +54,47 @@ class Exemplars(Model):
             ]
             scores.append(np.transpose(by_point))
         return np.concatenate(scores)
+
+    def count(self, rows: Rows) -> int:
+        return len(rows) * len(self._offsets)
+
+    def service(self, rows: Rows, chosen: Vector) -> Service:
+        service = Service(np.zeros(len(rows)), np.full(len(rows), NOBODY))
+        (items,) = chosen.nonzero()
+        for some, block in self._blocks(rows, items) if len(items) else ():
+            places = block.argmax(axis=1)
+            best = block[np.arange(len(block)), places]
+            service.ratings[some] = np.maximum(best, 0)
+            service.items[some] = np.where(best > 0, items[places], NOBODY)
+        return service
+
+    def between(
+        self, rows: Rows, weights: Vector, low: Vector, high: Vector, among: Mask
+    ) -> Vector:
+        total = np.zeros(np.count_nonzero(among))
+        for some, block in self._blocks(rows, slice(None) if among.all() else among):
+            np.maximum(block, low[some, np.newaxis], out=block)
+            if high[some].min() < np.inf:
+                np.minimum(block, high[some, np.newaxis], out=block)
+            total += weights[some] @ block - weights[some] @ low[some]
+        return total
+
+    def above(self, rows: Rows, floors: Vector, x: Vector) -> Vector:
+        (items,), sums = x.nonzero(), np.zeros(len(rows))
+        for some, block in self._blocks(rows, items):
+            sums[some] = (block > floors[some, np.newaxis]) @ x[items]
+        return sums
+
+    def _blocks(self, rows: Rows, items: Array | slice) -> Iterator[tuple[slice, Matrix]]:
+        """The ratings of a few rows at a time, with the negative ones not yet raised to 0."""
+        slopes, offsets = self._slopes[:, items], self._offsets[items]
+        at_once = 1 + CELLS_AT_ONCE // max(slopes.shape)
+        room = np.empty((min(at_once, len(rows)), len(offsets)))
+        for first in range(0, len(rows), at_once):
+            some = rows.between(first, first + at_once).dense(len(slopes))
+            block = np.matmul(some, slopes, out=room[: len(some)])
+            block -= offsets
+            yield slice(first, first + at_once), block
 
 
 class _Represented(NamedTuple):

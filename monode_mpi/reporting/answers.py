@@ -18,9 +18,10 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     labels = [digest.item_label(summary, item) for item in items]
     page.heading("The chosen set")
     valued = "" if worth is None else f" The set is worth {worth:#.4g}."
-    page.paragraph(
-        f"{digest.answering_agent(summary)}'s last decision, rounded to a set of items.{valued}"
-    )
+    origin = f"{digest.answering_agent(summary)}'s last decision, rounded to a set of items."
+    if digest.is_finished(summary):
+        origin = "After the last step, the agents chose it together from all of their rows."
+    page.paragraph(origin + valued)
     key, axis = "weight", "weight in the last decision"
     caption = "An item's weight was its chance of being drawn."
     if items[0].get("gain") is not None:
@@ -43,6 +44,10 @@ def model(page: Page, summary: dict[str, Any]) -> None:
     if about["classes"] and len(about["classes"]) <= MOST_CLASSES:
         figures, rows = (holdout, "held-out") if holdout else (about["training"], "training")
         _confusion(page, np.array(figures["confusion"]), about["classes"], rows)
+        recalls = zip(about["classes"], figures.get("recall", ()), strict=False)
+        if bars := [(name, recall) for name, recall in recalls if recall is not None]:
+            caption = f"The share of each class's {rows} rows that is predicted rightly."
+            _bars(page, "recall", sorted(bars, key=lambda bar: bar[1]), "recall", caption)
     if bars := [(digest.coefficient_label(c), c["weight"]) for c in about["coefficients"]]:
         unit = "log-odds of the class" if about["classes"] else "standard deviations of the label"
         caption = f"The largest coefficients, in {unit}, for each unit of the prepared feature."

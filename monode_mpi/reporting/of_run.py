@@ -21,6 +21,8 @@ def report_run(folder: Path, out: Path) -> Path:
     summary, config = result.summary, result.summary["config"]
     page = Page(out, f"{config['algorithm']} on {Path(config['problem']).name}")
     page.paragraph(digest.headline(summary))
+    if sentences := digest.worth_of_set(summary):
+        page.paragraph(" ".join(sentences))
     for remark in digest.remarks(summary):
         page.paragraph(remark, is_warning=remark.startswith("WARNING"))
     page.table((label.replace("  ", "\u2003"), text) for label, text in digest.key_figures(summary))

@@ -1,14 +1,17 @@
 """A run in a few words and figures, for the terminal and for the report."""
 
 import shlex
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from monode_mpi.core.words import abridged, counted, duration, printable
+from monode_mpi.core.words import abridged, counted, duration, in_units, printable
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
+# A decision that beats the known sets by this factor does so by its fractions, as in a knapsack.
+FRACTIONAL = 1.02
 
 
 def objective_name(summary: dict[str, Any]) -> str:
@@ -26,6 +29,28 @@ def living(summary: dict[str, Any], key: str) -> list[float]:
 
 def answering_agent(summary: dict[str, Any]) -> str:
     return f"Agent {summary.get('evaluated_over', [0])[0]}"
+
+
+def is_finished(summary: dict[str, Any]) -> bool:
+    return summary["config"].get("finish") == "exact" and bool(
+        summary["answer"] or summary["model"]
+    )
+
+
+def worth_of_set(summary: dict[str, Any]) -> list[str]:
+    """The sentences that a finished set is handed over with."""
+    answer = summary.get("answer")
+    if not (answer and is_finished(summary)):
+        return []
+    worth = f"This set is worth {answer['objective']:#.4g}"
+    if answer["upper_bound"] is not None:
+        # It is rounded up, or it would be no bound.
+        most = Context(4, ROUND_CEILING).create_decimal(f"{answer['upper_bound']:.10g}")
+        worth += f"; no set can be worth more than {float(most):#.4g}"
+    sentences = [f"{worth}.", f"Greedy's set is worth {answer['greedy_objective']:#.4g}."]
+    if summary["config"]["problem"] == "influence":
+        sentences.append("These figures are on fresh cascades, not on those that chose the set.")
+    return sentences
 
 
 def worst(summary: dict[str, Any], key: str) -> float:
@@ -72,6 +97,10 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
             return None
         mean = fmean(living(summary, key))
         share = f", {mean / greedy:.1%} of greedy" if greedy and is_global else ""
+        if share and mean > FRACTIONAL * max(
+            greedy or 0, summary["recommendations_objective"] or 0
+        ):
+            share = ", with parts of items that no set can have"
         return f"{mean:#.4g}{share} (worst agent {worst(summary, key):#.4g})"
 
     def baseline(key: str) -> str:
@@ -84,6 +113,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     is_local, untrained = summary["average_objective"] is None, summary.get("untrained_objective")
     figures = {
         **_scores(summary),
+        "before the finish": is_finished(summary) and "the figures below are the online learner's",
         "offline greedy": None,  # It leads, where there is one.
         f"average {name}": over_agents("average_objective"),
         f"average local {name}": is_local and over_agents("average_local_objective", False),
@@ -95,34 +125,56 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         **_held_out(summary),
         "per step": f"{gradients:.3g} gradients per agent, {vectors:.3g} vectors per neighbour",
         "learning time": duration(summary["learning_seconds"]),
+        "finish": is_finished(summary) and _cost_of_finish(summary),
     }
     return [(label, text) for label, text in figures.items() if text]
+
+
+def _cost_of_finish(summary: dict[str, Any]) -> str:
+    sums, sent = counted(summary["finish_sums"], "sum"), sum(living(summary, "finish_bytes_sent"))
+    return f"{duration(summary['finish_seconds'])}, {sums} over the network, {in_units(sent)} sent"
 
 
 def _scores(summary: dict[str, Any]) -> dict[str, str]:
     """Of a model, beside a predictor that ignores the features."""
     if not (model := summary.get("model")):
         return {}
-    key, name, rival = ("r2", "R^2", "the mean")
-    if model["classes"]:
-        key, name, rival = ("accuracy", "accuracy", "the commonest class")
-    return {
-        f"{rows} {name}": f"{figures[key]:.3f} (always {rival}: {figures[f'trivial_{key}']:z.3f})"
-        for rows, figures in (("held-out", summary["holdout"]), ("training", model["training"]))
-        if figures and figures[key] is not None
+    rivals = {
+        "r2": ("R^2", "always the mean"),
+        "accuracy": ("accuracy", "always the commonest class"),
+        "log_loss": ("log loss", "from the classes' shares alone"),
     }
+    scores = {}
+    for rows, figures in (("held-out", summary["holdout"] or {}), ("training", model["training"])):
+        for key, (name, rival) in rivals.items():
+            if figures.get(key) is not None:
+                trivial = figures[f"trivial_{key}"]
+                scores[f"{rows} {name}"] = f"{figures[key]:.3f} ({rival}: {trivial:z.3f})"
+        if figures.get("auc") is not None:
+            scores[f"{rows} AUC"] = f"{figures['auc']:.3f}"
+            scores[f"{rows} recall"] = _lowest_recalls(figures["recall"], model["classes"])
+    if model.get("penalty") is not None:
+        how = "" if model["validation_loss_share"] is None else ", by cross-validation"
+        scores["penalty"] = f"{model['penalty']:.3g}{how}"
+    return scores
+
+
+def _lowest_recalls(recalls: list[float | None], classes: list[str]) -> str:
+    known = sorted(pair for pair in zip(recalls, classes, strict=True) if pair[0] is not None)
+    listed = ", ".join(f"{recall:.3f} for {printable(name)}" for recall, name in known[:3])
+    return listed + (", and no less for the others" if len(known) > 3 else "")
 
 
 def _held_out(summary: dict[str, Any]) -> dict[str, str]:
     if not (holdout := summary.get("holdout")):
         return {}
-    labels = {"objective": "last decision", **baselines(summary)}
+    labels = {"recommendations_objective": "the recommended set", "objective": "last decision"}
+    labels |= baselines(summary)
     labels["untrained_objective"] = "without learning"
+    known = [key for key in labels if holdout.get(key) is not None]
     return {
         "on held-out rows": f"{holdout['rows']:,} that no agent learned from",
-        **{
-            f"  {labels[key]}": f"{holdout[key]:#.4g}" for key in labels if holdout[key] is not None
-        },
+        **{f"  {labels[key]}": f"{holdout[key]:#.4g}" for key in known},
     }
 
 
@@ -154,7 +206,10 @@ def closing_text(summary: dict[str, Any], folder: Path) -> str:
 
 
 def figures_and_answer(summary: dict[str, Any]) -> list[str]:
-    lines = [f"{label:<23}{text}" for label, text in key_figures(summary)]
+    lines = worth_of_set(summary)
+    if lines:
+        lines.append("")
+    lines += [f"{label:<23}{text}" for label, text in key_figures(summary)]
     if summary["average_local_objective"] is None:
         lines.append("nothing was evaluated, since the functions have no method value(x)")
     if summary["recommendations"]:

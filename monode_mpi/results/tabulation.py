@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
+ANSWER = ("objective", "greedy_objective", "upper_bound")
 BY_AGENT = (
     *("average_objective", "average_local_objective", "final_objective", "regret"),
     *("gradient_evaluations", "value_evaluations", "rounds", "vectors_sent", "bytes_sent"),
-    *("computing_seconds", "waiting_seconds", "peak_memory_bytes"),
+    *("computing_seconds", "waiting_seconds", "peak_memory_bytes", "finish_bytes_sent"),
 )
 
 
@@ -30,6 +31,7 @@ def tabulate(
     description: dict[str, Any], problem: Problem, findings: Findings, versions: dict[str, str]
 ) -> Record:
     hindsight, tallies, fit = findings.hindsight, findings.tallies, findings.fit
+    answer, appraisal = findings.answer, hindsight.appraisal
     steps = _steps(findings, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
     coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
@@ -38,15 +40,17 @@ def tabulate(
             "id": coordinates[j],
             "title": problem.titles.get(coordinates[j]),
             "weight": findings.decisions[0, j],
-            "gain": None if hindsight.gains is None else hindsight.gains[j],
+            "gain": appraisal and appraisal.gains[j],
         }
-        for j in (() if findings.recommended is None else findings.recommended)
+        for j in (() if answer is None or answer.items is None else answer.items)
     ]
     summary = {
         **description,
         "warnings": findings.warnings,
         "advice": findings.advice,
         "learning_seconds": max(by_agent.pop("learning_seconds")),
+        "finish_seconds": max(by_agent.pop("finish_seconds")),
+        "finish_sums": max(by_agent.pop("finish_sums")),
         "evaluation_seconds": max(by_agent.pop("evaluation_seconds")),
         **_objectives(hindsight.by_step),
         "offline_gap": _known(hindsight.offline_gap),
@@ -59,6 +63,7 @@ def tabulate(
         "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,
+        "answer": appraisal and {key: getattr(appraisal, key) for key in ANSWER},
         "versions": {
             "monode_mpi": __version__,
             "python": platform.python_version(),
@@ -66,6 +71,8 @@ def tabulate(
             **versions,
         },
     }
+    if answer and answer.appraisal:
+        summary["recommendations_objective"] = answer.appraisal.objective
     # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
     return Record(
         summary, findings.decisions + 0.0, coordinates, steps, fit.stored if fit else None

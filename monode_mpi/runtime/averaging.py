@@ -1,4 +1,4 @@
-"""The model that a run hands over: the mean of the points played, of which step t has weight t."""
+"""The model of a learner: the mean of the points played, of which step t has weight t."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Sparse, Vector
 
-# Of the largest weight. A smaller one that is zero in the last point is an echo of the first steps.
-ECHO = 0.02
 STEPS_PER_LAST_ROUND = 20
 
 
@@ -29,6 +27,5 @@ class RunningAverage(Resumable):
             network.mix(message)
         self._total = message[:-1] / message[-1]
 
-    def mean(self, last: Vector, steps: int) -> Vector:
-        mean = self._total / (steps * (steps + 1) / 2)
-        return np.where((last == 0) & (np.abs(mean) < ECHO * np.abs(mean).max()), 0.0, mean)
+    def mean(self, steps: int) -> Vector:
+        return self._total / (steps * (steps + 1) / 2)

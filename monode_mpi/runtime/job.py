@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from monode_mpi.assembly.finish import no_finish
 from monode_mpi.assembly.parts import Parts, assemble
 from monode_mpi.evaluation.findings import Findings
 from monode_mpi.mpi.team import Team
@@ -33,8 +34,9 @@ def run_job(
             run.play()  # Stage 3
 
             def conclude() -> None:
-                findings = run.evaluate()  # Stage 4
-                team.on_root(lambda: _record(folder, parts, findings))  # Stage 5
+                answer = run.hand_over()  # Stage 4
+                findings = run.evaluate(answer)  # Stage 5
+                team.on_root(lambda: _record(folder, parts, findings))  # Stage 6
                 checkpoints.clear()
 
             network.surviving(conclude)
@@ -73,6 +75,8 @@ def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
 
     assert findings
     parts.description["config"] |= parts.agent.resolved_options()  # A checkpoint may have chosen.
+    if parts.workload.finish and not (findings.answer and findings.answer.is_finished):
+        parts.description["notes"].append(no_finish("the functions have no method value(x)"))
     versions = parts.network.team.transport.versions()
     record = tabulate(parts.description, parts.workload.problem, findings, versions)
     # The survivors may notice a step or two later, but the step of a planned drop is known.

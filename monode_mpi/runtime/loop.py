@@ -4,24 +4,28 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from itertools import count
+from typing import Literal
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.assembly.parts import Parts
 from monode_mpi.core.errors import StoppedError
 from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.evaluation.backlog import Backlog
 from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
+from monode_mpi.finishing.answer import Answer
 from monode_mpi.network.membership import Reached
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.handover import Handover
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch
 
-# A run that has taken this long gets a checkpoint at its horizon, in case its evaluation is killed.
+# A run that has taken this long gets a checkpoint at its horizon, in case it is killed after that.
 WORTH_SAVING_SECONDS = 3.0
 
 
@@ -39,7 +43,7 @@ class Run(Resumable):
         progress: Progress,
     ) -> None:
         self.agent, self._network, self._workload = parts.agent, parts.network, parts.workload
-        self._team = parts.network.team
+        self._parts, self._team = parts, parts.network.team
         self._question = Question(
             parts.workload.stream,
             parts.workload.horizon,
@@ -77,7 +81,7 @@ class Run(Resumable):
                 self._step()
                 if agent.step < horizon:
                     network.membership.attempt(self._vote)
-            self._finish()
+            self._end_learning()
             network.membership.attempt(self._vote)
             self.stopwatch.lap("learning")
 
@@ -95,7 +99,7 @@ class Run(Resumable):
             self._observe()
         self._progress.update(agent.step, self.observer.mean_so_far)
 
-    def _finish(self) -> None:
+    def _end_learning(self) -> None:
         self.stopwatch.lap("learning")
         while self._network.is_asynchronous and self._stopping.is_anyone_learning:
             self._network.idle()
@@ -137,29 +141,49 @@ class Run(Resumable):
         self._stopping.is_anyone_learning = reached.least_step < self._workload.horizon
         self._progress.say(f"going on without agent {abridged(self._network.membership.lost)}")
 
-    def evaluate(self) -> Findings | None:
-        """The baselines may take long, so a request to stop is still heard."""
-        agent, problem = self.agent, self._workload.problem
-        decision = self.average.mean(agent.decision, agent.step) if self.average else agent.decision
-        when_apart = agent.remedy_when_apart()
+    def hand_over(self) -> Answer | None:
+        self._stopping.change_pace(WORTH_SAVING_SECONDS)
+        self.stopwatch.lap(None)
+        self._handover = Handover(self._parts, self._ticker("finish"))
+        with self._team.time_limit_of(self._network.links):
+            answer = self._handover.answer(self._decision())
+        self.stopwatch.lap("finish" if self._handover.sums else None)
+        return answer
+
+    def evaluate(self, answer: Answer | None) -> Findings | None:
+        agent, problem, observer = self.agent, self._workload.problem, self.observer
+        when_apart, finish = agent.remedy_when_apart(), self._workload.finish
         if self._network.link_failure == 1:
             when_apart = "every link is cut, so lower --link-failure"
         own = Testimony(
-            decision, self._tally, problem.remedy, agent.remedy, when_apart, problem.predictor
+            self._decision(),
+            answer,
+            self._tally,
+            problem.remedy,
+            agent.remedy,
+            when_apart,
+            bool(finish and finish.judges_learner),
+            problem.predictor,
         )
-        observer = self.observer
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
+        with self._team.time_limit_of(self._network.links):
+            if self.backlog is not None:
+                observer = self.backlog.observed(self._team, self._question)
+            return conclude(self._team, self._question, observer, own, self._ticker("evaluation"))
+
+    def _decision(self) -> Vector:
+        return self.average.mean(self.agent.step) if self.average else self.agent.decision
+
+    def _ticker(self, stage: Literal["finish", "evaluation"]) -> Callable[[], None]:
+        """These stages may take long, so they tick now and then, to hear a request to stop."""
         ticks = count()
 
         def tick() -> None:
             if (decree := self._stopping.tick(next(ticks))).save:
-                self.stopwatch.lap("evaluation")
-                self._obey(decree, agent.step)
+                self.stopwatch.lap(stage)
+                self._obey(decree, self.agent.step)
 
-        with self._team.time_limit_of(self._network.links):
-            if self.backlog is not None:
-                observer = self.backlog.observed(self._team, self._question)
-            return conclude(self._team, self._question, observer, own, agent.seed, tick)
+        return tick
 
     def _observe(self) -> None:
         # Without the barriers, one rank's learning would be timed as another's evaluation.
@@ -189,6 +213,9 @@ class Run(Resumable):
             "rounds": network.rounds,
             "vectors_sent": network.vectors_sent,
             "bytes_sent": network.bytes_sent,
+            "finish_sums": self._handover.sums,
+            "finish_bytes_sent": self._handover.bytes_sent,
+            "finish_seconds": stopwatch.finish,
             "learning_seconds": stopwatch.learning,
             "evaluation_seconds": stopwatch.evaluation,
             "computing_seconds": stopwatch.learning - stopwatch.waiting,

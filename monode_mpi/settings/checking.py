@@ -15,6 +15,7 @@ OTHER_NAMES = {
     **dict.fromkeys(("k", "budget"), "cardinality"),
     **dict.fromkeys(("input", "file", "dataset"), "data"),
     **dict.fromkeys(("label", "target"), "label_column"),
+    **dict.fromkeys(("alpha", "C", "ridge", "regularization"), "penalty"),
     "output": "out",
     "topology": "graph",
     "method": "algorithm",

@@ -6,6 +6,7 @@ Algorithms and problems declare further options themselves, as keyword arguments
 import builtins
 import codecs
 import json
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -89,19 +90,34 @@ class Settings:
         0.0, float, "share of the rows that no agent learns from, to test the answer on",
         most=0.95, when=_ROWS,
     )  # fmt: skip
+    finish: str | None = _common(
+        None, ("exact", "none"),
+        "after the last step, work out the answer that pooled rows would give; by default, exact "
+        "after dual averaging",
+    )  # fmt: skip
     seed: int = _common(0, int, "the same settings and seed give the same results")
     out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
 
     batch_size: int | None = _problem(
-        None, int, "users or rows per step over all agents; by default 50, or one per agent",
+        None, int, "users or rows per step over all agents; by default 50, or 500 for influence, "
+        "and at least one per agent",
         least=1, when=_ROWS,
     )  # fmt: skip
     split: str = _problem(
         "random", ("random", "time", "skewed"), "how agents share a single file", when=_ROWS
     )
     radius: float | None = _problem(
-        None, float, "of the ball that holds the model; by default 5, or the problem's choice",
+        None, float, "of a ball to hold the model; by default 5, or the problem's choice",
         when="to a ball without a radius of its own",
+    )  # fmt: skip
+    penalty: Any = _problem(
+        "auto", object,
+        "on a model's weights: scikit-learn's alpha, or 1/C; auto chooses it by cross-validation",
+        when="to the finish of classify and regress",
+    )  # fmt: skip
+    site_weights: str = _problem(
+        "rows", ("rows", "equal"), "whether each row counts alike in the finish, or each site",
+        when="to the finish of a problem with rows of data",
     )  # fmt: skip
     set: Any = _problem(
         None, dict, "another set of decisions: its kind, or an inline TOML table",
@@ -228,6 +244,10 @@ class Settings:
                 getattr(self, name) is None or self.data is None,
                 f"--{name} shapes the synthetic data, so it cannot go with your own",
             )
+        require(
+            self.penalty == "auto" or _is_penalty(self.penalty),
+            f"the penalty must be auto or a number from 0 up, not {self.penalty!r}",
+        )
         try:
             codecs.lookup(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")
@@ -267,6 +287,13 @@ class Recording(Settings):
 
 
 RULES: dict[str, Rule] = {f.name: f.metadata["rule"] for f in fields(Settings) if f.metadata}
+
+
+def _is_penalty(value: Any) -> bool:
+    try:
+        return not isinstance(value, bool) and 0 <= float(value) < math.inf
+    except (TypeError, ValueError):
+        return False
 
 
 def name_of(value: Any) -> Any:

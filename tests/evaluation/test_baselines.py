@@ -9,11 +9,14 @@ import monode_mpi as api
 from monode_mpi import Cardinality, L1Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.evaluation.greedy import greedy
-from monode_mpi.evaluation.offline import certified_minimum, continuous_greedy
+from monode_mpi.finishing.choices import Served, Tried
+from monode_mpi.finishing.convex import certified_minimum, continuous_greedy
+from monode_mpi.finishing.search import Search
+from monode_mpi.finishing.sites import Sites
+from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.quadratic import QuadraticStream
 
-from helpers import Distance, facility, random_ratings
+from helpers import Distance, facility, random_ratings, rows_of
 
 
 def test_offline_baselines_against_brute_force():
@@ -54,8 +57,8 @@ def plain_greedy(value, costs, fits, per_cost=False):
 
 
 @pytest.mark.parametrize("kind", ["cardinality", "partition", "knapsack"])
-@given(seed=st.integers(0, 10**6), is_multilinear=st.booleans())
-def test_greedy_matches_one_that_tries_every_item(kind, seed, is_multilinear):
+@given(seed=st.integers(0, 10**6), reward=st.sampled_from(["quadratic", "black box", "rated"]))
+def test_greedy_matches_one_that_tries_every_item(kind, seed, reward):
     rng, groups = np.random.default_rng(seed), np.arange(8) % 2
     costs = rng.uniform(0.5, 3, 8) if kind == "knapsack" else np.ones(8)
     constraint, fits = {
@@ -64,9 +67,15 @@ def test_greedy_matches_one_that_tries_every_item(kind, seed, is_multilinear):
         "knapsack": (api.Knapsack(costs, 4), lambda x: costs @ x <= 4),
     }[kind]
     function = QuadraticStream(8, seed, 0).function(0)
-    if is_multilinear:
-        function = facility(rng.random((30, 8)) ** 4)
-    chosen = greedy(lambda x: (function.value(x), function.gradient(x)), budgets_of(constraint))
+    ratings = rng.random((30, 8)) ** 4
+    if reward != "quadratic":
+        function = facility(ratings)
+    empty = Tried.at(function, np.zeros(8))
+    if reward == "rated":
+        model = FacilityLocation()
+        empty = Served.by_none(model, model.arranged(rows_of(ratings)), np.full(30, 1 / 30), 8)
+    search = Search(empty, budgets_of(constraint), Sites(np.asarray, 0, 1.0, 30))
+    chosen = search.greedy(search.empty).chosen
     expected = max(plain_greedy(function.value, costs, fits, flag) for flag in (False, True))
     assert fits(chosen) and set(chosen) == {0, 1}
     assert function.value(chosen) == pytest.approx(expected)

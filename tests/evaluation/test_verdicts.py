@@ -30,7 +30,7 @@ def test_greedy_and_the_held_out_figures_match_a_recomputation(ratings, ratings_
     finals = list(map(facility(unseen).value, result.decisions))
     assert held["final_objective"] == pytest.approx(finals)
     assert held["objective"] == pytest.approx(np.mean(finals))
-    assert repr(result).splitlines()[1].startswith("offline greedy")
+    assert repr(result).splitlines()[5].startswith("offline greedy")
 
 
 @pytest.mark.parametrize("evaluate", ["global", "local"])
@@ -83,7 +83,7 @@ def tastes_by_site(context):
         ({"algorithm": "monode"}, "try --algorithm dual-averaging"),
         ({"algorithm": "dobga"}, "try --algorithm dual-averaging"),
         ({"link_failure": 1}, "lower --link-failure"),
-        ({"horizon": 12}, "try a longer --horizon"),
+        ({"horizon": 12, "finish": "none"}, "try a longer --horizon"),
         ({}, None),
         ({"link_failure": 1, "options": {"alike": True}}, None),
     ],

@@ -15,11 +15,7 @@ from monode_mpi.assembly.catalogue import ALGORITHMS
 from monode_mpi.data.shapes.covers import reverse_reachable_sets
 from monode_mpi.problems.summary import Exemplars
 
-from helpers import facility, matrix_of, mean_of, points_of, rows_of
-
-
-def chosen(result):
-    return [item["id"] for item in result.summary["recommendations"]]
+from helpers import chosen_ids, facility, matrix_of, mean_of, points_of, rows_of
 
 
 def exemplar_ratings(table, candidates):
@@ -53,11 +49,11 @@ def test_a_summary_names_one_row_of_each_cluster_in_a_csv(tmp_path, clusters):
     frame = pd.DataFrame(clusters, columns=["a", "b"]).assign(noise=np.arange(120) % 7 * 99)
     settings = {"cardinality": 3, "scale": "none", "drop_columns": ["noise"], "batch_size": 12}
     result = api.solve(4, problem="summarize", data=frame, horizon=200, out=tmp_path, **settings)
-    rows = np.array(chosen(result), dtype=int) - 1
+    rows = np.array(chosen_ids(result), dtype=int) - 1
     assert sorted(np.digitize(rows, [60, 100])) == [0, 1, 2]
     worth = exemplar_ratings(clusters, clusters[rows]).max(axis=1).mean()
     listed = list(csv.DictReader((tmp_path / "recommendations.csv").read_text().splitlines()))
-    assert [row["id"] for row in listed] == chosen(result)
+    assert [row["id"] for row in listed] == chosen_ids(result)
     assert float(listed[0]["set_value"]) == pytest.approx(worth)
     without_first = exemplar_ratings(clusters, clusters[rows[1:]]).max(axis=1).mean()
     assert float(listed[0]["gain"]) == pytest.approx(worth - without_first)
@@ -95,11 +91,8 @@ def test_coverage_of_a_graph_file_matches_brute_force(tmp_path):
 
     settings = {"cardinality": 3, "batch_size": len(graph), "horizon": 150}
     result = api.solve(3, problem="coverage", data=tmp_path / "roads.csv", **settings)
-    # Each agent counts alike, and they hold slightly different numbers of nodes.
-    assert result.summary["recommendations_objective"] == pytest.approx(
-        share(chosen(result)), abs=0.01
-    )
-    assert share(chosen(result)) >= 0.9 * max(map(share, combinations(graph, 3)))
+    assert result.summary["recommendations_objective"] == pytest.approx(share(chosen_ids(result)))
+    assert share(chosen_ids(result)) >= 0.9 * max(map(share, combinations(graph, 3)))
 
 
 @pytest.mark.parametrize("header", ["element,set", "street,lamp", "sensor,point"])
@@ -118,7 +111,7 @@ def test_coverage_of_pairs(tmp_path, header):
     result = api.solve(
         2, problem="coverage", data=tmp_path / "pairs.csv", cardinality=2, horizon=30
     )
-    assert sorted(chosen(result)) == ["A", "C"] and result.summary[
+    assert sorted(chosen_ids(result)) == ["A", "C"] and result.summary[
         "greedy_objective"
     ] == pytest.approx(1)
 
@@ -166,7 +159,7 @@ def test_a_set_functions_gradient_is_unbiased_at_its_stated_cost():
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_algorithm_learns_a_set_from_a_set_function(algorithm):
     result = api.solve(2, problem=sensors, algorithm=algorithm, inner_steps=2)
-    places = ["abcdefghi".index(name) for name in chosen(result)]
+    places = ["abcdefghi".index(name) for name in chosen_ids(result)]
     worth = COVERS[:, places].any(axis=1).mean()
     assert len(places) == 2 and result.summary["recommendations_objective"] == pytest.approx(worth)
     assert "bandit" in algorithm or worth >= 0.8 * result.summary["greedy_objective"]

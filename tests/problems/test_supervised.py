@@ -16,10 +16,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
+from monode_mpi.core.vectors import probabilities
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.preparation import Moments, prepare
 from monode_mpi.data.sites.whitening import Products, whitening
-from monode_mpi.problems.supervised import Softmax, Squares, probabilities
+from monode_mpi.problems.linear import Softmax, Squares
 from monode_mpi.reporting.of_run import report_run
 
 from harness import Job
@@ -32,10 +33,9 @@ QUICK = {"horizon": 300, "offline_steps": 30}
 def test_losses_match_scikit_learn_and_finite_differences(seed, density):
     rng = np.random.default_rng(seed)
     table, labels = rng.normal(size=(9, 12)) * (rng.random((9, 12)) < density), np.arange(9.0) % 3
-    basis = rng.normal(size=(12, 12)) / 4
-    for model in (Softmax(12, 3), Squares(12, 1), Softmax(12, 10, basis), Squares(12, 1, basis)):
+    for model in (Softmax(12, 3), Squares(12, 1), Softmax(12, 10)):
         function, x = mean_of(model, rows_of(table, labels)), rng.normal(size=12 * model.shape[1])
-        outputs = (table if model.basis is None else table @ basis) @ x.reshape(model.shape)
+        outputs = table @ x.reshape(model.shape)
         expected = ((outputs[:, 0] - labels) ** 2).mean() / 2
         if model.shape[1] > 1:
             expected = log_loss(labels, probabilities(outputs), labels=range(model.shape[1]))
@@ -218,7 +218,9 @@ def test_a_value_whose_square_overflows_is_refused_by_column(spectra):
 def test_a_weak_model_is_not_blamed_for_its_first_steps():
     table = np.random.default_rng(0).normal(size=(400, 3))
     table[:, -1] += table[:, 0] / 4
-    summary = api.solve(3, problem="regress", data=table, horizon=100, radius=10).summary
+    summary = api.solve(
+        3, problem="regress", data=table, horizon=100, radius=10, finish="none"
+    ).summary
     assert max(summary["average_objective"]) > 0.5  # What x = 0 would lose.
     assert summary["model"]["training"]["r2"] > 0.02 and not summary["warnings"]
 

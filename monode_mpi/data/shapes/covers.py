@@ -30,8 +30,13 @@ def reverse_reachable_sets(graph: Any, samples: int | None, rng: np.random.Gener
     """
     names, sources = _sources(graph)
     samples = samples or min(max(50_000, 20 * len(names)), 1_000_000)
-    sizes = (min(2000, samples - done) for done in range(0, samples, 2000))
-    return Dataset(Rows.joined([_walk_back(sources, size, rng) for size in sizes]), names)
+    count, batches = len(names), np.arange(2000, samples, 2000)
+    sizes = np.diff(batches, prepend=0, append=samples)
+    rows = [_walk_back(sources, rng.integers(count, size=size), rng) for size in sizes]
+    # The fresh sample ends at all nodes equally often, which makes its figures less noisy.
+    targets = rng.permutation(count)[rng.permutation(samples) % count]
+    fresh = [_walk_back(sources, some, rng) for some in np.split(targets, batches)]
+    return Dataset(Rows.joined(rows), names, fresh=Rows.joined(fresh))
 
 
 def synthetic_graph(seed: int, nodes: int | None) -> Any:
@@ -43,10 +48,10 @@ def synthetic_graph(seed: int, nodes: int | None) -> Any:
     return nx.disjoint_union_all(parts)
 
 
-def _walk_back(sources: Rows, samples: int, rng: np.random.Generator) -> Rows:
+def _walk_back(sources: Rows, targets: Indices, rng: np.random.Generator) -> Rows:
     """All samples advance together. A sample and a node are one number: sample * count + node."""
-    count = len(sources)
-    reached = newest = np.arange(samples) * count + rng.integers(count, size=samples)
+    count, samples = len(sources), len(targets)
+    reached = newest = np.arange(samples) * count + targets
     while len(newest):
         sample, node = np.divmod(newest, count)
         found, place = [], np.full(len(node), -1)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monode_mpi.core.errors import InputError
-from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
+from monode_mpi.core.vectors import Array, Indices, Mask, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset, Feature
 from monode_mpi.data.rows import DenseRows, Rows, matrix_of
@@ -79,6 +79,10 @@ class Preparation:
         parts = [self._prepared(part.sparse(), places) for part in dataset.rows.chunks()]
         return replace(dataset, rows=Rows.joined(parts), ids=ids)
 
+    def mean_row(self) -> Vector:
+        """Of the prepared features, without the intercept."""
+        return (self.means - self.centres) / self.scales
+
     def as_json(self) -> dict[str, Any]:
         ids: object = self.ids
         if isinstance(ids, range):
@@ -124,7 +128,9 @@ class Agreed(NamedTuple):
     """What all sites have in common about a table."""
 
     preparation: Preparation
-    # From the coordinates of a model's decision to the weights of its features, if they differ.
+    # See `penalty_units`.
+    units: Vector
+    # In a run that version 0.2 began: from the decision's coordinates to the features' weights.
     basis: Matrix | None
     features: list[Feature]
     id_columns: list[str]
@@ -161,6 +167,16 @@ def prepare(
     return Preparation(
         columns, ids, means, means * is_centred, scales, adds_intercept, label_mean, label_deviation
     )
+
+
+def penalty_units(sites: Sequence[Moments], preparation: Preparation, is_measured: Mask) -> Vector:
+    """What a prepared feature is divided by before its weight is penalized; 0 if it is constant.
+
+    A measure is penalized as if it had been standardized in full, however seldom it is not zero.
+    """
+    _, _, means, deviations = _pooled(sites, preparation.ids)[:, :-1]
+    units = np.where(is_measured, deviations / preparation.scales, 1.0)
+    return np.where(deviations > 1e-12 * np.abs(means), units, 0.0)
 
 
 def _pooled(sites: Sequence[Moments], ids: Sequence[str] | range) -> Matrix:

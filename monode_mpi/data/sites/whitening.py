@@ -1,4 +1,4 @@
-"""Decorrelates the features, since gradient steps crawl where features move together."""
+"""Only for resuming a run of version 0.2, whose checkpoints are in decorrelated coordinates."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ MOST_FEATURES = 500
 LEAST_CELLS, LEAST_ROWS_PER_FEATURE = 10, 2
 # So that a rare feature does not become huge where it does occur.
 LEAST_VARIANCE = 0.1
+# By the kind of label: see `whitening`.
+CAUTION = {"class": 50.0, "number": 0.1}
 
 
 class Products(NamedTuple):
@@ -68,6 +70,5 @@ def whitening(
     floor, basis = caution * width / rows, np.eye(width + 1)
     basis[:-1, :-1] = axes * np.sqrt((1 + floor) / (variances.clip(0) + floor)) @ axes.T
     basis[:-1][is_constant] = 0  # Or rounding would give them a weight.
-    left_to_centre = (preparation.means - preparation.centres) / preparation.scales
-    basis[-1, :-1] = -left_to_centre @ basis[:-1, :-1]
+    basis[-1, :-1] = -preparation.mean_row() @ basis[:-1, :-1]
     return basis

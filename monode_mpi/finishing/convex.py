@@ -1,4 +1,4 @@
-"""What a central solver would do in hindsight. It sees the mean of all functions of all agents."""
+"""Frank-Wolfe and projected gradients, over any convex set."""
 
 import math
 from collections.abc import Callable

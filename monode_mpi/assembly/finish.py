@@ -1,0 +1,66 @@
+"""Whether a run ends with the exact finish, and with which settings."""
+
+from typing import NamedTuple
+
+from monode_mpi.assembly.catalogue import find_algorithm
+from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.problems.problem import Problem
+from monode_mpi.problems.stream import Stream
+from monode_mpi.settings.fields import Settings
+
+
+class Finish(NamedTuple):
+    # Who chooses how the agents mix wants to be warned if that fails, however good the answer is.
+    judges_learner: bool
+    # For a model: None leaves the penalty to cross-validation, and only a given set binds.
+    penalty: float | None = None
+    is_bound: bool = False
+
+
+class Wish(NamedTuple):
+    """What the settings say of the finish, before the problem is known."""
+
+    is_wanted: bool = False
+    obstacle: str | None = None
+
+    @classmethod
+    def of(cls, settings: Settings, agents: int) -> "Wish":
+        given = settings.given()
+        if settings.finish:
+            is_wanted = settings.finish == "exact"
+        else:
+            is_wanted = find_algorithm(settings.algorithm).is_finished_by_default
+        if agents > 1 and given.get("link_failure") == 1:
+            return cls(is_wanted, "every link is cut")
+        if given.get("drift"):
+            return cls(is_wanted, "the rows drift")
+        if given.get("forgetting") and not settings.finish:
+            return cls(is_wanted, "it would count old rows alike; --finish exact does that")
+        return cls(is_wanted)
+
+
+def plan_finish(
+    wish: Wish, settings: Settings, problem: Problem, stream: Stream, notes: list[str]
+) -> Finish | None:
+    is_set = problem.goal == "maximize" and budgets_of(problem.constraint) is not None
+    obstacle = wish.obstacle
+    if not (is_set or hasattr(problem.predictor, "finished")):
+        if not settings.finish:
+            return None
+        obstacle = "it is for sets of items, and for classify and regress"
+    elif not stream.is_replayable:
+        obstacle = obstacle or "--evaluate local keeps no past functions; --finish exact does"
+    if not wish.is_wanted:
+        return None
+    if obstacle:
+        notes.append(no_finish(obstacle))
+        return None
+    given = settings.given()
+    if is_set:
+        return Finish("mixing" in given)
+    penalty = None if settings.penalty == "auto" else float(settings.penalty)
+    return Finish("mixing" in given, penalty, is_bound="set" in given or "radius" in given)
+
+
+def no_finish(cause: str) -> str:
+    return f"there is no exact finish, so the answer is the learner's: {cause}"

@@ -1,0 +1,172 @@
+"""The linear model that pooled rows would give.
+
+    minimize  the sum over all rows of the loss  +  penalty / 2 * |weights|^2
+
+The intercept is free. It is the objective of scikit-learn's Ridge and LogisticRegression.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monode_mpi.constraints.balls import Ball
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.core.vectors import Array, Matrix, Vector
+from monode_mpi.finishing.convex import certified_minimum
+from monode_mpi.finishing.descent import Probe, descend
+from monode_mpi.finishing.pooled import Frame, Judged, Pool
+
+# The shares of the objective that may be left to gain, for the answer and for a fold.
+FINAL_SHARE, TRIAL_SHARE = 1e-12, 1e-3
+# The most steps from one start, and for the answer in all.
+STEPS, FINAL_STEPS = 40, 2000
+# Penalties are tried from one that leaves the model nearly flat, down to this one.
+LEAST_PENALTY = 1e-4
+# The search ends where the loss on rows left out is this much above its lowest.
+CLEARLY_WORSE = 1.02
+# Each lower penalty must gain this much over all rows. Otherwise a small table in which no row
+# happens to be misjudged would get none at all.
+PRICE_OF_FREEDOM = 0.15
+# Folds are fitted until this many rows have been left out, if their weights are not too many.
+ROWS_TO_LEAVE_OUT, MOST_WEIGHTS = 20_000, 2**21
+
+
+class Validation(NamedTuple):
+    penalty: float
+    # On rows that were left out: the loss with that penalty, over that of a flat model.
+    share_of_loss: float
+
+
+class Fitted(NamedTuple):
+    # Features by outputs.
+    weights: Matrix
+    penalty: float
+    # As in a `Validation`, if there was one.
+    share_of_loss: float | None
+    has_converged: bool
+
+
+class Fitter:
+    """`units` are as for a `Frame`."""
+
+    def __init__(self, pool: Pool, units: Vector) -> None:
+        self._pool, self._rows, self._units = pool, pool.rows, units
+        self._frame = Frame(*pool.moments(), units)
+        # Two classes share what scikit-learn holds in one vector, each with half of it.
+        self._per_penalty = (2 if pool.loss.outputs == 2 else 1) / pool.rows
+
+    def fit(self, penalty: float | None, within: CheckedSet | None) -> Fitted:
+        """Without a `penalty`, it is chosen by cross-validation."""
+        validation, point = None, np.zeros((self._pool.loss.outputs, 1, self._pool.width))
+        if penalty is None:
+            if self._pool.loss.outputs == 1 and self._frame.is_diagonal:
+                validation = self._leaving_one_out()
+            else:
+                validation, point = self._leaving_folds_out()
+            penalty = validation.penalty
+        judged = None
+        for _ in range(FINAL_STEPS // STEPS):  # Each start guesses the curvature anew.
+            point, judged, has_converged = self._minimum(point, judged, penalty, 0)
+            if has_converged:
+                break
+        weights = self._frame.weights(point)[:, 0].T
+        if within is None or within.holds(weights.ravel()):
+            return Fitted(weights, penalty, validation and validation.share_of_loss, has_converged)
+        if validation and isinstance(within.given, Ball):
+            penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
+        return self._fit_within(within, penalty)
+
+    def _minimum(
+        self, start: Array, known: Judged | None, penalty: float, folds: int
+    ) -> tuple[Array, Judged, bool]:
+        """`known` is what the pool says of `start`, if it has been asked."""
+        pool, frame = self._pool, self._frame
+        stiffness = penalty * self._per_penalty * frame.is_penalized
+        latest = known or pool.judge(frame.weights(start), folds)
+
+        def penalized(point: Array) -> Probe:
+            pull = stiffness * point
+            gradient = frame.pulled_back(latest.gradient) + pull
+            value = latest.loss + float(np.vdot(pull, point)) / 2
+            return Probe(point.ravel(), value, gradient.ravel())
+
+        def probe(flat: Vector) -> Probe:
+            nonlocal latest
+            latest = pool.judge(frame.weights(point := flat.reshape(start.shape)), folds)
+            return penalized(point)
+
+        curvatures = pool.loss.curvature(latest.loss / start.shape[1]) * frame.variances + stiffness
+        inverses = np.broadcast_to(1 / curvatures, start.shape).ravel()
+        share = TRIAL_SHARE if folds else FINAL_SHARE
+        end, has_converged = descend(probe, penalized(start), inverses, share, STEPS)
+        return end.point.reshape(start.shape), latest, has_converged
+
+    def _penalties(self, ratio: float) -> Vector:
+        """Each is `ratio` times less than the one before."""
+        variances = self._frame.variances[:-1]
+        most = 10 * self._rows * variances.max()
+        least = LEAST_PENALTY * min(1.0, np.median(variances[variances > 1e-9 * variances.max()]))
+        return np.asarray(ratio ** np.arange(math.log(most, ratio), math.log(least, ratio), -1))
+
+    def _leaving_one_out(self) -> Validation:
+        """For squared errors, a row's error when it is left out follows from its leverage."""
+        pool, frame = self._pool, self._frame
+        penalties = self._penalties(1.5)
+        penalties = np.append(1e9 * penalties[0], penalties)
+        stiffness = np.outer(frame.is_penalized, penalties * self._per_penalty)
+        inverses = 1 / (frame.variances[:, np.newaxis] + stiffness)
+        toward = -frame.pulled_back(pool.judge(np.zeros((1, 1, pool.width))).gradient).ravel()
+        points, squares = toward[:, np.newaxis] * inverses, np.zeros(len(penalties))
+        for features, labels, _ in pool.blocks:
+            rows = frame.pulled_back(features if hasattr(features, "flat") else features.toarray())
+            leverages = rows**2 @ inverses * pool.row_share
+            errors = (rows @ points - labels[:, np.newaxis]) / (1 - leverages).clip(1e-12)
+            squares += (errors**2).sum(axis=0)
+        losses = pool.mean(squares / pool.own_rows)
+        best = max(1, int(losses.argmin()))
+        return Validation(float(penalties[best]), float(losses[best] / losses[0]))
+
+    def _leaving_folds_out(self) -> tuple[Validation, Array]:
+        """All folds are fitted together. It also gives a start for the model of all rows."""
+        pool, folds = self._pool, 10 if self._rows < 1000 else 5
+        wanted = math.ceil(ROWS_TO_LEAVE_OUT * folds / self._rows)
+        models = max(1, min(folds, wanted, MOST_WEIGHTS // (pool.loss.outputs * pool.width)))
+        point, ratio = np.zeros((pool.loss.outputs, models, pool.width)), 4.0
+        penalties = self._penalties(ratio)
+        point, judged, _ = self._minimum(point, None, 1e9 * penalties[0], folds)
+        flat = judged.loss / (folds - 1)  # For as many rows as are left out.
+        losses, costs, start = list[float](), list[float](), point
+        for penalty in penalties:
+            point, judged, _ = self._minimum(point, judged, penalty, folds)
+            cost = judged.left_out_loss + len(costs) * PRICE_OF_FREEDOM / self._rows
+            if cost < min(costs, default=np.inf):
+                start = point
+            losses.append(judged.left_out_loss)
+            costs.append(cost)
+            if cost > CLEARLY_WORSE * min(costs):
+                break
+        penalty = float(penalties[0] / ratio ** _lowest_place(costs))
+        return Validation(penalty, min(losses) / flat), start.mean(axis=1, keepdims=True)
+
+    def _fit_within(self, within: CheckedSet, penalty: float) -> Fitted:
+        pool = self._pool
+        stiffness = penalty * self._per_penalty * np.append(self._units, 0)[:, np.newaxis] ** 2
+
+        def evaluate(x: Vector) -> tuple[float, Vector]:
+            weights = x.reshape(pool.width, -1)
+            loss, gradient, _ = pool.judge(weights.T[:, np.newaxis])
+            pull = stiffness * weights
+            return loss + float(np.vdot(pull, weights)) / 2, (gradient[:, 0].T + pull).ravel()
+
+        x, gap = certified_minimum(evaluate, within, FINAL_STEPS)
+        return Fitted(x.reshape(pool.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
+
+
+def _lowest_place(losses: list[float]) -> float:
+    """Of the parabola through the lowest of them and its neighbours."""
+    best = int(np.argmin(losses))
+    if best in (0, len(losses) - 1):
+        return best
+    before, lowest, after = losses[best - 1 : best + 2]
+    return best + (before - after) / (2 * (before - 2 * lowest + after))

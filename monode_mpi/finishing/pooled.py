@@ -1,0 +1,134 @@
+"""The loss of linear models on the rows of all sites, and the shape of those rows.
+
+Weights are outputs by models by features. The last feature is the intercept.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
+from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.finishing.sites import Sites
+
+# With more features than this, their products would be too many to send and to diagonalize.
+MOST_PAIRED_FEATURES = 500
+# Sparse rows with fewer cells are made dense, which spares the rank the import of scipy.
+FEW_CELLS = 2**21
+CELLS_AT_ONCE = 2**17
+
+
+class Loss(ABC):
+    outputs: int
+
+    @abstractmethod
+    def judge(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
+        """From outputs by models by rows: the losses, as models by rows, and their slopes."""
+
+    @abstractmethod
+    def curvature(self, mean_loss: float) -> float:
+        """A guess at the mean second derivative of the loss."""
+
+
+class Block(NamedTuple):
+    # An array, or a sparse matrix of scipy.
+    features: Any
+    labels: Vector
+    # Each row's place among its site's when they are sorted by label.
+    places: Indices
+
+
+class Judged(NamedTuple):
+    """Means over all rows, in which a row that is left out counts as 0."""
+
+    loss: float
+    gradient: Array
+    left_out_loss: float
+
+
+class Pool:
+    def __init__(self, loss: Loss, rows: Rows, width: int, sites: Sites) -> None:
+        self.loss, self.width, self.own_rows = loss, width, len(rows)
+        self.mean, self.rows, self.row_share = sites.mean, sites.rows, sites.share / len(rows)
+        places = sites.rank + rows.labels.argsort(kind="stable").argsort()
+        is_dense = isinstance(rows, DenseRows) or len(rows) * width <= FEW_CELLS
+        at_once = max(256, CELLS_AT_ONCE // width) if is_dense else 2**14
+        self.blocks = []
+        for first in range(0, len(rows), at_once):
+            some = rows.between(first, first + at_once)
+            features = some.dense(width) if is_dense else _compressed(some, width)
+            self.blocks.append(Block(features, some.labels, places[first : first + at_once]))
+
+    def judge(self, weights: Array, folds: int = 0) -> Judged:
+        """Model m leaves out the rows whose place is m more than a multiple of `folds`."""
+        flat, models = weights.reshape(-1, self.width), np.arange(weights.shape[1])[:, np.newaxis]
+        gradient, whole, left_out = np.zeros(flat.shape), 0.0, 0.0
+        for features, labels, places in self.blocks:
+            outputs = (flat @ features.T).reshape(*weights.shape[:2], -1)
+            losses, slopes = self.loss.judge(outputs, labels)
+            whole += losses.sum()
+            if folds:
+                is_left_out = places % folds == models
+                left_out += np.vdot(losses, is_left_out)
+                slopes *= ~is_left_out
+            gradient += slopes.reshape(len(flat), -1) @ features
+        mean = self.mean(np.append(gradient, (whole - left_out, left_out)) / self.own_rows)
+        return Judged(float(mean[-2]), mean[:-2].reshape(weights.shape), float(mean[-1]))
+
+    def moments(self) -> tuple[Vector, Array]:
+        """The features' means, and their covariances; of too many features, only the variances."""
+        is_paired = self.width <= MOST_PAIRED_FEATURES + 1
+        sums, products = np.zeros(self.width), np.zeros((self.width,) * (1 + is_paired))
+        for features, _, _ in self.blocks:
+            sums += features.sum(axis=0)
+            products += features.T @ features if is_paired else (features * features).sum(axis=0)
+        mean = self.mean(np.vstack((sums, products)) / self.own_rows)
+        means = mean[0, :-1]
+        if is_paired:
+            return means, mean[1:-1, :-1] - np.outer(means, means)
+        return means, mean[1, :-1] - means**2
+
+
+class Frame:
+    """Coordinates in which the features are centred, and the penalty is a plain sum of squares.
+
+    Args:
+        units: Feature j is penalized as if it had been divided by units[j]. With 0 it is unused.
+    """
+
+    def __init__(self, means: Vector, covariances: Array, units: Vector) -> None:
+        self._means = means
+        self._scales = np.divide(1, units, out=np.zeros(len(units)), where=units > 0)
+        self._axes: Matrix | None = None
+        if covariances.ndim == 2:
+            scaled = covariances * np.outer(self._scales, self._scales)
+            variances, self._axes = np.linalg.eigh(scaled)
+        else:
+            variances = covariances * self._scales**2
+        # Along each axis; last, the intercept's. Rounding leaves no variance exactly 0.
+        self.variances = np.append(variances.clip(1e-13 * variances.max(initial=1)), 1.0)
+        self.is_penalized = np.append(np.ones(len(units)), 0.0)
+        self.is_diagonal = self._axes is not None
+
+    def weights(self, point: Array) -> Array:
+        turned = point[..., :-1] if self._axes is None else point[..., :-1] @ self._axes.T
+        weights = np.empty(point.shape)
+        weights[..., :-1] = turned * self._scales
+        weights[..., -1] = point[..., -1] - weights[..., :-1] @ self._means
+        return weights
+
+    def pulled_back(self, gradient: Array) -> Array:
+        """A gradient by the weights, or rows of features, in these coordinates."""
+        pulled = np.array(gradient)
+        pulled[..., :-1] -= gradient[..., -1:] * self._means
+        pulled[..., :-1] *= self._scales
+        if self._axes is not None:
+            pulled[..., :-1] = pulled[..., :-1] @ self._axes
+        return pulled
+
+
+def _compressed(rows: Rows, width: int) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((rows.values, rows.columns, rows.starts), shape=(len(rows), width))

@@ -1,0 +1,99 @@
+"""The set that a run hands over."""
+
+import numpy as np
+
+from monode_mpi.constraints.rounding import filled
+from monode_mpi.core.vectors import Vector
+from monode_mpi.finishing.answer import Answer, Appraisal
+from monode_mpi.finishing.bounds import by_floors, by_gains
+from monode_mpi.finishing.choices import Choice, Served, flipped, losses_of
+from monode_mpi.finishing.search import Search, Valued
+from monode_mpi.finishing.sites import Sites
+
+# The work is bounded by counts, so that the answer does not depend on the machine. After greedy,
+# about this many ratings are looked at. Sending an item's gain counts as looking at a few.
+RATINGS, RATINGS_PER_ITEM = 4 * 10**9, 100
+FEWEST_PASSES, MOST_PASSES = 10, 100
+# A sweep of swaps takes a few passes over the ratings, and a fresh start a few sweeps.
+PASSES_PER_SWEEP, PASSES_PER_START = 10, 25
+# A proof that leaves this share of the set's value open is enough, if passes cost nothing.
+LEAST_GAP = 1e-4
+
+
+def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answer:
+    """Greedy, then swaps from the better of it and the learner's set, then a bound.
+
+    If the rows are a random sample, the values and the bound are those on the `fresh` rows of
+    another, which choose nothing but the better of greedy's set and the swapped one.
+    """
+    passes = _passes(search)
+    sweeps, starts = passes // PASSES_PER_SWEEP, passes // PASSES_PER_START
+    gap = LEAST_GAP * (MOST_PASSES / passes) ** 2
+
+    def improved(chosen: Vector) -> Valued:
+        return search.swapped(search.greedy(search.at(chosen, search.empty)), sweeps)
+
+    greedy = search.greedy(search.empty)
+    if search.mean(np.array([greedy.own.value_of(learned)])) > greedy.value + search.noise:
+        best = improved(learned)
+    else:
+        best = search.swapped(greedy, sweeps)
+    if not search.budgets.has_equal_costs:  # No swap brings in an item that costs as much as two.
+        for item in _best_alone(search, besides=best.chosen)[:starts]:
+            best = search.better(best, improved(flipped(search.empty.chosen, item)))
+    if fresh:
+        search, starts = Search(fresh, search.budgets, search.sites), 0
+        greedy = search.at(greedy.chosen, search.empty)
+        # The swaps may have gained only by luck.
+        best = search.better(greedy, search.at(best.chosen, greedy))
+    if isinstance(best.own, Served):
+        bound = by_floors(search, best, best.own, passes, gap)
+    else:
+        bound = by_gains(search, [greedy, best])
+    for chosen in bound.candidates[:starts]:
+        if bound.value - best.value > search.noise:
+            best = search.better(best, improved(chosen))
+    best = search.pruned(best)
+    appraisal = appraised(best.own, greedy.chosen, search.sites)
+    if search.is_monotone and search.is_submodular:  # Rounding may leave a tight bound just below.
+        appraisal = appraisal._replace(upper_bound=max(bound.value, appraisal.objective))
+    answer = _answer(search, best.chosen, appraisal.gains)
+    return answer._replace(is_finished=True, appraisal=appraisal)
+
+
+def mended_rounding(search: Search, rounded: Vector, decision: Vector) -> Answer:
+    """Rounding knows no values. It may keep a harmful item, or a cheap one in place of a dear."""
+    budgets, best = search.budgets, search.at(rounded, search.empty)
+    if not budgets.has_equal_costs:
+        spent = decision * budgets.costs * budgets.affordable(search.empty.chosen) * (1 - rounded)
+        for item in [int(spent.argmax()), *_best_alone(search, besides=rounded)[:1]]:
+            first = flipped(search.empty.chosen, item)
+            best = search.better(best, search.at(filled(budgets, decision, first), best))
+    if not search.is_monotone:  # Items that only fill up the set may have spoiled it.
+        best = search.better(search.pruned(best), search.at(rounded * (decision > 0), best))
+    return _answer(search, search.pruned(best).chosen, decision)
+
+
+def appraised(own: Choice, greedy: Vector, sites: Sites) -> Appraisal:
+    mean = sites.mean(np.append(losses_of(own), (own.value, own.value_of(greedy))))
+    return Appraisal(float(mean[-2]), float(mean[-1]), upper_bound=None, gains=mean[:-2])
+
+
+def _answer(search: Search, chosen: Vector, merits: Vector) -> Answer:
+    items = np.flatnonzero(chosen)
+    items = items[np.argsort(-merits[items], kind="stable")]
+    return Answer(chosen, is_finished=False, items=items, is_monotone=search.is_monotone)
+
+
+def _best_alone(search: Search, besides: Vector) -> list[int]:
+    items = np.flatnonzero(search.budgets.affordable(search.empty.chosen) & (besides == 0))
+    return list(items[np.argsort(-search.empty.gains[items], kind="stable")].tolist())
+
+
+def _passes(search: Search) -> int:
+    own = search.empty.own
+    if not isinstance(own, Served):
+        return MOST_PASSES // 2
+    ratings = search.sites.total(np.array([own.rater.count(own.rows)])).item()
+    passes = RATINGS / (ratings + RATINGS_PER_ITEM * len(own.chosen))
+    return int(np.clip(passes, FEWEST_PASSES, MOST_PASSES))

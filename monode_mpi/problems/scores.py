@@ -1,0 +1,87 @@
+"""How well a model does. A site makes a tally of its rows, and tallies add up over sites."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monode_mpi.core.vectors import Matrix, Vector, probabilities
+
+# For the AUC, rows are counted in bins of log-odds. These are narrowest around the log-odds of the
+# mean row, where a weak model puts all rows.
+MOST_BINS, BINS_OF_ALL_CLASSES = 4096, 2**16
+NARROWEST, WIDEST = 1e-3, 80.0
+LEAST_CHANCE = 1e-15
+
+
+class Scored(NamedTuple):
+    figures: dict[str, Any]
+    rows: int
+    # The loss, over that of a model which ignores the features.
+    share_of_loss: float | None
+
+
+class ClassScores:
+    """`typical` are the outputs for the mean row."""
+
+    def __init__(self, typical: Vector) -> None:
+        self._classes = len(typical)
+        self._bins = min(MOST_BINS, max(64, BINS_OF_ALL_CLASSES // self._classes))
+        self._centres = _log_odds(probabilities(typical[np.newaxis]))
+
+    def tally(self, outputs: Matrix, labels: Vector) -> Vector:
+        """The loss, the confusion matrix, and by class the bins of others' rows and its own."""
+        classes, bins, truth = self._classes, self._bins, labels.astype(np.intp)
+        chances = probabilities(outputs)
+        loss = -np.log(chances[np.arange(len(truth)), truth].clip(LEAST_CHANCE)).sum()
+        confusion = np.bincount(truth * classes + outputs.argmax(axis=1), minlength=classes**2)
+        spread = np.arcsinh((_log_odds(chances) - self._centres) / NARROWEST)
+        places = ((spread / np.arcsinh(WIDEST / NARROWEST) + 1) * (bins / 2)).astype(np.intp)
+        places += bins * (2 * np.arange(classes) + (truth[:, np.newaxis] == np.arange(classes)))
+        binned = np.bincount(places.ravel(), minlength=2 * classes * bins)
+        return np.concatenate(([loss], confusion, binned))
+
+    def scored(self, tally: Vector, training: Vector) -> Scored:
+        confusion, known = self._confusion(tally), self._confusion(training).sum(axis=1)
+        counts, rows = confusion.sum(axis=1), int(confusion.sum())
+        trivial_loss = -counts @ np.log((known / known.sum()).clip(LEAST_CHANCE))
+        binned = tally[1 + confusion.size :].reshape(self._classes, 2, -1)
+        areas = [
+            own @ (others.cumsum() - others / 2) / own.sum() / others.sum()
+            for others, own in binned
+            if own.any() and others.any()
+        ]
+        recalls = zip(confusion.diagonal(), counts, strict=True)
+        figures = {
+            "accuracy": confusion.trace() / rows,
+            "trivial_accuracy": counts[known.argmax()] / rows,
+            "log_loss": tally[0] / rows,
+            "trivial_log_loss": trivial_loss / rows,
+            "auc": np.mean(areas) if areas else None,
+            "recall": [right / count if count else None for right, count in recalls],
+            "confusion": confusion.astype(int).tolist(),
+        }
+        return Scored(figures, rows, tally[0] / trivial_loss if trivial_loss else None)
+
+    def _confusion(self, tally: Vector) -> Matrix:
+        """True classes by predicted ones."""
+        return tally[1:][: self._classes**2].reshape(self._classes, -1)
+
+
+class NumberScores:
+    def tally(self, outputs: Matrix, labels: Vector) -> Vector:
+        errors = outputs[:, 0] - labels
+        return np.array([len(labels), labels.sum(), labels @ labels, errors @ errors])
+
+    def scored(self, tally: Vector, training: Vector) -> Scored:
+        """The labels are standardized, so the trivial predictor says 0."""
+        rows, total, squares, errors = tally
+        spread = squares - total**2 / rows
+        if spread <= 1e-12 * squares:
+            return Scored({"r2": None, "trivial_r2": None}, int(rows), None)
+        figures = {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}
+        return Scored(figures, int(rows), errors / squares)
+
+
+def _log_odds(chances: Matrix) -> Matrix:
+    chances = chances.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
+    return np.asarray(np.log(chances / (1 - chances)))
