@@ -64,6 +64,7 @@ def main() -> None:
     measure("line, compressed and failing", 25, *line, "--compress", 60, "--link-failure", 0.3)
     measure("line, asynchronous", 25, *line, "--asynchronous")
     digits = ["--problem", "classify", "--data", DATA / "digits" / "digits.csv", "--horizon", 600]
+    digits += DUAL
     apart = measure("digits, skewed line", 20, *digits, "--graph", "line", "--split", "skewed")
     alike = measure("digits, random erdos", 20, *digits, "--graph", "erdos")
     print(f"their ratio: {(apart / alike).round(2)}")

@@ -1,21 +1,23 @@
 """Each job with default settings and 10 agents, beside greedy or scikit-learn, over five seeds.
 
+Each is run with a random split on an Erdos-Renyi graph, and with a skewed split on a line.
+
 python benchmarks/jobs.py [PART ...]
 
 The agents are simulated, which gives the results of real ranks.
 """
 
 import sys
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
+from itertools import product
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 from sklearn import datasets
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, Ridge, RidgeCV
+from sklearn.metrics import log_loss, r2_score
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -27,14 +29,22 @@ from problems import sensor_reach, sensors
 
 SEEDS = range(5)
 ROUTES = DATA / "airports" / "routes.csv"
-solve = partial(monode_mpi.solve, 10, graph="erdos", quiet=True)
+NETWORKS = {"erdos": {"graph": "erdos"}, "skewed line": {"graph": "line", "split": "skewed"}}
+solve = partial(monode_mpi.solve, 10, evaluate="local", quiet=True)
 
 
 def show_set(label: str, data: object = lambda _: None, **settings: object) -> list[list[str]]:
-    runs = [solve(seed=seed, data=data(seed), **settings).summary for seed in SEEDS]
-    shares = [run["recommendations_objective"] / run["greedy_objective"] for run in runs]
-    greedy = np.mean([run["greedy_objective"] for run in runs])
-    print(f"{label}: {np.mean(shares):.4f} of greedy's {greedy:.4f}, at worst {min(shares):.4f}")
+    for name, network in NETWORKS.items():
+        runs = [solve(seed=seed, data=data(seed), **network, **settings).summary for seed in SEEDS]
+        answers = pd.DataFrame([run["answer"] for run in runs])
+        over_greedy = answers.objective / answers.greedy_objective
+        print(
+            f"{label}, {name}: over greedy at worst {over_greedy.min():.4f};",
+            f"proved at worst {(answers.objective / answers.upper_bound).min():.4f};",
+            f"{np.mean([run['finish_sums'] for run in runs]):.0f} sums,",
+            f"{np.mean([sum(run['finish_bytes_sent']) for run in runs]) / 1e6:.0f} MB",
+            flush=True,
+        )
     return [[item["id"] for item in run["recommendations"]] for run in runs]
 
 
@@ -50,8 +60,14 @@ def spread(graph: nx.Graph, seeds: list[str]) -> float:
 
 
 def sets() -> None:
-    table = {"drop_columns": "digit", "scale": "none", "cardinality": 10, "offline_steps": 1}
-    show_set("digits", lambda _: DATA / "digits" / "digits.csv", problem="summarize", **table)
+    digits, table = (
+        DATA / "digits" / "digits.csv",
+        {"problem": "summarize", "drop_columns": "digit"},
+    )
+    for scale, k in product(("standard", "none"), (10, 50)):
+        show_set(f"digits, {scale}, {k}", lambda _: digits, scale=scale, cardinality=k, **table)
+    for name in ("tastes", "ml-latest-small"):
+        show_set(name, lambda _, name=name: DATA / name, algorithm="dual-averaging")
     show_set("coverage", lambda _: ROUTES, problem="coverage", cardinality=5)
     found = show_set("influence", lambda _: ROUTES, problem="influence", cardinality=5)
     graph = nx.from_pandas_edgelist(pd.read_csv(ROUTES), "origin", "destination")
@@ -73,35 +89,47 @@ def tables() -> None:
     loaded["diabetes"] = datasets.load_diabetes(return_X_y=True, scaled=False)
     adult = datasets.load_svmlight_file(DATA / "adult" / "a9a.t")
     loaded["a9a.t"] = (adult[0].toarray(), adult[1])
-    variants = {"ours": {}, "skewed": {"split": "skewed"}, "l1": {"set": "l1"}}
-    variants |= {"no links": {"link_failure": 1}, "both": {"link_failure": 1, "split": "skewed"}}
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(1000, 60))
+    signal = features @ rng.normal(size=60) + rng.normal(0, 5, 1000)
+    loaded |= {"few numbers": (features, signal), "few classes": (features, (signal > 0) * 1)}
     for name, (features, labels) in loaded.items():
-        rows = [table_scores(name, features, labels, seed, variants) for seed in SEEDS]
-        print(name, pd.DataFrame(rows).mean().round(4).to_dict(), flush=True)
+        rows = pd.DataFrame(table_scores(name, features, labels, seed) for seed in SEEDS)
+        print(
+            name,
+            rows.mean().round(4).to_dict(),
+            f"apart at most {rows.apart.max():.0e}",
+            flush=True,
+        )
 
 
-def table_scores(name: str, features, labels, seed: int, variants: dict) -> dict[str, float]:
-    seen, unseen, known, truth = train_test_split(features, labels, random_state=seed)
-    is_regression = name == "diabetes"
-    rival = make_pipeline(StandardScaler(), Ridge() if is_regression else LogisticRegression())
-    scores = {"scikit-learn": rival.fit(seen, known).score(unseen, truth)}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "rows")
-        if name == "a9a.t":
-            datasets.dump_svmlight_file(seen, known, str(path))
-            datasets.dump_svmlight_file(unseen, truth, str(unseen := Path(folder, "new")))
-        else:
-            pd.DataFrame(seen).add_prefix("x").assign(label=known).to_csv(path, index=False)
-        problem = "regress" if is_regression else "classify"
-        for variant, settings in variants.items():
-            result = solve(problem=problem, data=path, seed=seed, evaluate="local", **settings)
-            predicted = result.predict(unseen)
-            r2 = 1 - ((predicted - truth) ** 2).mean() / truth.var()
-            scores[variant] = r2 if is_regression else (predicted == truth).mean()
-            if variant == "l1":
-                model = result.summary["model"]
-                scores["l1's share of features"] = model["used_features"] / model["features"]
-    return scores
+def table_scores(name: str, features, labels, seed: int) -> dict[str, float]:
+    """R^2 or log loss. `apart` is the largest difference of predictions at the penalty 1."""
+    size = 80 if name.startswith("few") else 0.75
+    seen, unseen, known, truth = train_test_split(
+        features, labels, train_size=size, random_state=seed
+    )
+    is_regression = name in ("diabetes", "few numbers")
+    problem, score, unit = "regress", r2_score, known.std()
+    peers = {"peer": RidgeCV(), "tuned peer": RidgeCV(np.geomspace(1e-3, 1e5, 33)), "1": Ridge()}
+    if not is_regression:
+        problem, score, unit = "classify", log_loss, 1
+        peers = {
+            "peer": LogisticRegressionCV(max_iter=500),
+            "tuned peer": LogisticRegressionCV(max_iter=500, scoring="neg_log_loss"),
+            "1": LogisticRegression(solver="newton-cholesky", tol=1e-10),
+        }
+    predicted = {}
+    for key, peer in peers.items():
+        fitted = make_pipeline(StandardScaler(), peer).fit(seen, known)
+        predicted[key] = fitted.predict(unseen) if is_regression else fitted.predict_proba(unseen)
+    for key, network in NETWORKS.items():
+        learn = partial(solve, problem=problem, data=np.c_[seen, known], seed=seed, **network)
+        for label, penalty in ((key, "auto"), (f"{key} at 1", 1)):
+            predicted[label] = learn(penalty=penalty).predict(unseen, not is_regression)
+    exact = predicted.pop("1")
+    apart = max(np.abs(predicted.pop(f"{key} at 1") - exact).max() for key in NETWORKS) / unit
+    return {key: score(truth, outputs) for key, outputs in predicted.items()} | {"apart": apart}
 
 
 if __name__ == "__main__":

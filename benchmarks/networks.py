@@ -8,7 +8,7 @@ from common import DATA, run
 from quality import DUAL, MOVIES, TASTES
 
 DIGITS = ["--problem", "summarize", "--data", DATA / "digits" / "digits.csv", "--scale", "none"]
-DIGITS += ["--drop-columns", "digit", "--cardinality"]
+DIGITS += ["--drop-columns", "digit", "--finish", "none", "--cardinality"]
 SEEDS = range(3)
 
 

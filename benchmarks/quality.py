@@ -17,7 +17,7 @@ MOVIES = ["--data", DATA / "ml-latest-small"]
 TASTES = ["--data", DATA / "tastes"]
 FEW_MOVIES = ["--data", DATA / "ml-latest-small" / "ratings-20.csv", "--cardinality", 3]
 ADULT = ["--data", DATA / "adult" / "a9a.t", "--radius", 5]
-DUAL = ["--algorithm", "dual-averaging"]
+DUAL = ["--algorithm", "dual-averaging", "--finish", "none"]
 DRIFT, AFTER, WINDOW = 300, 600, 10
 
 
