@@ -12,7 +12,7 @@ from typing import Any
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.problems.problem import Needs
-from monode_mpi.settings.fields import RULES
+from monode_mpi.settings.fields import RULES, YIELDING
 from monode_mpi.settings.rules import Rule, keyword_rules
 from monode_mpi.settings.sites import listed_sites
 
@@ -36,7 +36,7 @@ PROBLEMS = {
     "quadratic": "monode_mpi.problems.quadratic:quadratic",
 }
 # The run gives these to whatever asks for them, so they are nobody's own options.
-SUPPLIED = ("goal", *RULES)
+SUPPLIED = {"goal", *RULES} - {*YIELDING}
 
 
 def find_algorithm(reference: object) -> type[Agent]:

@@ -88,7 +88,7 @@ def _describe(
     taken = catalogue.options_of(factory) | catalogue.options_of(type(agent))
     known = catalogue.our_options() | taken
     defaults = {name: rule.default for name, rule in (RULES | known).items()}
-    chosen = defaults | settings.values() | workload.resolved | agent.resolved_options()
+    chosen = defaults | settings.given() | workload.resolved | agent.resolved_options()
     settings.read |= (
         catalogue.arguments_of(factory).keys() | catalogue.arguments_of(type(agent)).keys()
     )

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.core.words import spelled
-from monode_mpi.settings.fields import RULES, Settings
+from monode_mpi.settings.fields import RULES, YIELDING, Settings
 from monode_mpi.settings.rules import Rule, Word
 
 # What other tools call some of our settings.
@@ -27,20 +27,22 @@ OptionRules: TypeAlias = Callable[[Mapping[str, Any]], Mapping[str, Rule]]
 
 
 def checked_settings(given: Mapping[str, object], option_rules: OptionRules) -> Settings:
-    values = accepted(given, options_for(given, option_rules))
-    extra = {name: values.pop(name) for name in list(values) if name not in RULES}
+    options = options_for(given, option_rules)
+    values = accepted(given, options)
+    extra = {name: values.pop(name) for name in list(values) if name in options}
     return Settings(**values, extra=extra)
 
 
 def options_for(given: Mapping[str, object], option_rules: OptionRules) -> Mapping[str, Rule]:
-    return option_rules(by_name(given) | accepted(given, {}, skip_unknown=True))
+    ours = {name: value for name, value in by_name(given).items() if name not in YIELDING}
+    return option_rules(by_name(given) | accepted(ours, {}, skip_unknown=True))
 
 
 def accepted(
     given: Mapping[str, object], options: Mapping[str, Rule], skip_unknown: bool = False
 ) -> dict[str, Any]:
     """Checked values by name, from keys that are spelled with - or _."""
-    rules, values = {**options, **RULES}, {}
+    rules, values = {**RULES, **options}, {}
     for name, value in by_name(given).items():
         if name in rules:
             if value is not None:

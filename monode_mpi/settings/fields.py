@@ -22,6 +22,9 @@ OPERATIONAL = (
     *("agents", "straggler", "straggler_delay", "timeout", "drop_agent"),
     *("out", "resume", "overwrite", "checkpoint_every"),
 )
+# Users' own problems and algorithms may have had options of these names before they were settings.
+# Such an option still gets the flag, and the setting keeps its default.
+YIELDING = ("category_columns", "finish", "penalty", "site_weights")
 # Where alone some settings have an effect.
 _TABLE = "to a table of features that you bring"
 _ROWS = "to problems that learn from rows of data"
@@ -268,7 +271,10 @@ class Settings:
         return {
             name: value
             for name, value in self.values().items()
-            if name not in RULES or is_object(value) or value != RULES[name].default
+            if name not in RULES
+            or is_object(value)
+            or value != RULES[name].default
+            or name in self.extra
         }
 
 

@@ -142,3 +142,14 @@ def test_real_ranks_hand_over_the_same_bits(job, tmp_path):
     settings = {"dimension": 30, "horizon": 20, "algorithm": "dual-averaging", **JOBS[job]}
     real = run(4, tmp_path, *(f"--{name}={value}" for name, value in settings.items()))
     assert json.dumps(handed_over(real)) == json.dumps(handed_over(api.solve(4, **settings)))
+
+
+def test_a_users_own_option_keeps_a_name_that_is_now_a_setting():
+    seen = []
+
+    def problem(context, *, penalty="l2", finish=0):
+        seen.append((penalty, finish))
+        return api.Problem([facility(np.eye(3))] * 4, api.Cardinality(3, 1), "maximize")
+
+    summary = api.solve(problem=problem, algorithm="dual-averaging", penalty="l1", finish=7).summary
+    assert seen == [("l1", 7)] and summary["answer"]["upper_bound"] and not summary["notes"]
