@@ -12,6 +12,7 @@ nav:
       - guide/first-run.md
       - guide/ideas.md
       - guide/sets.md
+      - guide/depots.md
       - guide/tables.md
       - guide/notebook.md
       - guide/your-own.md

@@ -129,14 +129,16 @@ def best_by_milp(ratings, budgets, is_whole=True):
 
     (rows, items), (row, item) = ratings.shape, ratings.nonzero()
     entries, ones = np.arange(len(row)), np.ones(len(row))
-    spending = sparse.coo_array((budgets.costs, (budgets.groups, np.arange(items))))
+    spending = sparse.coo_array(
+        (budgets.costs * budgets.is_free, (budgets.groups, np.arange(items)))
+    )
     uses = sparse.coo_array((ones, (entries, item)), shape=(len(row), items))
     serves = sparse.coo_array((ones, (row, entries)), shape=(rows, len(row)))
     matrix = sparse.block_array([[spending, None], [-uses, sparse.eye(len(row))], [None, serves]])
     found = optimize.milp(
         np.r_[np.zeros(items), -ratings[row, item] / rows],
         integrality=np.r_[np.full(items, is_whole), 0 * ones],
-        bounds=(0, 1),
+        bounds=(np.r_[budgets.required, 0 * ones], np.r_[budgets.required + budgets.is_free, ones]),
         constraints=(matrix, -np.inf, np.r_[budgets.limits, 0 * ones, np.ones(rows)]),
         options={"mip_rel_gap": 0},
     )

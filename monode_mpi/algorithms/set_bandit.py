@@ -63,11 +63,12 @@ class SetBandit(SummingAgent):
         super().__init__(
             network, constraint, horizon, seed=seed, compress=compress, forgetting=forgetting
         )
-        self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts]
+        parts = self.constraint.given.parts
+        self._parts = [(items, min(k, len(items))) for items, k in parts if k]
         self._kept = retention(forgetting)
         self._keep_sums(Layout(self.dimension, self._kept, self._kept, compress), mixing)
         self._decision = self.constraint.centre("maximize")
-        self._first_rates = np.empty(self.dimension)  # r at t = 1, for each item's group.
+        self._first_rates = np.zeros(self.dimension)  # r at t = 1, for each item's group.
         for items, k in self._parts:
             share = k / len(items)
             self._first_rates[items] = math.sqrt(-share * math.log(share) / network.size)

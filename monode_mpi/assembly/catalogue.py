@@ -29,6 +29,7 @@ PROBLEMS = {
     "summarize": "monode_mpi.problems.summary:summarize",
     "coverage": "monode_mpi.problems.covering:coverage",
     "influence": "monode_mpi.problems.covering:influence",
+    "locate": "monode_mpi.problems.covering:locate",
     "classify": "monode_mpi.problems.supervised:classify",
     "regress": "monode_mpi.problems.supervised:regress",
     "logistic": "monode_mpi.problems.regression:logistic",

@@ -20,6 +20,7 @@ SOURCES = {
     "ratings": "sources:ratings",
     "covers": "sources:covers",
     "cascades": "sources:cascades",
+    "distances": "sources:distances",
     "examples": "table_sources:examples",
     "signed examples": "table_sources:signed_examples",
     "classes": "table_sources:classes",
@@ -98,7 +99,7 @@ def _all_shares(
     require(len(training.ids), "the data has no features")
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
     whole = _share(loaded, site, len(training.rows), site.checksum())
-    bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
+    bare = replace(training, ids=range(len(training.ids)), titles={}, times=None, weights=None)
 
     def shares() -> Iterator[Share | None]:
         yield None

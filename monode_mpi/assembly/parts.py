@@ -13,6 +13,7 @@ from monode_mpi.assembly import catalogue
 from monode_mpi.assembly.finish import Wish
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.workload import Workload, build_workload
+from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import InputError, blaming, require, suggestion
 from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
@@ -100,7 +101,7 @@ def _describe(
         "backend": team.transport.backend,
         "agents": team.size,
         "horizon": workload.horizon,
-        "dimension": agent.dimension,
+        "dimension": workload.problem.constraint.dimension,
         "goal": agent.goal,
         "data": workload.data,
         "graph": topology.facts(),
@@ -119,6 +120,9 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
         kind.takes_gradients or (settings.gradient == "exact" and not settings.gradient_noise),
         f"{name} takes no gradients, so they can be neither sampled nor noisy",
     )
+    constraint = workload.problem.constraint
+    if isinstance(constraint, Pinned):
+        constraint = constraint.inner
     offered = settings.given() | {"goal": goal, "horizon": workload.horizon, "seed": settings.seed}
     signature = inspect.signature(kind)
     wanted = {*catalogue.arguments_of(kind), *signature.parameters}
@@ -128,11 +132,11 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
     )
     arguments: dict[str, Any] = {key: value for key, value in offered.items() if key in wanted}
     try:
-        signature.bind(network, workload.problem.constraint, **arguments)
+        signature.bind(network, constraint, **arguments)
     except TypeError as error:
         cause = f"{name} must take a network and a set, and have defaults for the rest ({error})"
         raise InputError(cause) from None
-    agent = kind(network, workload.problem.constraint, **arguments)
+    agent = kind(network, constraint, **arguments)
     require(
         getattr(agent, "goal", None) == goal,
         f"{name} must take the argument goal, and pass it on to Agent.__init__",

@@ -10,7 +10,7 @@ from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.errors import require, require_choice, suggestion
 from monode_mpi.core.vectors import Goal
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.fields import DEFAULT_CARDINALITY, Settings
 
 KINDS: dict[str, Any] = {
     "cardinality": constraints.Cardinality,
@@ -39,6 +39,8 @@ class SetMaker:
     ) -> Constraint:
         """`kind` is the problem's default, and `radii` has its default radius by kind."""
         table = {"kind": kind} if self._settings.set is None else self._settings.set
+        if self._settings.items is not None and goal == "maximize":  # Until their file is read.
+            table = {"kind": "cardinality", "k": dimension}
         constraint: Any = table
         if isinstance(table, dict):
             if self.radius is None:
@@ -68,7 +70,7 @@ class SetMaker:
             )
         arguments: dict[str, object] = {"dimension": dimension} if "dimension" in parameters else {}
         if kind == "cardinality" and "k" not in given:
-            arguments["k"] = self._settings.cardinality
+            arguments["k"] = self._settings.cardinality or DEFAULT_CARDINALITY
         if issubclass(KINDS[kind], Ball) and "radius" not in given:
             arguments["radius"] = (
                 self.radius if self._settings.radius is None else self._settings.radius

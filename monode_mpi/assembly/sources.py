@@ -1,12 +1,18 @@
 """Ratings, and rows that are like them: how each kind is read or made up, and agreed on."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from monode_mpi.assembly.site import Loaded, Site
-from monode_mpi.core.errors import require
+from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.data.dataset import Dataset, merge_items
+from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.words import abridged
+from monode_mpi.data.dataset import Dataset, Units, merge_items, spelled_alike
+from monode_mpi.settings.fields import Settings
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
@@ -28,40 +34,141 @@ def ratings(site: Site) -> Loaded:
             replace(part.rows, values=(part.rows.values + shift).clip(min=0)) for part in parts
         ]
         parts = [replace(part, rows=rows) for part, rows in zip(parts, shifted, strict=True)]
-    return Loaded(parts[0], parts[1], "users", "ratings")
+    training, held_out, _ = _weighted(site, parts)
+    return Loaded(training, held_out, "users", "ratings")
 
 
 def covers(site: Site) -> Loaded:
     """A row is an element, and lists the sets that cover it. In a graph, both are nodes."""
 
     def read() -> tuple[Dataset, str]:
-        from monode_mpi.data.shapes.covers import neighbourhoods
+        from monode_mpi.data.shapes.covers import link_columns, neighbourhoods, node_columns
         from monode_mpi.data.shapes.pairs import PAIRS, read_pairs
 
         settings = site.settings
         if site.data is not None and settings.layout != "graph":
             opened = site.open(PAIRS, may_be_graph=True)
-            pairs = read_pairs(opened, settings.layout, settings.user_column, settings.item_column)
-            if pairs:
+            columns = (settings.user_column, settings.item_column, settings.weight_column)
+            if pairs := read_pairs(opened, settings.layout, *columns):
                 return pairs, "elements"
-        return neighbourhoods(_read_graph(site)), "nodes"
+        graph = _read_graph(site)
+        _note_unused(site, "links", link_columns(graph), "--problem influence reads chances")
+        others = [name for name in node_columns(graph) if name != settings.weight_column]
+        _note_unused(site, "nodes", others, "--weight-column weighs them")
+        return neighbourhoods(graph, settings.weight_column), "nodes"
 
     whole, unit = site.each(read)
-    training, held_out = _in_one_catalogue(site, whole)
-    return Loaded(training, held_out, unit, "graph")
+    training, held_out, mean = _weighted(site, _in_one_catalogue(site, whole))
+    units = Units("covered", 0.0, mean, per_row=True)
+    return Loaded(replace(training, common=units), held_out, unit, "graph")
+
+
+def distances(site: Site) -> Loaded:
+    """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
+    parts = _in_one_catalogue(site, site.each(lambda: _read_distances(site)))
+    within = site.settings.within
+
+    def decide(reports: list[tuple[float, int]]) -> float:
+        longest = max(own for own, _ in reports)
+        if within is None:
+            site.notes.append(
+                f"a point for which no chosen site is listed counts at {longest:g}, the longest "
+                f"distance in the data; a reward is {longest:g} less the mean distance"
+            )
+        if lonely := sum(count for _, count in reports):
+            reach = "listed" if within is None else f"within {within:g}, and cannot be covered"
+            site.notes.append(f"of the points, {lonely:,} have no site {reach}")
+        return longest
+
+    def report() -> tuple[float, int]:
+        rows = parts[0].rows
+        reached = rows if within is None else rows.keep(rows.values <= within)
+        return max(part.rows.values.max(initial=0) for part in parts), int(
+            (reached.lengths == 0).sum()
+        )
+
+    def rated(part: Dataset) -> Dataset:
+        values = part.rows.values
+        ratings = longest - values if within is None else (values <= within).astype(float)
+        return replace(part, rows=replace(part.rows, values=ratings).keep(ratings > 0))
+
+    longest = site.agree(report, decide)
+    training, held_out, mean = _weighted(site, [rated(part) for part in parts])
+    units = Units("mean_distance", longest, -1.0)
+    if within is not None:
+        units = Units("covered", 0.0, mean, per_row=True)
+    return Loaded(replace(training, common=units), held_out, "points", "distances")
 
 
 def cascades(site: Site) -> Loaded:
     """A row lists the nodes from which one random cascade would reach one random node."""
 
     def sample() -> Dataset:
-        from monode_mpi.data.shapes.covers import reverse_reachable_sets
+        from monode_mpi.data.shapes.cascades import chance_column, reverse_reachable_sets
+        from monode_mpi.data.shapes.covers import link_columns
 
-        rng = generator(site.settings.seed, Purpose.CASCADES, site.rank)
-        return reverse_reachable_sets(_read_graph(site), site.settings.cascades, rng)
+        graph, rng = _read_graph(site), generator(site.settings.seed, Purpose.CASCADES, site.rank)
+        with blaming(site.source or "the graph"):
+            chosen = "none" if site.resumes_0_2 else site.settings.probability_column
+            column = chance_column(graph, chosen)
+            others = [name for name in link_columns(graph) if name != column]
+            _note_unused(site, "links", others, "--probability-column names their chances")
+            chance = "1 / the number of links into its target"
+            if column is not None:
+                chance = f"in its column {column} (see --probability-column)"
+            site.notes.append(f"a link passes with the chance {chance}")
+            return reverse_reachable_sets(graph, site.settings.cascades, rng, column)
 
     training, held_out = _in_one_catalogue(site, site.each(sample))
-    return Loaded(training, held_out, "sampled cascades", "graph")
+    # With a graph for each site, a share of the nodes is no one number of them.
+    units = None if site.team else Units("reached", 0.0, len(training.ids))
+    return Loaded(replace(training, common=units), held_out, "sampled cascades", "graph")
+
+
+def _weighted(site: Site, parts: list[Dataset]) -> tuple[Dataset, Dataset, float]:
+    """A weight scales its row's ratings. The training rows' mean weight comes last."""
+    training, held_out = parts
+    if training.weights is None:
+        return training, held_out, 1.0
+
+    def report() -> Matrix:
+        return np.array([(np.sum(cast(Vector, part.weights)), len(part.rows)) for part in parts])
+
+    def decide(reports: list[Matrix]) -> Vector:
+        sums, rows = np.sum(reports, axis=0).T
+        require(sums[0] > 0, f"every weight in the column {site.settings.weight_column} is 0")
+        return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
+
+    def scaled(part: Dataset, mean: float) -> Dataset:
+        factors = (cast(Vector, part.weights) / mean).repeat(part.rows.lengths)
+        return replace(part, rows=replace(part.rows, values=part.rows.values * factors))
+
+    mean, held_out_mean = site.agree(report, decide).tolist()
+    return scaled(training, mean), scaled(held_out, held_out_mean), mean
+
+
+def _note_unused(site: Site, holders: str, names: list[str], remedy: str) -> None:
+    if names:
+        origin = site.source or "the graph"
+        site.notes.append(f"{origin}: not used, of its {holders}: {abridged(names)}; {remedy}")
+
+
+def _named_columns(settings: Settings) -> dict[str, str | None]:
+    roles = ("user", "item", "rating", "weight")
+    return {role: getattr(settings, f"{role}_column") for role in roles}
+
+
+def _read_distances(site: Site) -> Dataset:
+    settings = site.settings
+    if site.data is None:
+        from monode_mpi.data.synthetic import synthetic_distances
+
+        return synthetic_distances(settings.seed, settings.dimension)
+
+    from monode_mpi.data.shapes.distances import DISTANCES, read_distances
+
+    require(settings.layout != "graph", "--layout graph is for --problem coverage")
+    return read_distances(site.open(DISTANCES), _named_columns(settings), settings.layout)
 
 
 def _read_ratings(site: Site) -> Dataset:
@@ -76,11 +183,7 @@ def _read_ratings(site: Site) -> Dataset:
     from monode_mpi.data.shapes.titles import read_titles
 
     require(settings.layout != "graph", "--layout graph is for --problem coverage")
-    named = {
-        "user": settings.user_column,
-        "item": settings.item_column,
-        "rating": settings.rating_column,
-    }
+    named = _named_columns(settings)
     if settings.split == "time":
         named["time"] = settings.time_column
     opened = site.open(expected_ratings(named), USUAL_FILES)
@@ -91,17 +194,27 @@ def _read_ratings(site: Site) -> Dataset:
 
 
 def _read_graph(site: Site) -> Any:
-    from monode_mpi.data.shapes.covers import synthetic_graph
+    from monode_mpi.data.shapes.covers import as_graph, synthetic_graph
     from monode_mpi.data.shapes.graphs import LINKS, read_graph
 
     if site.data is None:
         return synthetic_graph(site.settings.seed, site.settings.dimension)
     if hasattr(site.data, "adj"):
-        return site.data
-    return read_graph(site.open(LINKS, may_be_graph=True), site.settings.directed)
+        return as_graph(site.data)
+    opened = site.open(LINKS, may_be_graph=True)
+    return as_graph(read_graph(opened, site.settings.directed, keeps_columns=True))
 
 
 def _in_one_catalogue(site: Site, whole: Dataset) -> list[Dataset]:
     """The rows to learn from and those held out, over the items of all sites."""
-    ids = site.agree(lambda: whole.ids, lambda own: merge_items(own) if len(own) > 1 else own[0])
+
+    def decide(catalogues: list[Sequence[str] | range]) -> Sequence[str] | range:
+        ids = merge_items(catalogues) if len(catalogues) > 1 else catalogues[0]
+        if alike := spelled_alike(ids):
+            site.notes.append(
+                f"these ids differ only in spelling, and are different items: {abridged(alike, 4)}"
+            )
+        return ids
+
+    ids = site.agree(lambda: whole.ids, decide)
     return [part.with_catalogue(ids) for part in site.hold_out(whole)]

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monode_mpi.assembly.items import listed_ids
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Matrix
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data import synthetic
 from monode_mpi.data.dataset import Dataset, Feature
@@ -35,6 +36,7 @@ class Recipe(NamedTuple):
     make_up: Callable[[int, int | None], Dataset]
     # If so, it leaves out ids, by default it standardizes, and with a label it adds an intercept.
     tidies: bool = False
+    keeps_scale: bool = False
 
 
 def examples(site: Site) -> Loaded:
@@ -79,7 +81,8 @@ def unlabelled(site: Site) -> Loaded:
     )
     site.each(lambda: require(wanted or not site.team, complaint))
     make_up = partial(synthetic.synthetic_clusters, clusters=30)
-    loaded = _prepared(site, Recipe(None, make_up, tidies=True))
+    is_cosine = site.settings.similarity == "cosine"
+    loaded = _prepared(site, Recipe(None, make_up, tidies=True, keeps_scale=is_cosine))
     training, agreed = loaded.training, loaded.training.common
     preparation = agreed.preparation
     file = wanted if wanted and not wanted.isdecimal() else None
@@ -87,9 +90,15 @@ def unlabelled(site: Site) -> Loaded:
     def draw() -> Dataset:
         rng = generator(site.settings.seed, Purpose.CANDIDATES, site.rank)
         count = 0 if file else int(wanted or CANDIDATES)
-        return training.take(np.sort(rng.permutation(len(training.rows))[:count]))
+        drawn = rng.permutation(len(training.rows))[:count]
+        named = listed_ids(site.settings.include) + listed_ids(site.settings.exclude)
+        own = [name.removeprefix(f"{site.rank}:") for name in named]
+        numbers = [int(name) for name in own if name.isdecimal() and not file]
+        return training.take(
+            np.union1d(drawn, np.flatnonzero(np.isin(training.rows.labels, numbers)))
+        )
 
-    def decide(drawn: list[Dataset]) -> tuple[list[str], Matrix, Matrix]:
+    def decide(drawn: list[Dataset]) -> tuple[list[str], Matrix, Vector | None]:
         if file:
             expected = Expected(needed=preparation.columns)
             source = locate(Path(file).expanduser())
@@ -108,9 +117,13 @@ def unlabelled(site: Site) -> Loaded:
             f"the candidates are {len(names):,} rows of {origin}, and all agents see them"
         )
         points = np.vstack([own.rows.dense(width) for own in drawn])
+        if is_cosine:
+            return names, DenseRows(points, np.zeros(len(points))).normalized().dense(width), None
         return names, points, preparation.mean_row()
 
     common = site.agree(draw, decide)
+    if is_cosine:
+        loaded = _changed(loaded, lambda part: replace(part, rows=part.rows.normalized()))
     loaded = _changed(loaded, lambda part: part.with_labels(np.zeros(len(part.rows))))
     return _changed(loaded, lambda part: replace(part, common=common))._replace(content="table")
 
@@ -118,7 +131,9 @@ def unlabelled(site: Site) -> Loaded:
 def _prepared(site: Site, recipe: Recipe) -> Loaded:
     settings = site.settings
     training, held_out, features, id_columns = _encoded(site, recipe)
-    standardizes = (settings.scale == "standard") if settings.scale else recipe.tidies
+    standardizes = recipe.tidies and not recipe.keeps_scale
+    if settings.scale:
+        standardizes = settings.scale == "standard"
     adds_intercept = recipe.tidies and recipe.label is not None
 
     def decide(moments: list[Moments]) -> Agreed:

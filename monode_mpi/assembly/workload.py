@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
 from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.finish import Finish, Wish, plan_finish
+from monode_mpi.assembly.items import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
@@ -22,7 +23,7 @@ from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
 from monode_mpi.problems.stream import IterableStream, Stream
-from monode_mpi.settings.fields import Settings, name_of
+from monode_mpi.settings.fields import DEFAULT_CARDINALITY, Settings, name_of
 from monode_mpi.settings.sites import own_data
 
 # Where a finish follows, a job's own horizon is cut to this.
@@ -42,6 +43,7 @@ class Workload:
     reveal: Callable[[int], object]
     finish: Finish | None
     weighs_rows: bool
+    item_facts: dict[str, list[Any]] = field(default_factory=dict)
 
 
 def build_workload(
@@ -67,6 +69,8 @@ def build_workload(
         name = needs.synthetic or name_of(settings.data) or "its own data"
         workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
         workload.data["checksum"] = None
+    if not resumes_0_2:
+        _arrange_items(workload, settings, team)
     problem = workload.problem
     fingerprint = team.on_each(lambda: CheckedSet(problem.constraint).fingerprint())
     team.require_agreement(
@@ -79,8 +83,18 @@ def build_workload(
         }
     )
     workload.resolved |= {"horizon": workload.horizon, "radius": make_set.radius or DEFAULT_RADIUS}
+    workload.resolved["cardinality"] = vars(settings)["cardinality"] or DEFAULT_CARDINALITY
     workload.resolved["finish"] = "exact" if workload.finish else "none"
     return workload
+
+
+def _arrange_items(workload: Workload, settings: Settings, team: Team) -> None:
+    problem = workload.problem
+    items = team.from_root(lambda: arrange_items(settings, problem, workload.notes))
+    if items.constraint:
+        titles = {**problem.titles, **items.titles}
+        workload.problem = replace(problem, constraint=items.constraint, titles=titles)
+        workload.item_facts = dict(items.facts)
 
 
 def _require_suitable(settings: Settings, factory: Callable[..., object], needs: Needs) -> None:
@@ -118,7 +132,9 @@ def _from_factory(
         settings.gradient == "exact" or stream.is_multilinear,
         f"{name} has no sampled gradient, as facility location does; use --gradient-noise",
     )
-    if settings.set is not None and problem.constraint is not make_set.made:
+    has_items = settings.items is not None and problem.goal == "maximize"
+    is_replaced = settings.set is not None or has_items
+    if is_replaced and problem.constraint is not make_set.made:
         problem = replace(problem, constraint=make_set(None, dimension, problem.goal))
     ids = range(dimension) if problem.ids is None else problem.ids
     require(len(ids) == dimension, f"{name} has {len(ids)} ids for {dimension} coordinates")
@@ -165,6 +181,9 @@ def _from_rows(
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
     team.on_root(lambda: require(batch_size >= team.size, too_small))
     share = load_share(str(needs.rows), site, batch_size, team)
+    if not settings.batch_size:  # A job's larger batch is for getting through many rows.
+        for_one_pass = share.total_rows // HORIZON_BEFORE_FINISH
+        batch_size = max(min(batch_size, for_one_pass), Needs.batch_size, team.size)
     per_step = rows_per_step(batch_size, team.size, team.rank)
     steps_in_pass = team.share(len(share.dataset.rows) / per_step)
     one_pass = max(steps_in_pass) if share.is_own_file else share.total_rows // batch_size

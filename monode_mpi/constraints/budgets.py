@@ -1,14 +1,14 @@
 """Down-closed parts of the unit cube that are cut out by budgets."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints.base import numbers, positive
 from monode_mpi.core.errors import require, require_whole
-from monode_mpi.core.vectors import Indices, Mask, Vector
+from monode_mpi.core.vectors import Indices, Mask, Vector, distinct
 
 BRANCHINGS = 4
 
@@ -51,7 +51,7 @@ class PartitionMatroid:
             "groups must list one group number per coordinate, counted from 0",
         )
         limits = numbers(capacities, "capacities", (int(labels.max()) + 1,))
-        require(_whole(limits) and limits.min() >= 1, "capacities must be whole and at least 1")
+        require(_whole(limits), "capacities must be whole and not negative")
         self.dimension = len(labels)
         self.parts = [
             (np.flatnonzero(labels == group), int(limits[int(group)]))
@@ -102,34 +102,49 @@ class Budgets(NamedTuple):
 
     groups: Indices
     costs: Vector
+    # What is left for the free items. Those that are 1 in `required` are in every set.
     limits: Vector
+    required: Vector
+    is_free: Mask
+
+    @classmethod
+    def of(cls, groups: Indices, costs: Any, limits: Any) -> Self:
+        """With all items free."""
+        prices, is_free = np.array(costs, dtype=float), np.ones(len(groups), dtype=bool)
+        return cls(groups, prices, np.array(limits, dtype=float), np.zeros(len(groups)), is_free)
 
     @property
     def has_equal_costs(self) -> bool:
-        return bool(self.costs.min() == self.costs.max())
+        costs = self.costs[self.is_free]
+        return bool((costs == costs[:1]).all())
 
     def affordable(self, chosen: Vector) -> Mask:
         """The items that could still join those marked with 1."""
-        left = self.limits - np.bincount(self.groups, self.costs * chosen, len(self.limits))
-        return np.asarray((chosen == 0) & (self.costs <= (left + 1e-12 * self.limits)[self.groups]))
+        spent = np.bincount(self.groups, self.costs * (chosen - self.required), len(self.limits))
+        fits = self.costs <= (self.limits * (1 + 1e-12) - spent)[self.groups]
+        return np.asarray(self.is_free & (chosen == 0) & fits)
+
+    def removable(self, chosen: Vector) -> list[int]:
+        return list(np.flatnonzero((chosen > 0) & self.is_free).tolist())
 
     def most_gainful(self, gains: Vector) -> Vector:
         """A point x with a <gains, x> that no set within the budgets exceeds."""
-        x = np.zeros(len(gains))
-        is_useful = self.affordable(x) & (gains > 0)
-        for group, limit in enumerate(self.limits * (1 + 1e-12)):
-            items = np.flatnonzero(is_useful & (self.groups == group))
-            rates = gains[items] / self.costs[items]
-            if self.has_equal_costs and len(items):
-                places = min(len(items), int(limit / self.costs[0]))
-                x[items] = _cheapest(-rates, places)
-            else:
-                items = items[np.argsort(-rates, kind="stable")]
-                x[items] = _packed(gains[items], self.costs[items], limit, BRANCHINGS)
+        x = self.required.copy()
+        items = np.flatnonzero(self.affordable(x) & (gains > 0))
+        rates = gains[items] / self.costs[items]
+        if not self.has_equal_costs:
+            items = items[np.argsort(-rates, kind="stable")]
+            x[items] = _packed(gains[items], self.costs[items], self.limits[0] * (1 + 1e-12))
+            return x
+        groups = self.groups[items]
+        for group in distinct(groups):
+            own = items[groups == group]
+            places = int(self.limits[group] * (1 + 1e-12) / self.costs[own[0]])
+            x[own] = _cheapest(-gains[own], min(len(own), places))
         return x
 
 
-def _packed(gains: Vector, costs: Vector, room: float, branchings: int) -> Vector:
+def _packed(gains: Vector, costs: Vector, room: float, branchings: int = BRANCHINGS) -> Vector:
     """Takes items in their order, and part of the one that does not fit.
 
     A set either has that item or not, so the better of these two cases is a closer bound.
@@ -149,15 +164,17 @@ def _packed(gains: Vector, costs: Vector, room: float, branchings: int) -> Vecto
 
 def budgets_of(constraint: object) -> Budgets | None:
     """None for a set that is not about choosing items."""
+    if isinstance(pinned := getattr(constraint, "budgets", None), Budgets):
+        return pinned
     if isinstance(constraint, Knapsack):
         groups = np.zeros(constraint.dimension, dtype=np.intp)
-        return Budgets(groups, constraint.weights, np.array([constraint.budget]))
+        return Budgets.of(groups, constraint.weights, [constraint.budget])
     if not isinstance(constraint, Cardinality | PartitionMatroid):
         return None
     groups = np.empty(constraint.dimension, dtype=np.intp)
     for group, (members, _) in enumerate(constraint.parts):
         groups[members] = group
-    return Budgets(groups, np.ones(len(groups)), np.array([float(k) for _, k in constraint.parts]))
+    return Budgets.of(groups, np.ones(len(groups)), [k for _, k in constraint.parts])
 
 
 def nearest_k_items(point: Vector, k: int) -> tuple[Indices, Vector]:
@@ -188,6 +205,8 @@ def _whole(values: Vector) -> bool:
 
 def _cheapest(costs: Vector, k: int) -> Vector:
     """The indicator of the k lowest costs, leaving out any that is not negative."""
+    if not k:
+        return np.zeros(len(costs))
     (near,) = (costs <= min(_beyond_kth(costs, k, lowest=True), -math.ulp(0))).nonzero()
     chosen = near[costs[near].argsort(kind="stable")[:k]]
     vertex = np.zeros(len(costs))
@@ -210,7 +229,7 @@ def _beyond_kth(values: Vector, k: int, lowest: bool) -> float:
 
 def _project_under_budget(point: Vector, weights: Vector, budget: float) -> Vector:
     """clip(point - price * weights, 0, 1) at the lowest price >= 0 that meets the budget."""
-    nearest = np.clip(point, 0, 1)
+    nearest = np.clip(point, 0, 1 if budget else 0)
     if weights @ nearest <= budget:
         return nearest
     used = np.flatnonzero(nearest)

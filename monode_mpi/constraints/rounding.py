@@ -31,7 +31,7 @@ def round_to_set(
     if rng is not None:
         drawn = np.zeros(len(weights))
         for group, limit in enumerate(budgets.limits):
-            members = np.flatnonzero(budgets.groups == group)
+            members = np.flatnonzero((budgets.groups == group) & budgets.is_free)
             costs = budgets.costs[members]
             drawn[members] = pipage(weights[members] * (costs <= limit), rng, costs)
     items = np.flatnonzero(filled(budgets, weights, drawn))
@@ -40,10 +40,10 @@ def round_to_set(
 
 def filled(budgets: Budgets, weights: Vector, drawn: Vector) -> Vector:
     """The indicator of a set. It takes the drawn items that fit, and then the likeliest."""
-    chosen = np.zeros(len(weights))
+    chosen = budgets.required.copy()
     for group, limit in enumerate(budgets.limits):
-        members = np.flatnonzero(budgets.groups == group)
-        left, cheapest = limit * (1 + 1e-12), budgets.costs[members].min()
+        members = np.flatnonzero((budgets.groups == group) & budgets.is_free)
+        left, cheapest = limit * (1 + 1e-12), budgets.costs[members].min(initial=np.inf)
         for item in members[np.lexsort((-weights[members], -drawn[members]))]:
             if left < cheapest:
                 break

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +36,8 @@ class Dataset:
     common: Any = None
     # If the rows are a random sample: as many from another, on which to value an answer.
     fresh: Rows | None = None
+    # How much each row counts, as a file gives it.
+    weights: Vector | None = None
 
     def with_catalogue(self, ids: Sequence[str] | range) -> Dataset:
         """The same data with its columns renumbered into a larger catalogue."""
@@ -48,10 +52,20 @@ class Dataset:
     def take(self, chosen: Indices) -> Dataset:
         times = None if self.times is None else self.times[chosen]
         fresh = self.fresh and self.fresh.take(chosen)
-        return replace(self, rows=self.rows.take(chosen), fresh=fresh, times=times)
+        weights = None if self.weights is None else self.weights[chosen]
+        return replace(self, rows=self.rows.take(chosen), fresh=fresh, times=times, weights=weights)
 
     def with_labels(self, labels: Vector) -> Dataset:
         return replace(self, rows=self.rows.with_labels(labels))
+
+
+class Units(NamedTuple):
+    """A reward in the user's terms: offset + scale * reward, and that for each row if `per_row`."""
+
+    name: str
+    offset: float
+    scale: float
+    per_row: bool = False
 
 
 class Feature(NamedTuple):
@@ -84,3 +98,14 @@ def id_order(name: str) -> tuple[int, int, str]:
 
 def merge_items(catalogues: Sequence[Sequence[str] | range]) -> list[str]:
     return sorted({str(name) for ids in catalogues for name in ids}, key=id_order)
+
+
+def spelled_alike(ids: Sequence[str] | range) -> list[str]:
+    """Ids that differ only in case, width or a final full stop. Such ids may well be meant."""
+    first_spellings: dict[str, str] = {}
+    alike = []
+    for name in () if isinstance(ids, range) else filterfalse(str.isdecimal, ids):
+        key = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+        if (first := first_spellings.setdefault(key, name)) != name:
+            alike.append(f"{first!r} and {name!r}")
+    return alike

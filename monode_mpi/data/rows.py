@@ -132,6 +132,12 @@ class Rows:
         product[has_entries] = np.add.reduceat(terms, self.starts[:-1][has_entries])
         return product
 
+    def normalized(self) -> Rows:
+        """Each row with length 1, unless it is all zeros."""
+        row = self.row_of_entry()
+        norms = np.sqrt(np.bincount(row, self.values**2, len(self)))
+        return replace(self, values=self.values / np.where(norms > 0, norms, 1)[row])
+
     def chunks(self, size: int = 4096) -> list[Rows]:
         """For passes over many rows that need little memory. There is at least one."""
         return [self.between(first, first + size) for first in range(0, max(1, len(self)), size)]
@@ -189,6 +195,10 @@ class DenseRows(Rows):
         width = self.matrix.shape[1]
         matrix = matrix_of(len(chosen), width, lambda some: self.matrix.take(chosen[some], axis=0))
         return DenseRows(matrix, self.labels[chosen])
+
+    def normalized(self) -> Rows:
+        norms = np.sqrt(np.einsum("ij,ij->i", self.matrix, self.matrix))
+        return DenseRows(self.matrix / np.where(norms > 0, norms, 1)[:, np.newaxis], self.labels)
 
     def within(self, columns: Indices, dimension: int) -> Rows:
         return DenseRows(self.matrix.take(columns, axis=1), self.labels)

@@ -136,7 +136,7 @@ def _greedy(team: Team, question: Question, tick: Callable[[], None]) -> Answer 
     if not all(team.share(empty is not None)) or empty is None or budgets is None:
         return None
     search = Search(empty, budgets, Sites.counted(_adder(team, tick), team.rank, 1, by_rows=False))
-    return Answer(search.greedy(search.empty).chosen, False, is_monotone=search.is_monotone)
+    return Answer(search.greedy(search.smallest).chosen, False, is_monotone=search.is_monotone)
 
 
 def _appraisal(

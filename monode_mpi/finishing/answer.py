@@ -14,6 +14,7 @@ class Appraisal(NamedTuple):
     upper_bound: float | None
     # For each item of the set, what the set would lose without it.
     gains: Vector
+    rows: int
 
 
 class Answer(NamedTuple):

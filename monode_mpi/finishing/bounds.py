@@ -26,10 +26,10 @@ class Bound(NamedTuple):
 
 def by_gains(search: Search, sets: list[Valued]) -> Bound:
     """For any monotone submodular reward: no set beats f(S) plus its items' gains at S."""
-    everything = search.empty.own.value_of(np.ones(len(search.empty.chosen)))
+    everything = search.smallest.own.value_of(np.ones(len(search.smallest.chosen)))
     whole = float(search.mean(np.array([everything]))[0])
     bounds = [whole]
-    for valued in (search.empty, *sets):
+    for valued in (search.smallest, *sets):
         gains = valued.gains * (1 - valued.chosen)
         bounds.append(valued.value + float(gains @ search.budgets.most_gainful(gains)))
         search.is_monotone &= whole >= valued.value - search.noise

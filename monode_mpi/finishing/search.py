@@ -31,14 +31,19 @@ class Search:
 
     def __init__(self, empty: Choice, budgets: Budgets, sites: Sites) -> None:
         self.budgets, self.sites, self.mean = budgets, sites, sites.mean
-        self.empty = self._valued(empty)
-        self.noise = ROUNDING * (abs(self.empty.value) + float(np.abs(self.empty.gains).max()))
+        # The smallest set has the items that must be in.
+        self.smallest = self._valued(
+            empty.moved_to(budgets.required) if budgets.required.any() else empty
+        )
+        self.noise = ROUNDING * (
+            abs(self.smallest.value) + float(np.abs(self.smallest.gains).max())
+        )
         self.is_monotone = self.is_submodular = True
-        self._examine(self.empty)
+        self._examine(self.smallest)
         # With unequal costs, neither order is always the better one.
         self._prices = [np.ones(len(budgets.costs))]
         if not budgets.has_equal_costs:
-            self._prices.append(budgets.costs)
+            self._prices.append(np.where(budgets.is_free, budgets.costs, 1.0))
 
     def at(self, chosen: Vector, near: Valued) -> Valued:
         valued = self._valued(near.own.moved_to(chosen))
@@ -68,7 +73,7 @@ class Search:
     def pruned(self, valued: Valued) -> Valued:
         """Without the items that lower its value."""
         while not self.is_monotone:
-            losses = self.mean(losses_of(valued.own))
+            losses = self.mean(losses_of(valued.own)) * self.budgets.is_free
             if losses.min() >= -self.noise:
                 break
             valued = self.at(flipped(valued.chosen, int(losses.argmin())), valued)
@@ -76,7 +81,7 @@ class Search:
 
     def _grown(self, valued: Valued, price: Vector, banned: int | None) -> Valued:
         # An item that gains nothing fills a free place, but is not worth paying for.
-        least = -self.noise if self.budgets.has_equal_costs else self.noise
+        least = -self.noise if (self.budgets.costs == 1).all() else self.noise
         while True:
             is_open = self.budgets.affordable(valued.chosen) & (valued.gains >= least)
             if banned is not None:
@@ -102,7 +107,7 @@ class Search:
 
     def _replaceable(self, best: Valued) -> list[int]:
         """The items that may be worth taking out. One sum tells it for many of them."""
-        items, found = np.flatnonzero(best.chosen).tolist(), list[int]()
+        items, found = self.budgets.removable(best.chosen), list[int]()
         at_once = 1 + MOST_NUMBERS_IN_SUM // len(best.chosen)
         for first in range(0, len(items), at_once):
             some = items[first : first + at_once]

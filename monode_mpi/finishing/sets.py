@@ -16,8 +16,8 @@ RATINGS, RATINGS_PER_ITEM = 4 * 10**9, 100
 FEWEST_PASSES, MOST_PASSES = 10, 100
 # A sweep of swaps takes a few passes over the ratings, and a fresh start a few sweeps.
 PASSES_PER_SWEEP, PASSES_PER_START = 10, 25
-# A proof that leaves this share of the set's value open is enough, if passes cost nothing.
-LEAST_GAP = 1e-4
+# The share of the set's value that a proof may leave open. It falls quickly as passes get cheaper.
+WIDEST_GAP = 0.01
 
 
 def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answer:
@@ -28,22 +28,22 @@ def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answe
     """
     passes = _passes(search)
     sweeps, starts = passes // PASSES_PER_SWEEP, passes // PASSES_PER_START
-    gap = LEAST_GAP * (MOST_PASSES / passes) ** 2
+    gap = WIDEST_GAP * (FEWEST_PASSES / passes) ** 4
 
     def improved(chosen: Vector) -> Valued:
-        return search.swapped(search.greedy(search.at(chosen, search.empty)), sweeps)
+        return search.swapped(search.greedy(search.at(chosen, search.smallest)), sweeps)
 
-    greedy = search.greedy(search.empty)
+    greedy = search.greedy(search.smallest)
     if search.mean(np.array([greedy.own.value_of(learned)])) > greedy.value + search.noise:
         best = improved(learned)
     else:
         best = search.swapped(greedy, sweeps)
     if not search.budgets.has_equal_costs:  # No swap brings in an item that costs as much as two.
         for item in _best_alone(search, besides=best.chosen)[:starts]:
-            best = search.better(best, improved(flipped(search.empty.chosen, item)))
+            best = search.better(best, improved(flipped(search.smallest.chosen, item)))
     if fresh:
         search, starts = Search(fresh, search.budgets, search.sites), 0
-        greedy = search.at(greedy.chosen, search.empty)
+        greedy = search.at(greedy.chosen, search.smallest)
         # The swaps may have gained only by luck.
         best = search.better(greedy, search.at(best.chosen, greedy))
     if isinstance(best.own, Served):
@@ -63,11 +63,12 @@ def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answe
 
 def mended_rounding(search: Search, rounded: Vector, decision: Vector) -> Answer:
     """Rounding knows no values. It may keep a harmful item, or a cheap one in place of a dear."""
-    budgets, best = search.budgets, search.at(rounded, search.empty)
+    budgets, best = search.budgets, search.at(rounded, search.smallest)
     if not budgets.has_equal_costs:
-        spent = decision * budgets.costs * budgets.affordable(search.empty.chosen) * (1 - rounded)
-        for item in [int(spent.argmax()), *_best_alone(search, besides=rounded)[:1]]:
-            first = flipped(search.empty.chosen, item)
+        spent = decision * budgets.costs
+        alone = _best_alone(search, besides=rounded)
+        for item in sorted(alone, key=lambda item: -spent[item])[:1] + alone[:1]:
+            first = flipped(search.smallest.chosen, item)
             best = search.better(best, search.at(filled(budgets, decision, first), best))
     if not search.is_monotone:  # Items that only fill up the set may have spoiled it.
         best = search.better(search.pruned(best), search.at(rounded * (decision > 0), best))
@@ -76,7 +77,7 @@ def mended_rounding(search: Search, rounded: Vector, decision: Vector) -> Answer
 
 def appraised(own: Choice, greedy: Vector, sites: Sites) -> Appraisal:
     mean = sites.mean(np.append(losses_of(own), (own.value, own.value_of(greedy))))
-    return Appraisal(float(mean[-2]), float(mean[-1]), upper_bound=None, gains=mean[:-2])
+    return Appraisal(float(mean[-2]), float(mean[-1]), None, mean[:-2], sites.rows)
 
 
 def _answer(search: Search, chosen: Vector, merits: Vector) -> Answer:
@@ -86,12 +87,12 @@ def _answer(search: Search, chosen: Vector, merits: Vector) -> Answer:
 
 
 def _best_alone(search: Search, besides: Vector) -> list[int]:
-    items = np.flatnonzero(search.budgets.affordable(search.empty.chosen) & (besides == 0))
-    return list(items[np.argsort(-search.empty.gains[items], kind="stable")].tolist())
+    items = np.flatnonzero(search.budgets.affordable(search.smallest.chosen) & (besides == 0))
+    return list(items[np.argsort(-search.smallest.gains[items], kind="stable")].tolist())
 
 
 def _passes(search: Search) -> int:
-    own = search.empty.own
+    own = search.smallest.own
     if not isinstance(own, Served):
         return MOST_PASSES // 2
     ratings = search.sites.total(np.array([own.rater.count(own.rows)])).item()

@@ -1,4 +1,4 @@
-"""Coverage and influence: facility location in which every rating is 1."""
+"""Coverage, influence and location: facility location over other rows."""
 
 from dataclasses import replace
 
@@ -17,4 +17,10 @@ def coverage(context: RowContext) -> Problem:
 @Needs(rows="cascades", algorithm="dual-averaging", batch_size=500)
 def influence(context: RowContext) -> Problem:
     """The reward is the share of the nodes that a cascade from the chosen ones reaches."""
+    return replace(facility(context), horizon=HORIZON, item_name="")
+
+
+@Needs(rows="distances", algorithm="dual-averaging")
+def locate(context: RowContext) -> Problem:
+    """The reward is the mean distance saved, or the share of the points within a radius."""
     return replace(facility(context), horizon=HORIZON, item_name="")

@@ -9,7 +9,7 @@ import numpy as np
 from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Goal, Matrix, Vector
-from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.dataset import Dataset, Units
 from monode_mpi.data.rows import Rows
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.finishing.sites import Sites
@@ -54,6 +54,8 @@ class Problem:
         remedy: What to try if a run ends worse than not learning.
         item_name: The word before the id of an item without a title.
         predictor: For a problem whose answer is a model, as that of `classify` is.
+        units: For a built-in problem, how its reward turns into a distance or a count.
+        warnings: Why the answer may be of little use, whatever the learner does.
     """
 
     functions: Iterable[Any]
@@ -66,6 +68,8 @@ class Problem:
     remedy: str = "there may be too few steps, or the goal or the gradient's sign may be wrong"
     item_name: str = "item"
     predictor: Predictor | None = None
+    units: Units | None = None
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

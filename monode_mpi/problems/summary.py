@@ -2,6 +2,7 @@
 
 With the table centred on its means, a row v rates candidate e at max(0, |v|^2 - |v - e|^2). So the
 reward is by how much the mean squared distance falls when each row may use its nearest choice.
+With cosine similarity, all rows have length 1, and v rates e at max(0, <v, e>).
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Array, Function, Indices, Mask, Matrix, Sparse, Vector
-from monode_mpi.data.rows import Rows
+from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.finishing.choices import NOBODY, Rater, Service
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import NEVER
@@ -18,6 +19,7 @@ from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
 
 HORIZON = 1000
+FEW_ALIKE = 0.01
 # Ratings are worked out for this many rows at a time, and never kept.
 ROWS_AT_ONCE = 128
 # The finish sizes its blocks by their cells instead, so that they stay in the cache.
@@ -28,11 +30,14 @@ class Exemplars(Model, Rater):
     is_multilinear = True
     ascent_steps = 10  # Each costs a pass over all rows and all candidates.
 
-    def __init__(self, candidates: Matrix, means: Vector) -> None:
-        # The rating is linear in the row, so rows need no centring and may stay sparse.
-        centred = candidates - means
-        self._slopes = 2 * centred.T
-        self._offsets = 2 * centred @ means + (centred**2).sum(axis=1)
+    def __init__(self, candidates: Matrix, means: Vector | None) -> None:
+        """Without the table's `means`, a rating is the plain product."""
+        self._slopes, self._offsets = candidates.T, np.zeros(len(candidates))
+        if means is not None:
+            # The rating is linear in the row, so rows need no centring and may stay sparse.
+            centred = candidates - means
+            self._slopes = 2 * centred.T
+            self._offsets = 2 * centred @ means + (centred**2).sum(axis=1)
 
     def ratings(self, rows: Rows, candidates: Indices | slice) -> Matrix:
         ratings = rows.dense(len(self._slopes)) @ self._slopes[:, candidates]
@@ -135,12 +140,29 @@ def _unreached(misses: Matrix) -> Matrix:
 @Needs(rows="unlabelled", algorithm="dual-averaging")
 def summarize(context: RowContext) -> Problem:
     names, candidates, means = context.dataset.common
+    model = Exemplars(candidates, means)
     return Problem(
-        context.stream(Exemplars(candidates, means)),
+        context.stream(model),
         context.make_set("cardinality", len(names), "maximize"),
         "maximize",
         HORIZON,
         ids=names,
         item_name="row",
         remedy="there may be too few steps to learn from",
+        warnings=[] if means is None else _unlikeness(model, candidates),
     )
+
+
+def _unlikeness(model: Exemplars, candidates: Matrix) -> list[str]:
+    """In many dimensions, a row is nearer to the mean than to almost any other row."""
+    some = np.arange(len(candidates))[:: 1 + len(candidates) // 200]
+    ratings = model.ratings(DenseRows(candidates[some], np.zeros(len(some))), some)
+    np.fill_diagonal(ratings, 0)
+    share = np.count_nonzero(ratings) / max(1, ratings.size - len(some))
+    if share >= FEW_ALIKE or len(some) < 20:
+        return []
+    return [
+        f"{1 - share:.1%} of the rows' ratings of one another are 0, since they are nearer to the "
+        "table's mean, so a chosen row stands for little but itself; for embeddings, give "
+        "--similarity cosine"
+    ]

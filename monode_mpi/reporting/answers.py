@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from monode_mpi.data.files.table import as_text
 from monode_mpi.reporting import style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import digest
@@ -17,7 +18,7 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     items, worth = summary["recommendations"], summary["recommendations_objective"]
     labels = [digest.item_label(summary, item) for item in items]
     page.heading("The chosen set")
-    valued = "" if worth is None else f" The set is worth {worth:#.4g}."
+    valued = "" if worth is None or digest.worth(summary) else f" The set is worth {worth:#.4g}."
     origin = f"{digest.answering_agent(summary)}'s last decision, rounded to a set of items."
     if digest.is_finished(summary):
         origin = "After the last step, the agents chose it together from all of their rows."
@@ -27,11 +28,16 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     if items[0].get("gain") is not None:
         key, axis = "gain", "gain"
         caption = "An item's gain is what the set would lose without it."
+        if "mean_distance" in (summary.get("answer") or {}):
+            axis, caption = "mean distance added without it", "What each chosen site saves."
     order = sorted(range(len(items)), key=lambda place: -items[place][key])
     _bars(page, "recommendations", [(labels[j], items[j][key]) for j in order], axis, caption)
-    page.table(
-        ((items[j]["id"], labels[j], f"{items[j][key]:.3g}") for j in order), ("id", "item", key)
+    facts = [name for name in ("cost", "group") if name in items[0]]
+    rows = (
+        (items[j]["id"], labels[j], f"{items[j][key]:.3g}", *(as_text(items[j][f]) for f in facts))
+        for j in order
     )
+    page.table(rows, ("id", "item", key, *facts))
 
 
 def model(page: Page, summary: dict[str, Any]) -> None:

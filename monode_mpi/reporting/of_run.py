@@ -21,7 +21,7 @@ def report_run(folder: Path, out: Path) -> Path:
     summary, config = result.summary, result.summary["config"]
     page = Page(out, f"{config['algorithm']} on {Path(config['problem']).name}")
     page.paragraph(digest.headline(summary))
-    if sentences := digest.worth_of_set(summary):
+    if sentences := digest.worth(summary):
         page.paragraph(" ".join(sentences))
     for remark in digest.remarks(summary):
         page.paragraph(remark, is_warning=remark.startswith("WARNING"))

@@ -81,7 +81,7 @@ class Result(Record):
         summary = self.summary
         items = [digest.item_label(summary, item) for item in summary["recommendations"] or ()]
         rows = digest.key_figures(summary) + [("chosen", "; ".join(items))] * bool(items)
-        remarks = digest.worth_of_set(summary) + digest.remarks(summary)
+        remarks = digest.worth(summary) + digest.remarks(summary)
         remarks += [f"Note: {note}." for note in summary["notes"]]
         paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
         body = f"<p><b>{escape(digest.headline(summary))}</b></p>{table(rows)}{paragraphs}"

@@ -1,17 +1,15 @@
 """A run in a few words and figures, for the terminal and for the report."""
 
 import shlex
-from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from monode_mpi.core.words import abridged, counted, duration, in_units, printable
+from monode_mpi.results.worth import worth_of_set
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
-# A decision that beats the known sets by this factor does so by its fractions, as in a knapsack.
-FRACTIONAL = 1.02
 
 
 def objective_name(summary: dict[str, Any]) -> str:
@@ -37,20 +35,12 @@ def is_finished(summary: dict[str, Any]) -> bool:
     )
 
 
-def worth_of_set(summary: dict[str, Any]) -> list[str]:
-    """The sentences that a finished set is handed over with."""
-    answer = summary.get("answer")
-    if not (answer and is_finished(summary)):
-        return []
-    worth = f"This set is worth {answer['objective']:#.4g}"
-    if answer["upper_bound"] is not None:
-        # It is rounded up, or it would be no bound.
-        most = Context(4, ROUND_CEILING).create_decimal(f"{answer['upper_bound']:.10g}")
-        worth += f"; no set can be worth more than {float(most):#.4g}"
-    sentences = [f"{worth}.", f"Greedy's set is worth {answer['greedy_objective']:#.4g}."]
-    if summary["config"]["problem"] == "influence":
-        sentences.append("These figures are on fresh cascades, not on those that chose the set.")
-    return sentences
+def worth(summary: dict[str, Any]) -> list[str]:
+    return worth_of_set(summary, is_finished(summary))
+
+
+def reward_word(summary: dict[str, Any]) -> str:
+    return "saving" if "mean_distance" in (summary.get("answer") or {}) else "worth"
 
 
 def worst(summary: dict[str, Any], key: str) -> float:
@@ -97,9 +87,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
             return None
         mean = fmean(living(summary, key))
         share = f", {mean / greedy:.1%} of greedy" if greedy and is_global else ""
-        if share and mean > FRACTIONAL * max(
-            greedy or 0, summary["recommendations_objective"] or 0
-        ):
+        if share and summary.get("has_costs") and mean > (greedy or 0):
             share = ", with parts of items that no set can have"
         return f"{mean:#.4g}{share} (worst agent {worst(summary, key):#.4g})"
 
@@ -192,6 +180,12 @@ def item_label(summary: dict[str, Any], item: dict[str, Any]) -> str:
     return printable(item["title"] or f"{summary.get('item_name', kind)} {item['id']}".strip())
 
 
+def _facts(item: dict[str, Any]) -> str:
+    if "cost" in item:
+        return f", at a cost of {item['cost']:,.10g}"
+    return printable(f", from {item['group']}") if "group" in item else ""
+
+
 def coefficient_label(coefficient: dict[str, Any]) -> str:
     toward = f" for {coefficient['class']}" if coefficient["class"] else ""
     return printable(coefficient["feature"] + toward)
@@ -206,21 +200,18 @@ def closing_text(summary: dict[str, Any], folder: Path) -> str:
 
 
 def figures_and_answer(summary: dict[str, Any]) -> list[str]:
-    lines = worth_of_set(summary)
+    lines = worth(summary)
     if lines:
         lines.append("")
     lines += [f"{label:<23}{text}" for label, text in key_figures(summary)]
     if summary["average_local_objective"] is None:
         lines.append("nothing was evaluated, since the functions have no method value(x)")
     if summary["recommendations"]:
-        worth = summary["recommendations_objective"]
-        lines += [
-            "",
-            f"{answering_agent(summary)} recommends"
-            + (":" if worth is None else f" (worth {worth:#.4g}):"),
-        ]
+        value = summary["recommendations_objective"]
+        valued = "" if value is None else f" ({reward_word(summary)} {value:#.4g})"
+        lines += ["", f"{answering_agent(summary)} recommends{valued}:"]
         for place, item in enumerate(summary["recommendations"], start=1):
-            lines.append(f"{place:>4}. {item_label(summary, item)}")
+            lines.append(f"{place:>4}. {item_label(summary, item)}{_facts(item)}")
     if model := summary.get("model"):
         used = f"{model['used_features']:,} of {model['features']:,} features"
         lines += ["", f"{answering_agent(summary)}'s model uses {used}. Its largest coefficients:"]

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from monode_mpi import __version__
+from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.results.record import Record
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.findings import Findings
+    from monode_mpi.finishing.answer import Appraisal
     from monode_mpi.problems.problem import Problem
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
-ANSWER = ("objective", "greedy_objective", "upper_bound")
 BY_AGENT = (
     *("average_objective", "average_local_objective", "final_objective", "regret"),
     *("gradient_evaluations", "value_evaluations", "rounds", "vectors_sent", "bytes_sent"),
@@ -28,10 +29,15 @@ BY_AGENT = (
 
 
 def tabulate(
-    description: dict[str, Any], problem: Problem, findings: Findings, versions: dict[str, str]
+    description: dict[str, Any],
+    problem: Problem,
+    item_facts: dict[str, list[Any]],
+    findings: Findings,
+    versions: dict[str, str],
 ) -> Record:
     hindsight, tallies, fit = findings.hindsight, findings.tallies, findings.fit
     answer, appraisal = findings.answer, hindsight.appraisal
+    budgets = budgets_of(problem.constraint)
     steps = _steps(findings, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
     coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
@@ -41,12 +47,13 @@ def tabulate(
             "title": problem.titles.get(coordinates[j]),
             "weight": findings.decisions[0, j],
             "gain": appraisal and appraisal.gains[j],
+            **{name: facts[j] for name, facts in item_facts.items()},
         }
         for j in (() if answer is None or answer.items is None else answer.items)
     ]
     summary = {
         **description,
-        "warnings": findings.warnings,
+        "warnings": [*problem.warnings, *findings.warnings],
         "advice": findings.advice,
         "learning_seconds": max(by_agent.pop("learning_seconds")),
         "finish_seconds": max(by_agent.pop("finish_seconds")),
@@ -60,10 +67,11 @@ def tabulate(
         "regret": _known(steps["regret"][-1]),
         "holdout": _holdout(hindsight.held_out, fit.held_out if fit else {}),
         "model": fit and fit.about,
+        "has_costs": bool(budgets and not budgets.has_equal_costs),
         "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,
-        "answer": appraisal and {key: getattr(appraisal, key) for key in ANSWER},
+        "answer": appraisal and _answer(appraisal, problem, description["config"]),
         "versions": {
             "monode_mpi": __version__,
             "python": platform.python_version(),
@@ -77,6 +85,25 @@ def tabulate(
     return Record(
         summary, findings.decisions + 0.0, coordinates, steps, fit.stored if fit else None
     )
+
+
+def _answer(appraisal: Appraisal, problem: Problem, config: dict[str, Any]) -> dict[str, Any]:
+    rewards = [appraisal.objective, appraisal.greedy_objective, appraisal.upper_bound]
+    answer = dict(zip(("objective", "greedy_objective", "upper_bound"), rewards, strict=True))
+    units = problem.units
+    # A mean over sites is no share of the rows.
+    if units is None or (units.per_row and config["site_weights"] == "equal"):
+        return answer
+    scale = units.scale * (appraisal.rows if units.per_row else 1)
+    keys = (units.name, f"greedy_{units.name}", f"{units.name}_bound")
+    for key, reward in zip(keys, rewards, strict=True):
+        # Rounding errors would make 900 people 899.9999999.
+        answer[key] = (
+            None if reward is None else max(0.0, float(f"{units.offset + scale * reward:.13g}"))
+        )
+    if units.name != "mean_distance":
+        answer["total"] = float(f"{scale:.13g}")
+    return answer
 
 
 def _steps(findings: Findings, goal: str) -> dict[str, Matrix]:

@@ -75,10 +75,11 @@ def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
 
     assert findings
     parts.description["config"] |= parts.agent.resolved_options()  # A checkpoint may have chosen.
-    if parts.workload.finish and not (findings.answer and findings.answer.is_finished):
+    workload = parts.workload
+    if workload.finish and not (findings.answer and findings.answer.is_finished):
         parts.description["notes"].append(no_finish("the functions have no method value(x)"))
     versions = parts.network.team.transport.versions()
-    record = tabulate(parts.description, parts.workload.problem, findings, versions)
+    record = tabulate(parts.description, workload.problem, workload.item_facts, findings, versions)
     # The survivors may notice a step or two later, but the step of a planned drop is known.
     lost = [
         {"rank": rank, "step": min(step, parts.drops.get(rank, step))}

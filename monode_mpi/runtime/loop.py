@@ -8,6 +8,8 @@ from typing import Literal
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.assembly.parts import Parts
+from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import StoppedError
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Vector
@@ -18,6 +20,7 @@ from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.network.membership import Reached
+from monode_mpi.problems.narrowed import narrowed
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.handover import Handover
@@ -44,10 +47,12 @@ class Run(Resumable):
     ) -> None:
         self.agent, self._network, self._workload = parts.agent, parts.network, parts.workload
         self._parts, self._team = parts, parts.network.team
+        constraint = parts.workload.problem.constraint
+        self._pinned = constraint if isinstance(constraint, Pinned) else None
         self._question = Question(
             parts.workload.stream,
             parts.workload.horizon,
-            parts.agent.constraint,
+            CheckedSet(constraint),
             parts.agent.goal,
             parts.offline_steps,
             parts.is_global,
@@ -89,8 +94,10 @@ class Run(Resumable):
         agent = self.agent
         if agent.step + 1 == self._drop_step:
             self._network.leave()
-        point = agent.decide_sparse()
-        agent.observe(self._workload.reveal(agent.step))
+        point, function = agent.decide_sparse(), self._workload.reveal(agent.step)
+        if self._pinned:
+            point, function = self._pinned.widened_sparse(point), narrowed(function, self._pinned)
+        agent.observe(function)
         if self.average:
             self.average.add(point, agent.step)
         if self.backlog is not None:
@@ -172,6 +179,8 @@ class Run(Resumable):
             return conclude(self._team, self._question, observer, own, self._ticker("evaluation"))
 
     def _decision(self) -> Vector:
+        if self._pinned:
+            return self._pinned.widened(self.agent.decision)
         return self.average.mean(self.agent.step) if self.average else self.agent.decision
 
     def _ticker(self, stage: Literal["finish", "evaluation"]) -> Callable[[], None]:

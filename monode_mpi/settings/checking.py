@@ -12,7 +12,7 @@ from monode_mpi.settings.rules import Rule, Word
 OTHER_NAMES = {
     **dict.fromkeys(("steps", "iterations", "iters", "rounds", "epochs", "T"), "horizon"),
     **dict.fromkeys(("n", "np", "ranks", "workers", "nodes"), "agents"),
-    **dict.fromkeys(("k", "budget"), "cardinality"),
+    "k": "cardinality",
     **dict.fromkeys(("input", "file", "dataset"), "data"),
     **dict.fromkeys(("label", "target"), "label_column"),
     **dict.fromkeys(("alpha", "C", "ridge", "regularization"), "penalty"),

@@ -24,13 +24,17 @@ OPERATIONAL = (
 )
 # Users' own problems and algorithms may have had options of these names before they were settings.
 # Such an option still gets the flag, and the setting keeps its default.
-YIELDING = ("category_columns", "finish", "penalty", "site_weights")
+YIELDING = (
+    *("category_columns", "finish", "penalty", "site_weights", "items", "budget", "quota"),
+    *("include", "exclude", "within", "similarity", "weight_column", "probability_column"),
+)
+DEFAULT_CARDINALITY = 20
 # Where alone some settings have an effect.
 _TABLE = "to a table of features that you bring"
 _ROWS = "to problems that learn from rows of data"
 _LINKS = "to two or more agents"
 _RATINGS = "to ratings that you bring"
-_PAIRS = "to ratings, or to elements and sets, that you bring"
+_PAIRS = "to ratings, distances, or elements and sets, that you bring"
 
 
 def _in_section(section: str) -> Any:
@@ -82,10 +86,10 @@ class Settings:
         None, int, "the number of steps; by default, the problem's choice or one pass of the data",
         least=1,
     )  # fmt: skip
-    cardinality: int = _common(
-        20,
+    cardinality: int | None = _common(
+        None,
         int,
-        "how many items to choose",
+        f"how many items to choose; by default {DEFAULT_CARDINALITY}",
         least=1,
         when="to a cardinality set without a k of its own",
     )
@@ -102,13 +106,32 @@ class Settings:
     out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
 
     batch_size: int | None = _problem(
-        None, int, "users or rows per step over all agents; by default 50, or 500 for influence, "
+        None, int,
+        "users or rows per step over all agents; by default 50, or up to 500 for influence, "
         "and at least one per agent",
         least=1, when=_ROWS,
     )  # fmt: skip
     split: str = _problem(
         "random", ("random", "time", "skewed"), "how agents share a single file", when=_ROWS
     )
+    items: Any = _problem(
+        None, str, "a table with the column id, and cost for --budget or group for --quota",
+        takes_objects=True,
+    )  # fmt: skip
+    budget: float | None = _problem(None, float, "the most that the chosen --items may cost")
+    quota: int | None = _problem(None, int, "how many --items to choose from each group")
+    include: str | None = _problem(
+        None, str, "ids of items that must be in the set, separated by commas; they use its budget"
+    )
+    exclude: str | None = _problem(None, str, "ids of items that must not be in the set")
+    within: float | None = _problem(
+        None, float, "cover the most points within this distance, and not the nearest on average",
+        when="to locate",
+    )  # fmt: skip
+    similarity: str = _problem(
+        "distance", ("distance", "cosine"), "how alike two rows are; cosine suits embeddings",
+        when="to summarize",
+    )  # fmt: skip
     radius: float | None = _problem(
         None, float, "of a ball to hold the model; by default 5, or the problem's choice",
         when="to a ball without a radius of its own",
@@ -152,11 +175,21 @@ class Settings:
         "a list has one rating or pair on each line, and a matrix one user or element",
         when=_PAIRS,
     )  # fmt: skip
-    user_column: str | None = _files(None, str, f"of users or elements: {_COLUMN}", when=_PAIRS)
-    item_column: str | None = _files(None, str, f"of items or sets: {_COLUMN}", when=_PAIRS)
-    rating_column: str | None = _files(
-        None, str, f"{_COLUMN}; none makes every rating 1", when=_RATINGS
+    user_column: str | None = _files(
+        None, str, f"of users, elements or points: {_COLUMN}", when=_PAIRS
     )
+    item_column: str | None = _files(None, str, f"of items, sets or sites: {_COLUMN}", when=_PAIRS)
+    rating_column: str | None = _files(
+        None, str, f"of ratings or distances: {_COLUMN}; none makes every rating 1",
+        when="to ratings or distances that you bring",
+    )  # fmt: skip
+    weight_column: str | None = _files(
+        None, str, f"of how much each user, element or point counts: {_COLUMN}", when=_PAIRS
+    )
+    probability_column: str | None = _files(
+        None, str, "of each link's chance; none gives 1 / the number of links into its target",
+        when="to influence",
+    )  # fmt: skip
     negative_ratings: str = _files(
         "refuse", ("refuse", "shift", "drop"), "shift raises all ratings until the lowest is 0",
         when=_RATINGS,
@@ -247,6 +280,7 @@ class Settings:
                 getattr(self, name) is None or self.data is None,
                 f"--{name} shapes the synthetic data, so it cannot go with your own",
             )
+        self._require_one_budget()
         require(
             self.penalty == "auto" or _is_penalty(self.penalty),
             f"the penalty must be auto or a number from 0 up, not {self.penalty!r}",
@@ -256,6 +290,20 @@ class Settings:
             "".encode(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"{self.encoding!r} is not a known text encoding") from None
+
+    def _require_one_budget(self) -> None:
+        names = [name for name in ("budget", "quota") if getattr(self, name) is not None]
+        if self.items is None:
+            require(
+                not names, f"--{' and --'.join(names)} needs --items, a file of costs or groups"
+            )
+            return
+        require(names, "--items needs --budget for its costs, or --quota for its groups")
+        names += [name for name in ("cardinality", "set") if getattr(self, name) is not None]
+        require(
+            len(names) == 1,
+            f"a set has one kind of budget, so choose one of --{' and --'.join(names)}",
+        )
 
     @property
     def drops(self) -> dict[int, int]:

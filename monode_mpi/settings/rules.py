@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from numbers import Integral, Real
 from os import PathLike, fspath
@@ -56,6 +56,9 @@ class Rule(NamedTuple):
             value = str(value)
         elif name.endswith("-columns") and isinstance(value, Integral | list | tuple):
             value = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        elif name in ("include", "exclude") and not isinstance(value, str):
+            ids = value if isinstance(value, Iterable) else [value]
+            value = ",".join('"' + str(one).replace('"', '""') + '"' for one in ids) or None
         elif name == "graph" and isinstance(value, list) and {*map(type, value)} == {str}:
             value = ",".join(value)
         elif name == "set" and isinstance(value, str):

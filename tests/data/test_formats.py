@@ -75,7 +75,10 @@ def test_a_list_without_a_header_says_what_it_assumed(tmp_path):
     content = "".join(f"B{user % 4},A{user},{1 + user % 5},1400000000\n" for user in range(40))
     assert "4 users and 40 items" in read(tmp_path / "r", content)[2]
     found, _, notes = read(tmp_path / "r", user_column="2", item_column="1")
-    assert np.shape(found) == (40, 4) and not notes
+    assert np.shape(found) == (40, 4) and notes.endswith(
+        "r: not used: the column 4; see --split time"
+    )
+    assert "no header" not in notes
 
 
 def test_a_line_of_sizes_is_no_rating(tmp_path):

@@ -110,7 +110,7 @@ def test_text_ids_keep_their_spelling(tmp_path):
 def test_a_repeated_pair_keeps_its_highest_rating_and_is_reported(tmp_path):
     notes = []
     assert contents(read(tmp_path, "1,7,2\n1,7,4.5\n1,12,3\n2,12,1\n1,7,3\n", notes)) == EXPECTED
-    assert "2 rows repeat" in notes[1] and "highest" in notes[1]
+    assert "2 rows repeat" in notes[0] and "highest" in notes[0]
 
 
 def test_times_are_numbers_or_iso_dates(tmp_path):
@@ -164,7 +164,8 @@ def test_movielens_layouts_with_titles(tmp_path, layout, given_as):
     path = {"file": f"ml/{next(iter(LAYOUTS[layout]))}", "folder": "ml", "zip": "ml.ZIP"}[given_as]
     source, notes = locate(tmp_path / path, USUAL_FILES), []
     assert contents(load(ratings, tmp_path / path, notes)) == EXPECTED
-    assert read_titles(source, notes) == {"7": 'Amélie, "A"'} and not notes
+    assert read_titles(source, notes) == {"7": 'Amélie, "A"'}
+    assert len(notes) == 1 and notes[0].endswith("see --split time")
 
 
 def test_faulty_titles_cost_only_a_note(tmp_path):

@@ -75,7 +75,7 @@ def test_greedy_matches_one_that_tries_every_item(kind, seed, reward):
         model = FacilityLocation()
         empty = Served.by_none(model, model.arranged(rows_of(ratings)), np.full(30, 1 / 30), 8)
     search = Search(empty, budgets_of(constraint), Sites(np.asarray, 0, 1.0, 30))
-    chosen = search.greedy(search.empty).chosen
+    chosen = search.greedy(search.smallest).chosen
     expected = max(plain_greedy(function.value, costs, fits, flag) for flag in (False, True))
     assert fits(chosen) and set(chosen) == {0, 1}
     assert function.value(chosen) == pytest.approx(expected)

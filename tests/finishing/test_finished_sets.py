@@ -166,7 +166,7 @@ def test_a_knapsack_gets_its_best_item_and_no_false_praise(how, covered, costs, 
     assert chosen_ids(result) == [expected]
     assert result.summary["answer"]["objective"] == pytest.approx(covered[expected] / 50)
     assert how or result.summary["answer"]["upper_bound"] == pytest.approx(covered[expected] / 50)
-    assert all(float(share) <= 102 for share in re.findall(r"([\d.]+)% of greedy", repr(result)))
+    assert all(float(share) <= 100 for share in re.findall(r"([\d.]+)% of greedy", repr(result)))
 
 
 def black_box(value, items, k):

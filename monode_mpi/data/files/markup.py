@@ -42,7 +42,12 @@ def _node_link(text: str) -> Any:
     names = [node.get("id", node.get("name", at)) for at, node in enumerate(content["nodes"])]
     by_place = {} if all("id" in node for node in content["nodes"]) else dict(enumerate(names))
     graph: Any = nx.MultiDiGraph() if content.get("directed") else nx.MultiGraph()
-    graph.add_nodes_from(names)
+    graph.add_nodes_from(zip(names, map(_attributes, content["nodes"]), strict=True))
     for link in content["links" if "links" in content else "edges"]:
-        graph.add_edge(*(by_place.get(link[end], link[end]) for end in ("source", "target")))
+        ends = [by_place.get(link[end], link[end]) for end in ("source", "target")]
+        graph.add_edges_from([(*ends, _attributes(link))])
     return graph
+
+
+def _attributes(entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: entry[key] for key in entry.keys() - {"id", "name", "source", "target", "key"}}

@@ -10,6 +10,7 @@ import numpy as np
 
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Indices, Mask
+from monode_mpi.core.words import abridged
 from monode_mpi.data.files.text import Origin
 
 SAMPLE_ROWS = 50
@@ -118,6 +119,21 @@ class Table:
         exact = [place for place in found if self.names[place] == choice]
         is_place = choice.isdecimal() and 1 <= int(choice) <= len(self.names)
         return exact or found or ([int(choice) - 1] if is_place else [])
+
+    def without(self, places: Collection[int]) -> "Table":
+        kept = [place for place in range(len(self.names)) if place not in places]
+
+        def reader(wanted: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
+            return self.reader([kept[at] for at in wanted], [kept[at] for at in texts], most)
+
+        return replace(self, names=[self.names[place] for place in kept], reader=reader)
+
+    def note_unused(self, used: Collection[int], remedy: str) -> None:
+        """`remedy` names the flags that would use a column."""
+        if unused := [name for place, name in enumerate(self.names) if name and place not in used]:
+            self.file.note(
+                f"not used: the column{'s' * (len(unused) > 1)} {abridged(unused)}; {remedy}"
+            )
 
     def error(self, cause: str) -> InputError:
         return self.file.error(self.line, cause)

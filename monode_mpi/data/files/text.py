@@ -12,7 +12,10 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.data.files.locating import Source, chunks
 
 MAX_LINE_BYTES = 2**24
-IGNORED_WEIGHTS = "edge attributes are ignored; to choose weights, give the matrix W"
+IGNORED_WEIGHTS = (
+    "edge attributes are ignored; for --graph, weights come from a matrix W, and for influence, "
+    "--probability-column names a column of chances"
+)
 COMMENT_MARKS = ("#", "%")
 # Beside white space: the byte-order marks and end-of-file marks that joined files carry inside.
 BLANKS = " \t\n\f\v\xa0\u200b\u202f\ufeff\x1a"
@@ -57,7 +60,7 @@ class TextFile(Origin):
         self._cuts_attributes = False
 
     def without_attributes(self) -> "TextFile":
-        """Cuts networkx's trailing {'weight': 1}, and comments, which hide the delimiter."""
+        """Cuts comments and networkx's trailing {...}, but for the number in {'weight': 1}."""
         self._cuts_attributes = True
         return self
 
@@ -65,6 +68,7 @@ class TextFile(Origin):
         """The text in pieces that end at line ends, all of which have become newlines."""
         for block in self._decoded():
             if self._cuts_attributes:
+                block = re.sub(r"""(?m)"?\{'\w+': ([\d.e+-]+)\}"?[ \t]*$""", r"\1", block)
                 if "{'" in block:
                     self.note(IGNORED_WEIGHTS)
                 block = re.sub(r'(?m)"?\{.*\}"?[ \t]*$', "", block)

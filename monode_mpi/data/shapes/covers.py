@@ -1,42 +1,64 @@
 """Rows from a graph, for covering problems: each lists the nodes that would cover it."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from monode_mpi.core.errors import require
-from monode_mpi.core.vectors import Indices, distinct
+from monode_mpi.core.vectors import Indices
+from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, id_order
 from monode_mpi.data.rows import Rows
 
 NODES = 1000
 
 
-def neighbourhoods(graph: Any) -> Dataset:
-    """A node is covered by itself and by the nodes that link to it."""
-    names, sources = _sources(graph)
-    count = len(names)
+def as_graph(graph: Any) -> Any:
+    """In a matrix, row i has the links from node i, and the nodes count from 1."""
+    if not isinstance(graph, nx.Graph):
+        graph = nx.from_numpy_array(graph, create_using=nx.DiGraph)
+        graph = nx.relabel_nodes(graph, lambda node: node + 1)
+    require(len(graph), "the graph has no nodes")
+    return graph
+
+
+def link_columns(graph: Any) -> list[str]:
+    """The links' attributes, but for the weights of 1 that a matrix leaves."""
+    names = (
+        name
+        for *_, data in graph.edges(data=True)
+        for name, value in data.items()
+        if (name, value) != ("weight", 1)
+    )
+    return sorted(set(names), key=str)
+
+
+def node_columns(graph: Any) -> list[str]:
+    """The nodes' attributes that hold numbers."""
+    values = (pair for _, data in graph.nodes(data=True) for pair in data.items())
+    return sorted({name for name, value in values if isinstance(value, Real)}, key=str)
+
+
+def neighbourhoods(graph: Any, weight: str | None = None) -> Dataset:
+    """A node is covered by itself and by the nodes that link to it. `weight` is its attribute."""
+    names, sources = sources_of(graph)
+    count, weights = len(names), None
+    if weight:
+        by_name = {str(node): as_number(value) for node, value in graph.nodes(data=weight)}
+        weights = np.array([by_name[name] for name in names])
+        lacking = abridged(np.array(names)[~(np.isfinite(weights) & (weights >= 0))])
+        require(
+            not lacking,
+            f"in a graph, --weight-column names an attribute of the nodes, as in GraphML, and "
+            f"these have no {weight!r} from 0 up: {lacking}",
+        )
     pairs = np.append(
         sources.row_of_entry() * count + sources.columns, np.arange(count) * (count + 1)
     )
-    return Dataset(_rows_of(np.sort(pairs), count, count), names)
-
-
-def reverse_reachable_sets(graph: Any, samples: int | None, rng: np.random.Generator) -> Dataset:
-    """A set of nodes is expected to reach the share of the graph that it hits of these rows.
-
-    The model is the independent cascade in which a link into v passes with chance 1 / in-degree(v).
-    """
-    names, sources = _sources(graph)
-    samples = samples or min(max(50_000, 20 * len(names)), 1_000_000)
-    count, batches = len(names), np.arange(2000, samples, 2000)
-    sizes = np.diff(batches, prepend=0, append=samples)
-    rows = [_walk_back(sources, rng.integers(count, size=size), rng) for size in sizes]
-    # The fresh sample ends at all nodes equally often, which makes its figures less noisy.
-    targets = rng.permutation(count)[rng.permutation(samples) % count]
-    fresh = [_walk_back(sources, some, rng) for some in np.split(targets, batches)]
-    return Dataset(Rows.joined(rows), names, fresh=Rows.joined(fresh))
+    return Dataset(rows_of(np.sort(pairs), count, count), names, weights=weights)
 
 
 def synthetic_graph(seed: int, nodes: int | None) -> Any:
@@ -48,35 +70,29 @@ def synthetic_graph(seed: int, nodes: int | None) -> Any:
     return nx.disjoint_union_all(parts)
 
 
-def _walk_back(sources: Rows, targets: Indices, rng: np.random.Generator) -> Rows:
-    """All samples advance together. A sample and a node are one number: sample * count + node."""
-    count, samples = len(sources), len(targets)
-    reached = newest = np.arange(samples) * count + targets
-    while len(newest):
-        sample, node = np.divmod(newest, count)
-        found, place = [], np.full(len(node), -1)
-        while len(node):  # Skips from one link that passes to the next, without trying each.
-            place = place + rng.geometric(1 / np.maximum(sources.lengths[node], 1))
-            sample, node, place = (a[place < sources.lengths[node]] for a in (sample, node, place))
-            found.append(sample * count + sources.columns[sources.starts[node] + place])
-        newest = np.setdiff1d(distinct(np.concatenate(found)), reached, assume_unique=True)
-        reached = np.append(reached, newest)
-    return _rows_of(np.sort(reached), samples, count)
-
-
-def _sources(graph: Any) -> tuple[list[str], Rows]:
-    """The names of the nodes, and for each the nodes that link to it."""
-    if not isinstance(graph, nx.Graph):
-        graph = nx.from_numpy_array(graph, create_using=nx.DiGraph)
-        graph = nx.relabel_nodes(graph, lambda node: node + 1)
-    require(len(graph), "the graph has no nodes")
+def sources_of(graph: Any, column: str | None = None) -> tuple[list[str], Rows]:
+    """The names of the nodes, and for each the nodes that link to it, with the links' `column`."""
+    graph = graph if column is None or not graph.is_multigraph() else nx.DiGraph(graph)
     nodes = sorted(graph, key=lambda node: id_order(str(node)))
     place, before = {node: j for j, node in enumerate(nodes)}, getattr(graph, "pred", graph.adj)
     pairs = [place[v] * len(nodes) + place[u] for v in nodes for u in before[v] if u != v]
-    rows = _rows_of(np.sort(np.array(pairs, dtype=np.intp)), len(nodes), len(nodes))
+    order = np.argsort(pairs)
+    rows = rows_of(np.array(pairs, dtype=np.intp)[order], len(nodes), len(nodes))
+    if column is not None:
+        values = [
+            as_number(link.get(column)) for v in nodes for u, link in before[v].items() if u != v
+        ]
+        rows = replace(rows, values=np.array(values)[order])
     return [str(node) for node in nodes], rows
 
 
-def _rows_of(pairs: Indices, rows: int, width: int) -> Rows:
+def as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def rows_of(pairs: Indices, rows: int, width: int) -> Rows:
     lengths = np.bincount(pairs // width, minlength=rows)
     return Rows.from_lengths(lengths, pairs % width, np.ones(len(pairs)))

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import networkx as nx
 import numpy as np
 
-from monode_mpi.core.vectors import Matrix
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.data.files.locating import require_size
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import read_ids, read_numbers, rough_numbers
@@ -24,10 +24,15 @@ END_NAMES = (
 LINKS = Expected(names=tuple(chain(*END_NAMES)), has_header=False, is_graph=True)
 
 
-def read_graph(opened: "Table | Grid | Graph", directed: bool = False) -> "Graph | Matrix":
-    """A matrix may be the weights W. Links are two-way, unless `directed` or the file says not."""
+def read_graph(
+    opened: "Table | Grid | Graph", directed: bool = False, keeps_columns: bool = False
+) -> "Graph | Matrix":
+    """A matrix may be the weights W. Links are two-way, unless `directed` or the file says not.
+
+    With `keeps_columns`, the other columns of a list become attributes of its links.
+    """
     if isinstance(opened, Grid):
-        return _from_grid(opened, directed)
+        return _from_grid(opened, directed, keeps_columns)
     if not isinstance(opened, Table):
         return opened
     columns = opened.read(range(len(opened.names)), texts=link_ends(opened) or (0, 1))
@@ -38,11 +43,9 @@ def read_graph(opened: "Table | Grid | Graph", directed: bool = False) -> "Graph
     filled = [column for column in columns if not column.is_empty().all()]
     if len(filled) < 2:
         raise opened.error("expected the two ends of an edge")
-    if len(filled) > 2:
-        opened.file.note(IGNORED_WEIGHTS)
     ends = [columns[place] for place in link_ends(opened)] or filled[:2]
-    graph: Graph = nx.DiGraph(zip(*map(_nodes, ends), strict=True))
-    return graph if directed else _two_way(graph, opened.file)
+    others = {c.name: rough_numbers(c) for c in filled if c not in ends and c.name}
+    return _linked(_nodes(ends[0]), _nodes(ends[1]), others, opened.file, directed, keeps_columns)
 
 
 def link_ends(table: Table) -> list[int]:
@@ -83,16 +86,38 @@ def _as_matrix(table: Table, columns: list[Column]) -> Matrix | None:
     return np.column_stack([read_numbers(c, "an entry", may_lack=False) for c in columns])
 
 
-def _two_way(graph: Graph, file: Origin) -> Graph:
-    if one_way := sum(not graph.has_edge(target, source) for source, target in graph.edges):
+def _linked(
+    sources: list[Any],
+    targets: list[Any],
+    columns: dict[str, Vector],
+    file: Origin,
+    directed: bool,
+    keeps_columns: bool,
+) -> Graph:
+    graph: Graph = nx.DiGraph(zip(sources, targets, strict=True))
+    if columns and not keeps_columns:
+        file.note(IGNORED_WEIGHTS)
+        columns = {}
+    for name, numbers in columns.items():
+        links = zip(sources, targets, numbers.tolist(), strict=True)
+        graph.add_weighted_edges_from(links, weight=name)
+    if columns and (repeats := len(sources) - len(graph.edges)):
+        file.note(f"{repeats:,} links repeat another, and the last line of each counts")
+    if directed:
+        return graph
+    lacking = [(v, u, data) for u, v, data in graph.edges(data=True) if not graph.has_edge(v, u)]
+    if lacking:
         file.note(
-            f"{one_way:,} of its {len(graph.edges):,} links are listed in one direction only, and "
-            "are taken as two-way; --directed keeps them one-way"
+            f"{len(lacking):,} of its {len(graph.edges):,} links are listed in one direction only, "
+            "and are taken as two-way; --directed keeps them one-way"
         )
-    return nx.Graph(graph)
+    if not columns:
+        return nx.Graph(graph)
+    graph.add_edges_from(lacking)  # The two directions may have different numbers.
+    return graph
 
 
-def _from_grid(grid: Grid, directed: bool) -> "Graph | Matrix":
+def _from_grid(grid: Grid, directed: bool, keeps_columns: bool) -> "Graph | Matrix":
     rows, side = grid.rows.sparse(), len(grid.ids)
     if len(rows) != side or np.isnan(rows.values).any():
         raise grid.file.error(
@@ -103,10 +128,11 @@ def _from_grid(grid: Grid, directed: bool) -> "Graph | Matrix":
     if is_weighted and (rows.values.max() < 1 or np.allclose(sums, 1, atol=0.01)):
         require_size(grid.file.source, 8 * side**2)
         return rows.dense(side)
-    if is_weighted:
-        grid.file.note(IGNORED_WEIGHTS)
-    graph: Graph = nx.DiGraph()
-    graph.add_nodes_from(grid.ids)
-    ends = ((part + grid.ids.start).tolist() for part in (rows.row_of_entry(), rows.columns))
-    graph.add_edges_from(zip(*ends, strict=True))
-    return graph if directed else _two_way(graph, grid.file)
+    sources, targets = (
+        (at + grid.ids.start).tolist() for at in (rows.row_of_entry(), rows.columns)
+    )
+    columns = {"weight": rows.values} if is_weighted else {}
+    linked = _linked(sources, targets, columns, grid.file, directed, keeps_columns)
+    graph: Graph = nx.empty_graph(grid.ids, type(linked))
+    graph.update(linked)
+    return graph

@@ -11,6 +11,7 @@ from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.shapes.graphs import link_ends
 from monode_mpi.data.shapes.rating_matrix import has_row_names
 from monode_mpi.data.shapes.ratings import read_ratings
+from monode_mpi.data.shapes.weights import without_weights
 
 ELEMENT_NAMES = (
     *("element", "elementid", "point", "pointid"),
@@ -21,18 +22,20 @@ PAIRS = Expected(names=ELEMENT_NAMES + SET_NAMES)
 
 
 def read_pairs(
-    opened: object, layout: str, element: str | None, item: str | None
+    opened: object, layout: str, element: str | None, item: str | None, weight: str | None = None
 ) -> Dataset | None:
     """None if it is a graph."""
     is_open = layout == "auto" and not (element or item)
     if isinstance(opened, Grid):
         if layout == "auto" and len(opened.rows) == len(opened.ids):
             return None
-        return _with_ones(read_ratings(opened, {"user": None, "item": None}, layout))
+        return _with_ones(
+            read_ratings(opened, {"user": None, "item": None, "weight": weight}, layout)
+        )
     if not isinstance(opened, Table):
         return None
-    if layout == "matrix" or (is_open and _is_matrix(opened)):
-        return _with_ones(read_ratings(opened, {}, "matrix"))
+    if layout == "matrix" or (is_open and _is_matrix(without_weights(opened, weight))):
+        return _with_ones(read_ratings(opened, {"weight": weight}, "matrix"))
     elements, sets = opened.find(ELEMENT_NAMES), opened.find(SET_NAMES)
     if is_open and not (sets or _has_two_kinds(opened)):
         return None
@@ -44,7 +47,7 @@ def read_pairs(
     first = elements[0] if elements else int(sets[:1] == [0])
     second = sets[0] if sets else int(first == 0)
     named = {"user": element or str(first + 1), "item": item or str(second + 1), "rating": "none"}
-    return read_ratings(opened, named, "list")
+    return read_ratings(opened, named | {"weight": weight}, "list")
 
 
 def _is_matrix(table: Table) -> bool:

@@ -1,12 +1,14 @@
 """Which columns of a ratings table hold the user, the item, the rating and the time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 from monode_mpi.core.words import abridged
 from monode_mpi.data.files.spellings import has_words
 from monode_mpi.data.files.table import Expected, Table, is_id_name, name_key
+from monode_mpi.data.shapes.weights import weight_place
 
 # The order of the roles is that of MovieLens; the names are in order of preference.
 USUAL_NAMES = {
@@ -48,6 +50,10 @@ def find_roles(table: Table, named: Mapping[str, str | None]) -> Roles:
     wanted = {
         role: choice for role, choice in named.items() if (role, choice) != ("rating", NO_RATING)
     }
+    weight = {}
+    if choice := wanted.pop("weight", None):  # Without its name, it is taken for nothing else.
+        weight["weight"] = place = weight_place(table, choice)
+        table = replace(table, names=[name * (at != place) for at, name in enumerate(table.names)])
     is_known = any(table.find(USUAL_NAMES[role]) for role in wanted) or not all(
         choice.isdecimal() for choice in wanted.values() if choice
     )
@@ -60,8 +66,9 @@ def find_roles(table: Table, named: Mapping[str, str | None]) -> Roles:
             f"cannot tell which of {abridged(table.names)} hold the user, item and rating; name "
             "them with --user-column, --item-column and --rating-column, or give a --problem"
         )
+    roles.places.update(weight)
     if len(set(roles.places.values())) < len(roles.places):
-        raise table.file.error(None, f"one column is named for two of {', '.join(wanted)}")
+        raise table.file.error(None, f"one column is named for two of {', '.join(roles.places)}")
     return roles
 
 

@@ -1,8 +1,12 @@
 """Ratings as a matrix, with a row for each user and a column for each item."""
 
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from monode_mpi.core.vectors import Matrix
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.spellings import (
     has_words,
@@ -12,11 +16,12 @@ from monode_mpi.data.files.spellings import (
     read_numbers,
     rough_numbers,
 )
-from monode_mpi.data.files.table import Table, is_id_name, name_key
+from monode_mpi.data.files.table import Column, Table, is_id_name, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.examples import LABEL_NAMES
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES
 from monode_mpi.data.shapes.totals import without_totals
+from monode_mpi.data.shapes.weights import WEIGHT_NAMES, read_weights, weight_place, without_weights
 
 # No list of ratings has this many columns of nothing but numbers.
 SURELY_WIDE = 9
@@ -63,40 +68,71 @@ def looks_like_matrix(table: Table) -> bool:
     return bool(len(tops) > 4 or cannot_be_ids or (repeat and tops[:2].max() <= tops[2:].max()))
 
 
-def read_matrix(table: Table) -> Dataset:
+class Cells(NamedTuple):
+    # Rows by items, with NaN for an empty cell.
+    matrix: Matrix
+    ids: list[str]
+    weights: Vector | None
+    is_transposed: bool
+
+
+def read_cells(
+    table: Table,
+    weight: str | None,
+    has_labels: bool,
+    read: Callable[[Column], Vector],
+    item_names: Collection[str],
+) -> Cells:
+    """If the first column bears one of `item_names`, the file has a row for each item."""
+    aside = [weight_place(table, weight)] if weight else table.find(WEIGHT_NAMES)
+    places = [p for p, name in enumerate(table.names) if name or p == 0 or not table.has_header]
+    places = [place for place in places if place not in aside]
+    table.note_unused(places + aside * bool(weight), "--weight-column weighs the rows")
+    columns = without_totals(table.read(places + aside, texts=places[:1] if has_labels else []))
+    weights = read_weights(columns[len(places)]) if weight else None
+    columns = columns[: len(places)]
+    rated = [c for c in columns[has_labels:] if name_key(c.name) not in ("total", "grandtotal")]
+    if len(rated) < len(columns) - has_labels:
+        table.file.note("left out the column of totals")
+    if not (rated and len(rated[0].values)):
+        raise table.file.error(None, "the file holds no ratings or distances")
+    matrix = np.column_stack([read(column) for column in rated])
+    ids = [plain_id(c.name) if table.has_header else str(n) for n, c in enumerate(rated, start=1)]
+    is_transposed = has_labels and name_key(columns[0].name) in item_names
+    if is_transposed:
+        if weight:
+            raise table.error("its rows are the items, so --weight-column has nothing to weigh")
+        codes, items = read_ids(columns[0], "the item")
+        matrix, ids = matrix.T, [items[code] for code in codes]
+    if len(set(ids)) < len(ids):
+        raise table.error("two items have the same name")
+    return Cells(matrix, ids, weights, is_transposed)
+
+
+def read_matrix(table: Table, weight: str | None) -> Dataset:
     if (label := table.find(LABEL_NAMES)) and len(table.names) < 1000:
         raise table.error(
             f"with its column {table.names[label[0]]}, this looks like examples and not ratings; "
             "give --problem classify or regress"
         )
-    has_labels = has_row_names(table)
-    places = [p for p, name in enumerate(table.names) if name or p == 0 or not table.has_header]
-    columns = without_totals(table.read(places, texts=[0] if has_labels else []))
-    rated = [c for c in columns[has_labels:] if name_key(c.name) not in ("total", "grandtotal")]
-    if len(rated) < len(columns) - has_labels:
-        table.file.note("left out the column of totals")
-    if not (rated and len(rated[0].values)):
-        raise table.file.error(None, "the file holds no ratings")
-    matrix = np.column_stack([read_numbers(column, "the rating") for column in rated])
+    has_labels = has_row_names(without_weights(table, weight))
+    read = partial(read_numbers, what="the rating")
+    matrix, ids, weights, is_transposed = read_cells(
+        table, weight, has_labels, read, USUAL_NAMES["item"]
+    )
     np.nan_to_num(matrix, copy=False)
-    ids = [plain_id(c.name) if table.has_header else str(n) for n, c in enumerate(rated, start=1)]
-    if has_labels and name_key(table.names[0]) in USUAL_NAMES["item"]:
-        codes, items = read_ids(columns[0], "the item")
-        matrix, ids = matrix.T, [items[code] for code in codes]
-    elif _is_jester(matrix):
+    if not is_transposed and _is_jester(matrix):
         is_counted = np.array_equal(matrix[:, 0], (matrix[:, 1:] != UNRATED).sum(axis=1))
         matrix = np.where(matrix == UNRATED, 0, matrix)
         if is_counted:
             matrix, ids = matrix[:, 1:], ids[:-1]
         count = ", and column 1 for a count" if is_counted else ""
         table.file.note(f"{UNRATED} is taken for no rating{count}")
-    if len(set(ids)) < len(ids):
-        raise table.error("two items have the same name")
     table.file.note(
         f"read as a matrix of {len(matrix):,} users by {len(ids):,} items, with 0 or an empty cell "
         "for no rating; if that is wrong, give --layout list, or a --problem for features"
     )
-    return Dataset(Rows.from_dense(matrix), ids)
+    return Dataset(Rows.from_dense(matrix), ids, weights=weights)
 
 
 def _is_jester(matrix: Matrix) -> bool:

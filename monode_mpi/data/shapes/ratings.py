@@ -1,7 +1,8 @@
 """Ratings tables, from MovieLens or from a user's own export."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,26 @@ from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import read_ids, read_numbers, read_seconds
 from monode_mpi.data.files.table import Column, Table
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.shapes.rating_columns import find_roles
+from monode_mpi.data.shapes.rating_columns import USUAL_NAMES, find_roles
 from monode_mpi.data.shapes.rating_matrix import looks_like_matrix, read_matrix
+from monode_mpi.data.shapes.weights import read_weights, without_weights
 
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8
 NEGATIVE = "negative; choose --negative-ratings shift or --negative-ratings drop"
+
+
+class Terms(NamedTuple):
+    """What the columns of a list are called, and which value of a repeated pair is kept."""
+
+    user: str
+    item: str
+    value: str
+    keep: np.ufunc
+    kept: str
+
+
+RATINGS = Terms("user", "item", "rating", np.maximum, "highest")
 
 
 def read_ratings(
@@ -30,7 +45,8 @@ def read_ratings(
     file = opened.file
     if isinstance(opened, Grid) and opened.labels:
         raise file.error(None, "this is a LIBSVM file; give --problem classify or regress")
-    if isinstance(opened, Grid) and layout != "list":
+    weight = named.get("weight")
+    if isinstance(opened, Grid) and layout != "list" and not weight:
         rows = opened.rows.sparse()
         dataset = Dataset(rows.keep(~np.isnan(rows.values)), opened.ids)
         if len(opened.ids) in (2, 3, 4) and layout == "auto" and len(rows) > 30:
@@ -39,11 +55,15 @@ def read_ratings(
             )
     else:
         table = opened.as_table() if isinstance(opened, Grid) else opened
-        may_be_matrix = layout == "auto" and not any(named.values())
-        if layout == "matrix" or (may_be_matrix and looks_like_matrix(table)):
-            dataset = read_matrix(table)
+        may_be_matrix = layout == "auto" and not any(
+            named[role] for role in named.keys() - {"weight"}
+        )
+        if layout == "matrix" or (
+            may_be_matrix and looks_like_matrix(without_weights(table, weight))
+        ):
+            dataset = read_matrix(table, weight)
         else:
-            dataset = _read_list(table, named, negatives)
+            dataset = _listed_ratings(table, named, negatives)
     if (is_negative := dataset.rows.values < 0).any() and negatives != "shift":
         if negatives == "refuse":
             raise file.error(None, f"the rating {dataset.rows.values.min():g} is {NEGATIVE}")
@@ -54,28 +74,39 @@ def read_ratings(
     return dataset
 
 
-def _read_list(table: Table, named: Mapping[str, str | None], negatives: str) -> Dataset:
+def _listed_ratings(table: Table, named: Mapping[str, str | None], negatives: str) -> Dataset:
+    places, is_assumed = find_roles(table, named)
+    if "rating" not in places and not named.get("rating"):
+        table.file.note(
+            "it has no ratings, so each pair of a user and an item counts as a rating of 1"
+        )
+    dataset = read_list(table, places, RATINGS, lambda column: _ratings(column, negatives))
+    if is_assumed:
+        order = ", ".join(sorted(places, key=places.__getitem__))
+        users, items = counted(len(dataset.rows), "user"), counted(len(dataset.ids), "item")
+        table.file.note(
+            f"it has no header, so its columns are taken as {order}, which gives {users} and "
+            f"{items}; for another order, use --user-column, --item-column and --rating-column"
+        )
+    return dataset
+
+
+def read_list(
+    table: Table, places: Mapping[str, int], terms: Terms, read_values: Callable[[Column], Vector]
+) -> Dataset:
     """Users and items are sorted by id, so the order of the lines does not matter."""
-    file, (places, is_assumed) = table.file, find_roles(table, named)
+    file = table.file
     read = table.read(list(places.values()), texts=[places["user"], places["item"]])
     columns = dict(zip(places, read, strict=True))
     if not len(read[0].values):
-        raise file.error(None, "the file holds no ratings")
-    users, items = (read_ids(columns[role], f"the {role}") for role in ("user", "item"))
+        raise file.error(None, f"the file holds no {terms.value}s")
+    _note_unused(table, list(places.values()), has_values="rating" in places)
+    users = read_ids(columns["user"], f"the {terms.user}")
+    items = read_ids(columns["item"], f"the {terms.item}")
     if len(items.ids) > MAX_DIMENSION:
         raise file.error(None, f"more items than the limit of {MAX_DIMENSION:,}")
-    if is_assumed:
-        order = ", ".join(sorted(places, key=places.__getitem__))
-        file.note(
-            f"it has no header, so its columns are taken as {order}, "
-            f"which gives {counted(len(users.ids), 'user')} and {counted(len(items.ids), 'item')}; "
-            "for another order, use --user-column, --item-column and --rating-column"
-        )
-    ratings = np.ones(len(users.codes))
-    if "rating" in columns:
-        ratings = _ratings(columns["rating"], negatives)
-    elif not named.get("rating"):
-        file.note("it has no ratings, so each pair of a user and an item counts as a rating of 1")
+    ratings = read_values(columns["rating"]) if "rating" in columns else np.ones(len(users.codes))
+    weights = read_weights(columns["weight"], users) if "weight" in columns else None
     first_times = None
     if "time" in columns:
         times, first_times = read_seconds(columns["time"]), np.full(len(users.ids), np.inf)
@@ -88,14 +119,24 @@ def _read_list(table: Table, named: Mapping[str, str | None], negatives: str) ->
     if not is_new.all():
         user, item = divmod(int(pairs[is_new.argmin()]), len(items.ids))
         file.note(
-            f"{len(pairs) - is_new.sum():,} rows repeat a user and item, such as user "
-            f"{users.ids[user]} and item {items.ids[item]}; the highest rating of each pair is kept"
+            f"{len(pairs) - is_new.sum():,} rows repeat a {terms.user} and {terms.item}, such as "
+            f"{terms.user} {users.ids[user]} and {terms.item} {items.ids[item]}; the {terms.kept} "
+            f"{terms.value} of each pair is kept"
         )
-        pairs, ratings = pairs[is_new], np.maximum.reduceat(ratings, np.flatnonzero(is_new))
+        pairs, ratings = pairs[is_new], terms.keep.reduceat(ratings, np.flatnonzero(is_new))
     starts = np.searchsorted(pairs, np.arange(len(users.ids) + 1) * len(items.ids))
     pairs %= len(items.ids)
     rows = Rows(starts, pairs, ratings, np.zeros(len(users.ids)))
-    return Dataset(rows, items.ids, times=first_times)
+    return Dataset(rows, items.ids, times=first_times, weights=weights)
+
+
+def _note_unused(table: Table, used: list[int], has_values: bool) -> None:
+    times = [3] if table.is_unnamed and has_values else table.find(USUAL_NAMES["time"])
+    table.note_unused({*range(len(table.names))} - {*times} | {*used}, "see --split time")
+    remedy = "--weight-column weighs each user or point by a column"
+    if not has_values:
+        remedy += ", --problem locate reads distances, and --problem facility ratings"
+    table.note_unused(used + times, remedy)
 
 
 def _ratings(column: Column, negatives: str) -> Vector:

@@ -15,7 +15,7 @@ Report = TypeVar("Report")
 Decision = TypeVar("Decision")
 
 REMARKS = {
-    "remarks": "left out text that seldom repeats, such as names or remarks",
+    "remarks": "left out text that seldom repeats, such as names (--category-columns keeps it)",
     "empty": "left out empty columns",
     "other": "left out columns that hold lists or the like",
     "id": "left out what looks like an id (--keep-columns keeps it)",

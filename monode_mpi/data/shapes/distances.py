@@ -1,0 +1,137 @@
+"""Distances from points to sites, as a list or a matrix. A row is a point, and 0 is a distance."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from monode_mpi.core.vectors import Vector
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.files.matrices import Grid
+from monode_mpi.data.files.spellings import has_words, read_numbers, rough_numbers
+from monode_mpi.data.files.table import Column, Expected, Table, is_id_name, name_key
+from monode_mpi.data.rows import Rows
+from monode_mpi.data.shapes.pairs import ELEMENT_NAMES, SET_NAMES
+from monode_mpi.data.shapes.rating_matrix import has_row_names, read_cells
+from monode_mpi.data.shapes.ratings import Terms, read_list
+from monode_mpi.data.shapes.weights import WEIGHT_NAMES, weight_place, without_weights
+
+# By the roles that --user-column, --item-column and --rating-column name.
+NAMES = {
+    "user": (*ELEMENT_NAMES, "client", "scenario", "tract", "zone", "block", "address", "demandid"),
+    "item": (*SET_NAMES, "siteid", "facilityid", "depot", "store", "station", "stop", "candidate"),
+    "rating": (
+        *("distance", "dist", "km", "miles", "metres", "meters", "traveltime", "minutes", "time"),
+        *("duration", "impact", "cost", "length", "distancekm", "distancem", "seconds"),
+    ),
+}
+TERMS = Terms("point", "site", "distance", np.fmin, "shortest")
+DISTANCES = Expected(names=[name for names in NAMES.values() for name in names])
+
+
+def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout: str) -> Dataset:
+    """A pair that is not listed, or whose cell is empty or infinite, has no entry."""
+    if isinstance(opened, Grid) and opened.labels:
+        raise opened.file.error(None, "this is a LIBSVM file; give --problem classify or regress")
+    is_untold = layout != "list" and not any(named.values())
+    if isinstance(opened, Grid) and is_untold and (layout == "matrix" or not _is_listing(opened)):
+        rows = Rows.joined([opened.rows])  # Unlike `sparse`, this keeps the zeros.
+        return _checked(opened, Dataset(rows.keep(~np.isnan(rows.values)), opened.ids))
+    table = opened.as_table() if isinstance(opened, Grid) else opened
+    bare = without_weights(table, named["weight"])
+    is_told = any(named[role] for role in NAMES) or layout == "list"
+    if layout != "matrix" and (is_told or _is_list(bare)):
+        dataset = read_list(table, _places(table, named), TERMS, _distances)
+        is_listed = ~np.isnan(dataset.rows.values)
+        if gaps := np.count_nonzero(~is_listed):
+            table.file.note(
+                f"no distance, and so taken as not listed: {counted(int(gaps), 'pair')}"
+            )
+        return _checked(table, replace(dataset, rows=dataset.rows.keep(is_listed)))
+    has_labels = has_row_names(bare) or name_key(bare.names[0]) in NAMES["user"] + NAMES["item"]
+    cells = read_cells(table, named["weight"], has_labels, _distances, NAMES["item"])
+    point, site = (~np.isnan(cells.matrix)).nonzero()
+    lengths = np.bincount(point, minlength=len(cells.matrix))
+    shape = f"{counted(len(lengths), 'point')} by {counted(len(cells.ids), 'site')}"
+    table.file.note(f"read as a matrix of {shape}; if that is wrong, give --layout list")
+    rows = Rows.from_lengths(lengths, site, cells.matrix[point, site])
+    return _checked(table, Dataset(rows, cells.ids, weights=cells.weights))
+
+
+def _distances(column: Column) -> Vector:
+    is_infinite = np.isposinf(rough_numbers(column))
+    distances = np.full(len(is_infinite), np.nan)
+    distances[~is_infinite] = read_numbers(column.take(~is_infinite), "the distance")
+    if (distances < 0).any():
+        raise column.fault(distances < 0, lambda cell: f"the distance {cell} is negative")
+    return distances
+
+
+def _checked(opened: Table | Grid, dataset: Dataset) -> Dataset:
+    if not len(dataset.rows.values):
+        raise opened.file.error(None, "the file holds no distances")
+    if dataset.rows.values.min() < 0:
+        raise opened.file.error(None, f"the distance {dataset.rows.values.min():g} is negative")
+    return dataset
+
+
+def _is_listing(grid: Grid) -> bool:
+    return len(grid.ids) == 3 and _is_list(grid.as_table())
+
+
+def _is_list(table: Table) -> bool:
+    """In a list, the first two columns hold names that recur, in pairs that do not."""
+    is_wide = len(table.names) > 12  # There, a word is a slip for the reader to name.
+    if not is_wide and any(map(has_words, table.head[1:])):
+        return True
+    if len(table.names) < 3:
+        return False
+    if table.find(NAMES["rating"]):
+        return True
+    if any(map(is_id_name, table.names[1:])) or max(table.find(NAMES["item"]), default=0):
+        return True
+    if len(table.names) > 4:
+        return False
+    pairs = np.column_stack([column.coded[1] for column in table.read([0, 1])])
+    recur = max(pairs.max(axis=0, initial=0)) + 1 <= len(pairs) / 2
+    return bool(recur and len(np.unique(pairs, axis=0)) >= 0.99 * len(pairs))
+
+
+def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
+    """What neither a flag nor a usual name settles goes by the order point, site, distance."""
+    places = {"weight": weight_place(table, named["weight"])} if named["weight"] else {}
+    for role, choice in named.items():
+        if choice and role != "weight":
+            if len(found := table.chosen(choice)) != 1:
+                raise table.error(f"no one column {choice!r} among {abridged(table.names, 12)}")
+            places[role] = found[0]
+    for role, names in NAMES.items():
+        if role not in places and (
+            found := [p for p in table.find(names) if p not in places.values()]
+        ):
+            places[role] = found[0]
+    taken = {*places.values(), *table.find(WEIGHT_NAMES)}
+    spare = [place for place, name in enumerate(table.names) if name and place not in taken]
+    guessed = [role for role in NAMES if role not in places]
+    if guessed == ["rating"] and not spare:  # As in a list of links, whose weight is their length.
+        spare = [place for place in table.find(WEIGHT_NAMES) if place not in places.values()]
+    flags = "--user-column for the point, --item-column for the site and --rating-column"
+    is_open = len(spare) > len(guessed) > 0 and not table.is_unnamed
+    if len(spare) < len(guessed) or is_open or len({*places.values()}) < len(places):
+        raise table.error(
+            f"cannot tell the point, site and distance among {abridged(table.names, 12)}; give "
+            f"{flags} for the distance, or --layout matrix"
+        )
+    places |= zip(guessed, spare, strict=False)
+    if guessed[:2] == ["user", "item"] and not table.is_unnamed:  # There are usually fewer sites.
+        points, sites = (len(column.coded[0]) for column in table.read(spare[:2]))
+        if points < sites:
+            places["user"], places["item"] = places["item"], places["user"]
+    if guessed:
+        point, site, distance = (table.names[places[role]] for role in NAMES)
+        table.file.note(
+            f"took the point from column {point}, the site from {site} and the distance from "
+            f"{distance}; for others, give {flags}"
+        )
+    return places
