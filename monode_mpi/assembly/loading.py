@@ -40,6 +40,7 @@ class Share(NamedTuple):
     unit: str
     checksum: str
     is_own_file: bool
+    held_out_weight: float
 
 
 def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
@@ -99,7 +100,7 @@ def _all_shares(
     require(len(training.ids), "the data has no features")
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
     whole = _share(loaded, site, len(training.rows), site.checksum())
-    bare = replace(training, ids=range(len(training.ids)), titles={}, times=None, weights=None)
+    bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
 
     def shares() -> Iterator[Share | None]:
         yield None
@@ -129,4 +130,11 @@ def _share(loaded: Loaded, site: Site, rows: int, checksum: str) -> Share:
         loaded.unit,
         checksum,
         bool(site.team),
+        mean_weight(loaded.held_out),
+    )
+
+
+def mean_weight(dataset: Dataset) -> float:
+    return (
+        1.0 if dataset.weights is None or not len(dataset.rows) else float(dataset.weights.mean())
     )

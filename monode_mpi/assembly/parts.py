@@ -71,8 +71,9 @@ def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
     described = topology and _describe(settings, topology, workload, agent, team, notes)
     if network.outlives_agents:  # Any agent may come to be the root, and write the result.
         problem = workload.problem
-        described, ids, titles = team.broadcast((described, problem.ids, problem.titles))
-        workload.problem = replace(problem, ids=ids, titles=titles)
+        known = {name: getattr(problem, name) for name in ("ids", "titles", "warnings")}
+        described, known = team.broadcast((described, known))
+        workload.problem = replace(problem, **known)
     evaluation = (is_global, offline_steps)
     return Parts(network, workload, agent, *evaluation, settings.drops, *described or ({}, {}))
 

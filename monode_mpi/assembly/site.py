@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from monode_mpi.core.errors import require
+from monode_mpi.core.words import abridged, who
 from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.sites.scales import Scales, odd_columns
 from monode_mpi.data.sites.splits import hold_out
 from monode_mpi.mpi.team import Team
 from monode_mpi.settings.fields import DOWNLOADS, Settings
@@ -43,6 +45,7 @@ class Site:
     # A run that version 0.2 began keeps the features that it had then.
     resumes_0_2: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     # The file that was opened, if any.
     source: Source | None = None
     # Waits until it is known.
@@ -58,6 +61,24 @@ class Site:
             return decide([report()])
         reports = self.team.gather(self.team.on_each(report))
         return self.team.from_root(lambda: decide(reports))
+
+    def compare_scales(self, own: Callable[[], Scales], may_shift: bool) -> None:
+        """Warns on the root of any site that has a column in other units."""
+
+        def decide(reports: list[tuple[Scales, str | None]]) -> None:
+            scales, files = zip(*reports, strict=True)
+            for rank, phrases in sorted(odd_columns(scales, may_shift).items()):
+                self.warnings.append(
+                    f"{who(rank, files[rank])} may use other units: there, the column "
+                    f"{abridged(phrases, 4)}"
+                )
+
+        if self.team:
+            self.agree(lambda: (own(), self.own_file), decide)
+
+    @property
+    def own_file(self) -> str | None:
+        return self.data if self.team and isinstance(self.data, str) else None
 
     def locate(self, usual_files: Sequence[str] = ()) -> Source:
         from monode_mpi.data.files.locating import locate

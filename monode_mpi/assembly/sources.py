@@ -12,6 +12,7 @@ from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, Units, merge_items, spelled_alike
+from monode_mpi.data.sites.scales import Scales
 from monode_mpi.settings.fields import Settings
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
@@ -19,6 +20,7 @@ USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
 def ratings(site: Site) -> Loaded:
     parts = _in_one_catalogue(site, site.each(lambda: _read_ratings(site)))
+    _compare_values(site, parts[0], "of ratings")
 
     def decide(lowest: list[float]) -> float:
         if min(lowest) < 0:
@@ -66,6 +68,7 @@ def covers(site: Site) -> Loaded:
 def distances(site: Site) -> Loaded:
     """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
     parts = _in_one_catalogue(site, site.each(lambda: _read_distances(site)))
+    _compare_values(site, parts[0], "of distances")
     within = site.settings.within
 
     def decide(reports: list[tuple[float, int]]) -> float:
@@ -140,11 +143,16 @@ def _weighted(site: Site, parts: list[Dataset]) -> tuple[Dataset, Dataset, float
         return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
 
     def scaled(part: Dataset, mean: float) -> Dataset:
-        factors = (cast(Vector, part.weights) / mean).repeat(part.rows.lengths)
-        return replace(part, rows=replace(part.rows, values=part.rows.values * factors))
+        weights = cast(Vector, part.weights) / mean
+        values = part.rows.values * weights.repeat(part.rows.lengths)
+        return replace(part, rows=replace(part.rows, values=values), weights=weights)
 
     mean, held_out_mean = site.agree(report, decide).tolist()
     return scaled(training, mean), scaled(held_out, held_out_mean), mean
+
+
+def _compare_values(site: Site, dataset: Dataset, name: str) -> None:
+    site.compare_scales(lambda: Scales.of([name], dataset.rows.values[:, None]), may_shift=False)
 
 
 def _note_unused(site: Site, holders: str, names: list[str], remedy: str) -> None:

@@ -23,6 +23,7 @@ from monode_mpi.data.rows import DenseRows
 from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
 from monode_mpi.data.sites.preparation import Agreed, Moments, penalty_units, prepare
+from monode_mpi.data.sites.scales import SAMPLE, Scales
 from monode_mpi.data.sites.schema import decide_schema
 from monode_mpi.data.sites.whitening import CAUTION, Products, whitening
 
@@ -151,11 +152,28 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded:
         return Agreed(preparation, units, None, features, id_columns)
 
     agreed = site.agree(lambda: Moments.of(training), decide)
+    site.compare_scales(
+        lambda: _scales(training, features, recipe.label == "number"), may_shift=True
+    )
     loaded = Loaded(training, held_out, "rows", "examples")
     loaded = _changed(loaded, lambda part: replace(agreed.preparation.apply(part), common=agreed))
     if site.resumes_0_2 and adds_intercept and standardizes and settings.set in (None, L2):
         return _decorrelated(site, training, loaded, CAUTION[str(recipe.label)])
     return loaded
+
+
+def _scales(dataset: Dataset, features: list[Feature], is_label_a_number: bool) -> Scales:
+    """Of a table's columns of numbers. Those of a sparse file are mostly zeros."""
+    numbers = {feature.name for feature in features if feature.categories is None}
+    is_matrix = not features and isinstance(dataset.rows, DenseRows)
+    ids = dataset.ids if numbers or is_matrix else ()
+    places = [at for at, name in enumerate(ids) if is_matrix or name in numbers]
+    rows = dataset.rows.take(np.arange(len(dataset.rows))[:: 1 + len(dataset.rows) // SAMPLE])
+    cells = rows.within(np.array(places, dtype=np.intp), len(dataset.ids)).dense(len(places))
+    names = [str(ids[at]) for at in places]
+    if is_label_a_number:
+        return Scales.of([*names, dataset.label_name or "of labels"], np.c_[cells, rows.labels])
+    return Scales.of(names, cells)
 
 
 def _decorrelated(site: Site, unprepared: Dataset, loaded: Loaded, caution: float) -> Loaded:

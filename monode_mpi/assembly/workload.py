@@ -9,7 +9,7 @@ from typing import Any, cast
 from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.finish import Finish, Wish, plan_finish
 from monode_mpi.assembly.items import arrange_items
-from monode_mpi.assembly.loading import Share, load_share
+from monode_mpi.assembly.loading import Share, load_share, mean_weight
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
 from monode_mpi.constraints.base import CheckedSet
@@ -19,12 +19,12 @@ from monode_mpi.core.vectors import HasGradient
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import Model, RowStream
-from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
+from monode_mpi.problems.problem import Context, Holding, Needs, Problem, RowContext
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
 from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.settings.fields import DEFAULT_CARDINALITY, Settings, name_of
-from monode_mpi.settings.sites import own_data
+from monode_mpi.settings.sites import has_rank_field, own_data
 
 # Where a finish follows, a job's own horizon is cut to this.
 HORIZON_BEFORE_FINISH = 100
@@ -43,6 +43,7 @@ class Workload:
     reveal: Callable[[int], object]
     finish: Finish | None
     weighs_rows: bool
+    holding: Holding
     item_facts: dict[str, list[Any]] = field(default_factory=dict)
 
 
@@ -146,7 +147,10 @@ def _from_factory(
     weighs_rows = not (finish and has_rows and settings.site_weights == "equal")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)
-    return Workload(problem, stream, int(horizon), {}, {}, notes, reveal, finish, weighs_rows)
+    holding = Holding(context.rank, context.data if has_rank_field(settings.data) else None)
+    return Workload(
+        problem, stream, int(horizon), {}, {}, notes, reveal, finish, weighs_rows, holding
+    )
 
 
 def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], object]:
@@ -208,6 +212,11 @@ def _from_rows(
     }
     workload.resolved["batch_size"] = batch_size
     workload.notes = site.notes + workload.notes
+    weights = (mean_weight(share.dataset), share.held_out_weight)
+    rows = len(share.dataset.rows)
+    workload.holding = Holding(team.rank, site.own_file, rows, share.is_own_file, *weights)
+    warnings = [*site.warnings, *workload.problem.warnings]
+    workload.problem = replace(workload.problem, warnings=warnings)
     if passes > 1 and team.is_root:
         workload.notes.append(
             f"{share.unit} are reshuffled and reused: up to {passes:.1f} passes over the data"

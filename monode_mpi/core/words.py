@@ -25,6 +25,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def who(rank: int, file: object) -> str:
+    return f"agent {rank} ({file})" if file else f"agent {rank}"
+
+
 def natural_order(name: object) -> list[str | int]:
     """Sorts node2 before node10."""
     pieces = re.split(r"([0-9]+)", str(name))

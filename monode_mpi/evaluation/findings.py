@@ -2,11 +2,12 @@
 
 import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monode_mpi.core.vectors import Goal, Matrix, Vector
+from monode_mpi.evaluation.by_site import judge_sites
 from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.evaluation.verdict import (
@@ -21,7 +22,7 @@ from monode_mpi.evaluation.verdict import (
 )
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.mpi.team import Team
-from monode_mpi.problems.problem import Fit, Predictor
+from monode_mpi.problems.problem import Fit, Holding, Problem
 
 
 class Testimony(NamedTuple):
@@ -31,12 +32,12 @@ class Testimony(NamedTuple):
     answer: Answer | None
     # Counts and times, asked for once the evaluation is over.
     tally: Callable[[], dict[str, float]]
-    # What to try after a bad result: the problem's idea, and the algorithm's.
-    problem_remedy: str
+    problem: Problem
+    holding: Holding
+    # What to try after a bad result.
     agent_remedy: Callable[[bool], str | None]
     remedy_when_apart: str
     judges_learner: bool
-    predictor: Predictor | None
 
 
 class Findings(NamedTuple):
@@ -49,6 +50,7 @@ class Findings(NamedTuple):
     hindsight: Hindsight
     answer: Answer | None
     fit: Fit | None
+    sites: list[dict[str, Any]]
     warnings: list[str]
     advice: list[str]
 
@@ -63,7 +65,10 @@ def conclude(
     """Only the root gets the findings."""
     answer = own.answer
     hindsight = look_back(team, question, own.decision, answer, tick)
-    fit = _fit(team, own.predictor, answer) if own.predictor and answer else None
+    predictor, x = own.problem.predictor, team.broadcast(answer.x if answer else own.decision)
+    tally = team.combine(predictor.tally(x), operator.add) if predictor else None
+    has_holdout = team.broadcast(bool(hindsight.held_out))
+    table = judge_sites(team, question, own.problem, own.holding, x, has_holdout)
     check = own_check(team, question, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
@@ -75,6 +80,7 @@ def conclude(
     goal, objective = question.goal, observer.objective
     if not question.is_global:
         objective = np.full((question.horizon, team.size), np.nan)
+    fit = predictor.fit(answer, tally) if predictor and answer and tally is not None else None
     mean_check = OwnCheck(*checks.mean(axis=0))
     warnings, advice = _remarks(goal, own, fit, hindsight, objective, mean_check)
     return Findings(
@@ -86,7 +92,8 @@ def conclude(
         hindsight,
         answer,
         fit,
-        warnings,
+        table.sites,
+        table.warnings + warnings,
         advice,
     )
 
@@ -112,13 +119,6 @@ def _remarks(
     of_rounding = shortfall(hindsight, GOOD_ENDING)
     if of_rounding or not hindsight.appraisal:  # A good set makes up for a poor decision.
         average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
-        warnings += find_warnings(goal, hindsight, average, check, own.problem_remedy) or of_model
+        warnings += find_warnings(goal, hindsight, average, check, own.problem.remedy) or of_model
     advice = find_advice(goal, hindsight, objective, own.agent_remedy)
     return warnings, advice + [hint for hint in of_rounding if hint not in warnings]
-
-
-def _fit(team: Team, predictor: Predictor, answer: Answer) -> Fit | None:
-    """The root's model, tried on everyone's rows."""
-    x = team.broadcast(answer.x)
-    tally = team.combine(predictor.tally(x), operator.add)
-    return predictor.fit(answer, tally) if team.is_root else None

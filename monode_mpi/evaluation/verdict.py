@@ -11,12 +11,12 @@ from monode_mpi.evaluation.hindsight import Hindsight, Question
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.stream import LATEST_STEPS
 
 # Of what the baseline gains: for the last decisions, and for the whole run.
 GOOD_ENDING, GOOD_AVERAGE = 0.95, 0.9
 # Of greedy's value. Below it, a set that is handed over gets a warning and not just a hint.
 POOR_SET = 0.75
-CHECKED_STEPS = 200
 OVERFIT = "it fits the rows that it has seen and no others; bring more, or shrink the set"
 # Agents are far apart if another's decision would cost a site this share of what its own gains,
 # and also this smaller share of the whole reward or loss.
@@ -37,7 +37,7 @@ def own_check(team: Team, question: Question, decision: Vector) -> OwnCheck:
     distant = team.deal(lambda: decisions[half:] + decisions[:half])
     if not question.stream.is_replayable:
         return OwnCheck(np.nan, np.nan, np.nan)
-    steps = range(question.horizon)[-CHECKED_STEPS:]
+    steps = range(question.horizon)[-LATEST_STEPS:]
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     groups = [Sparse.of(decision), distant], [Sparse.of(question.constraint.centre(question.goal))]
     values = [question.stream.values(steps, Points.of(group, len(decision))) for group in groups]

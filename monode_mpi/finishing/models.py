@@ -125,7 +125,7 @@ class Fitter:
             squares += (errors**2).sum(axis=0)
         losses = pool.mean(squares / pool.own_rows)
         best = max(1, int(losses.argmin()))
-        return Validation(float(penalties[best]), float(losses[best] / losses[0]))
+        return Validation(float(penalties[best]), float(losses[best] / (losses[0] or 1)))
 
     def _leaving_folds_out(self) -> tuple[Validation, Array]:
         """All folds are fitted together. It also gives a start for the model of all rows."""
@@ -147,7 +147,7 @@ class Fitter:
             if cost > CLEARLY_WORSE * min(costs):
                 break
         penalty = float(penalties[0] / ratio ** _lowest_place(costs))
-        return Validation(penalty, min(losses) / flat), start.mean(axis=1, keepdims=True)
+        return Validation(penalty, min(losses) / (flat or 1)), start.mean(axis=1, keepdims=True)
 
     def _fit_within(self, within: CheckedSet, penalty: float) -> Fitted:
         pool = self._pool

@@ -94,6 +94,10 @@ class RowStream(Stream):
         # Unlike sum, cumsum adds in the same order for any number of steps.
         return np.asarray(by_step.cumsum(axis=1)[:, -1] / self._schedule.per_step)
 
+    def own(self, horizon: int, points: Points) -> Matrix:
+        rows = self._fresh or self._rows  # After a drift, the last of these are the present ones.
+        return self._scores(rows, np.arange(len(rows))[-self.rows :], points)
+
     def held_out(self, points: Points) -> Matrix:
         return self._scores(self._held_out, np.arange(len(self._held_out)), points)
 

@@ -27,7 +27,28 @@ class Fit(NamedTuple):
     warnings: list[str]
 
 
+class Holding(NamedTuple):
+    """What one agent holds, for the table of sites."""
+
+    rank: int
+    file: str | None = None
+    rows: int | None = None
+    is_own_file: bool = False
+    # The mean weight of its rows, over that of all sites' rows.
+    weight: float = 1.0
+    held_out_weight: float = 1.0
+
+
 class Predictor(Protocol):
+    def score(self, x: Vector, is_held_out: bool) -> dict[str, Any]:
+        """A few figures of how x does on this agent's rows."""
+
+    def loss_table(self, x: Vector) -> Matrix:
+        """What `odd_sites` needs to know of this agent's rows."""
+
+    def odd_sites(self, tables: list[Matrix]) -> dict[int, str]:
+        """By place among the tables, what is wrong with a site."""
+
     def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:
         """The model of all sites' rows. All agents call this together."""
 

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Matrix, Vector, probabilities
+from monode_mpi.problems.oddness import loss_table
 
 # For the AUC, rows are counted in bins of log-odds. These are narrowest around the log-odds of the
 # mean row, where a weak model puts all rows.
 MOST_BINS, BINS_OF_ALL_CLASSES = 4096, 2**16
 NARROWEST, WIDEST = 1e-3, 80.0
 LEAST_CHANCE = 1e-15
+# Numbers are grouped for comparing sites, as classes are.
+GROUPS, GROUPS_PER_DEVIATION = 16, 2
 
 
 class Scored(NamedTuple):
@@ -23,6 +26,9 @@ class Scored(NamedTuple):
 class ClassScores:
     """`typical` are the outputs for the mean row."""
 
+    # By which factor, and by how much at least, an odd site's loss is too high.
+    ODD_FACTOR, ODD_EXCESS = 1.25, 0.1
+
     def __init__(self, typical: Vector) -> None:
         self._classes = len(typical)
         self._bins = min(MOST_BINS, max(64, BINS_OF_ALL_CLASSES // self._classes))
@@ -32,7 +38,7 @@ class ClassScores:
         """The loss, the confusion matrix, and by class the bins of others' rows and its own."""
         classes, bins, truth = self._classes, self._bins, labels.astype(np.intp)
         chances = probabilities(outputs)
-        loss = -np.log(chances[np.arange(len(truth)), truth].clip(LEAST_CHANCE)).sum()
+        loss = _log_losses(chances, labels).sum()
         confusion = np.bincount(truth * classes + outputs.argmax(axis=1), minlength=classes**2)
         spread = np.arcsinh((_log_odds(chances) - self._centres) / NARROWEST)
         places = ((spread / np.arcsinh(WIDEST / NARROWEST) + 1) * (bins / 2)).astype(np.intp)
@@ -62,12 +68,30 @@ class ClassScores:
         }
         return Scored(figures, rows, tally[0] / trivial_loss if trivial_loss else None)
 
+    def loss_table(self, outputs: Matrix, labels: Vector) -> Matrix:
+        chances = probabilities(outputs)
+        entropies = -(chances * np.log(chances.clip(LEAST_CHANCE))).sum(axis=1)
+        return loss_table(
+            _log_losses(chances, labels), entropies, labels.astype(np.intp), self._classes
+        )
+
     def _confusion(self, tally: Vector) -> Matrix:
         """True classes by predicted ones."""
         return tally[1:][: self._classes**2].reshape(self._classes, -1)
 
 
 class NumberScores:
+    """`deviation` is the label's, in its own units."""
+
+    ODD_FACTOR, ODD_EXCESS = 4.0, 0.05
+
+    def __init__(self, deviation: float) -> None:
+        self._deviation = deviation
+
+    def loss_table(self, outputs: Matrix, labels: Vector) -> Matrix:
+        groups = (labels * GROUPS_PER_DEVIATION + GROUPS // 2).clip(0, GROUPS - 1).astype(np.intp)
+        return loss_table((outputs[:, 0] - labels) ** 2, np.zeros(len(labels)), groups, GROUPS)
+
     def tally(self, outputs: Matrix, labels: Vector) -> Vector:
         errors = outputs[:, 0] - labels
         return np.array([len(labels), labels.sum(), labels @ labels, errors @ errors])
@@ -76,10 +100,16 @@ class NumberScores:
         """The labels are standardized, so the trivial predictor says 0."""
         rows, total, squares, errors = tally
         spread = squares - total**2 / rows
+        figures = {"r2": None, "trivial_r2": None, "rmse": self._deviation * np.sqrt(errors / rows)}
         if spread <= 1e-12 * squares:
-            return Scored({"r2": None, "trivial_r2": None}, int(rows), None)
-        figures = {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}
+            return Scored(figures, int(rows), None)
+        figures |= {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}
         return Scored(figures, int(rows), errors / squares)
+
+
+def _log_losses(chances: Matrix, labels: Vector) -> Vector:
+    own = chances[np.arange(len(labels)), labels.astype(np.intp)]
+    return np.asarray(-np.log(own.clip(LEAST_CHANCE)))
 
 
 def _log_odds(chances: Matrix) -> Matrix:

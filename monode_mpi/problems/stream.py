@@ -14,6 +14,8 @@ from monode_mpi.finishing.choices import Choice, Tried
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.set_function import SetFunction
 
+LATEST_STEPS = 200
+
 
 class Stream(ABC):
     """Steps count from 0. The loop asks for each in turn; the observer may ask again later."""
@@ -74,6 +76,10 @@ class Stream(ABC):
             except InputError as error:
                 raise fault_at(self._rank, step + 1, error) from None
         return values
+
+    def own(self, horizon: int, points: Points) -> Matrix:
+        """Entry [r, i] is the value at point i of row r, or else of one of the latest functions."""
+        return self.values(range(horizon)[-LATEST_STEPS if self.is_replayable else -1 :], points)
 
     def held_out(self, points: Points) -> Matrix:
         """Entry [r, i] is the value at point i of row r of those that are never learned from."""

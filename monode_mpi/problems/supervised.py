@@ -1,23 +1,28 @@
 """Classification and regression: their problems, and the model that they hand over."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.vectors import Array, Matrix, Vector
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.finishing.models import Fitter
 from monode_mpi.finishing.pooled import Pool
 from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.linear import Linear, Softmax, Squares, times
+from monode_mpi.problems.oddness import odd_losses
 from monode_mpi.problems.problem import Fit, Needs, Problem, RowContext
 from monode_mpi.problems.scores import ClassScores, NumberScores, Scored
 
 HORIZON = 2000
 LISTED_COEFFICIENTS = 15
+SITE_SCORES = ("accuracy", "log_loss", "r2", "rmse")
 
 
 class _Predictor:
@@ -34,47 +39,44 @@ class _Predictor:
         return Answer(fitted.weights.ravel(), is_finished=True, about=about, warnings=warnings)
 
     def tally(self, x: Vector) -> Matrix:
-        scores, weights = self._scores(x), x.reshape(self._model.shape)
+        summed = self._scores(x).tally
         return np.array(
-            [
-                sum(scores.tally(times(some, weights), some.labels) for some in rows.chunks())
-                for rows in (self._dataset.rows, self._held_out)
-            ]
+            [self._sum(summed, x, rows) for rows in (self._dataset.rows, self._held_out)]
         )
 
     def fit(self, answer: Answer, tally: Matrix) -> Fit:
-        dataset, scores, weights = self._dataset, self._scores(answer.x), self._weights(answer.x)
+        scores = self._scores(answer.x)
         training = scores.scored(tally[0], tally[0])
         held_out = scores.scored(tally[1], tally[0]) if tally[1].any() else None
-        classes, shown = dataset.label_names, weights[:-1]
-        if classes and len(classes) == 2:  # Only the difference between two classes matters.
-            classes, shown = classes[1:], np.diff(shown, axis=1)
-        largest = np.abs(shown).ravel().argsort()[::-1][:LISTED_COEFFICIENTS]
-        coefficients = [
-            {
-                "feature": str(self._agreed.preparation.ids[j]),
-                "class": classes and classes[c],
-                "weight": shown[j, c],
-            }
-            for j, c in zip(*np.unravel_index(largest, shown.shape), strict=True)
-            if shown[j, c]
-        ]
-        names = {"label": dataset.label_name, "classes": dataset.label_names}
-        about = {
-            "features": len(shown),
-            "used_features": int(shown.any(axis=1).sum()),
-            "penalty": None,
-            "validation_loss_share": None,
-            **answer.about,
-            "training": training.figures,
-            "coefficients": coefficients,
-        }
-        return Fit(
-            stored={**names, "weights": weights.tolist(), **self._agreed.as_json()},
-            about=names | about,
+        fit = described(self._weights(answer.x), self._dataset)
+        return fit._replace(
+            about={**fit.about, **answer.about, "training": training.figures},
             held_out=held_out.figures if held_out else {},
             warnings=_uselessness(training, held_out, answer.about.get("validation_loss_share")),
         )
+
+    def score(self, x: Vector, is_held_out: bool) -> dict[str, Any]:
+        scores = self._scores(x)
+        tally = self._sum(scores.tally, x, self._held_out if is_held_out else self._dataset.rows)
+        figures = scores.scored(tally, tally).figures
+        return {key: figures[key] for key in SITE_SCORES if key in figures}
+
+    def loss_table(self, x: Vector) -> Matrix:
+        return self._sum(self._scores(x).loss_table, x, self._dataset.rows)
+
+    def odd_sites(self, tables: list[Matrix]) -> dict[int, str]:
+        kind = ClassScores if self._dataset.label_names else NumberScores
+        label, faults = self._dataset.label_name or "of labels", {}
+        for place, ratio in odd_losses(tables, kind.ODD_FACTOR, kind.ODD_EXCESS).items():
+            faults[place] = (
+                f"the model's loss there is {ratio:,.1f} times that on the same labels elsewhere; "
+                f"its column {label} may be swapped or coded differently, or a feature may be"
+            )
+        return faults
+
+    def _sum(self, summed: Callable[[Matrix, Vector], Array], x: Vector, rows: Rows) -> Array:
+        weights = x.reshape(self._model.shape)
+        return np.asarray(sum(summed(times(some, weights), some.labels) for some in rows.chunks()))
 
     def _weights(self, x: Vector) -> Matrix:
         weights, basis = x.reshape(self._model.shape), self._agreed.basis
@@ -82,8 +84,36 @@ class _Predictor:
 
     def _scores(self, x: Vector) -> ClassScores | NumberScores:
         if not self._dataset.label_names:
-            return NumberScores()
+            return NumberScores(self._agreed.preparation.label_deviation)
         return ClassScores(np.append(self._agreed.preparation.mean_row(), 1) @ self._weights(x))
+
+
+def described(weights: Matrix, dataset: Dataset) -> Fit:
+    """All that can be said of a model without looking at a row."""
+    agreed: Agreed = dataset.common
+    classes, shown = dataset.label_names, weights[:-1]
+    if classes and len(classes) == 2:  # Only the difference between two classes matters.
+        classes, shown = classes[1:], np.diff(shown, axis=1)
+    largest = np.abs(shown).ravel().argsort()[::-1][:LISTED_COEFFICIENTS]
+    coefficients = [
+        {
+            "feature": str(agreed.preparation.ids[j]),
+            "class": classes and classes[c],
+            "weight": shown[j, c],
+        }
+        for j, c in zip(*np.unravel_index(largest, shown.shape), strict=True)
+        if shown[j, c]
+    ]
+    names = {"label": dataset.label_name, "classes": dataset.label_names}
+    about: dict[str, Any] = {
+        "features": len(shown),
+        "used_features": int(shown.any(axis=1).sum()),
+        "penalty": None,
+        "validation_loss_share": None,
+        "training": {},
+        "coefficients": coefficients,
+    }
+    return Fit({**names, "weights": weights.tolist(), **agreed.as_json()}, names | about, {}, [])
 
 
 def _uselessness(training: Scored, held_out: Scored | None, validated: float | None) -> list[str]:

@@ -12,6 +12,7 @@ from monode_mpi.reporting import answers, curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import digest
 from monode_mpi.results.record import Record, load_record, write_recommendations
+from monode_mpi.results.site_table import site_table
 
 MOST_NODES = 200
 
@@ -34,6 +35,7 @@ def report_run(folder: Path, out: Path) -> Path:
             write_recommendations(out, summary)
         if summary.get("model"):
             answers.model(page, summary)
+        _sites(page, summary)
         _learning(page, result)
         _network(page, summary)
     page.heading("Settings")
@@ -43,6 +45,21 @@ def report_run(folder: Path, out: Path) -> Path:
         [*summary["versions"].items(), ("data checksum", summary["data"]["checksum"] or "none")]
     )
     return page.write()
+
+
+def _sites(page: Page, summary: dict[str, Any]) -> None:
+    header, rows = site_table(summary)
+    if not rows:
+        return
+    page.heading("The sites")
+    explanation = "How the shared answer does on each site's own rows."
+    if any("alone" in site for site in summary["sites"] if site):
+        explanation += (
+            " A site gains by joining if, on held-out rows, that answer beats the one that it would"
+            " have found alone. Rows held out of a single file are the same for all sites."
+        )
+    page.paragraph(explanation)
+    page.table(rows, header)
 
 
 def _learning(page: Page, result: Record) -> None:

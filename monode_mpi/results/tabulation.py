@@ -24,7 +24,7 @@ BASELINES = ("offline", "popularity", "greedy")
 BY_AGENT = (
     *("average_objective", "average_local_objective", "final_objective", "regret"),
     *("gradient_evaluations", "value_evaluations", "rounds", "vectors_sent", "bytes_sent"),
-    *("computing_seconds", "waiting_seconds", "peak_memory_bytes", "finish_bytes_sent"),
+    *("computing_seconds", "waiting_seconds", "peak_memory_bytes", "finish_bytes_sent", "sites"),
 )
 
 
@@ -68,6 +68,7 @@ def tabulate(
         "holdout": _holdout(hindsight.held_out, fit.held_out if fit else {}),
         "model": fit and fit.about,
         "has_costs": bool(budgets and not budgets.has_equal_costs),
+        "sites": findings.sites,
         "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,

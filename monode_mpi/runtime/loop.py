@@ -166,11 +166,11 @@ class Run(Resumable):
             self._decision(),
             answer,
             self._tally,
-            problem.remedy,
+            problem,
+            self._workload.holding,
             agent.remedy,
             when_apart,
             bool(finish and finish.judges_learner),
-            problem.predictor,
         )
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         with self._team.time_limit_of(self._network.links):

@@ -1,0 +1,123 @@
+"""How the shared answer does at each site, beside what that site would have reached alone."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.core.vectors import Sparse, Vector, checked_gradient
+from monode_mpi.core.words import who
+from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.finishing.convex import certified_minimum
+from monode_mpi.finishing.search import Search
+from monode_mpi.finishing.sites import Sites
+from monode_mpi.mpi.team import Team
+from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Holding, Problem
+
+# A site is odd if its gradients are this many times larger or smaller than the others'.
+FAR_GRADIENTS, PROBED_STEPS = 30.0, 10
+
+
+class SiteTable(NamedTuple):
+    """Only the root has it."""
+
+    sites: list[dict[str, Any]]
+    warnings: list[str]
+
+
+def judge_sites(
+    team: Team, question: Question, problem: Problem, holding: Holding, x: Vector, has_holdout: bool
+) -> SiteTable:
+    """`x` is the shared answer."""
+    predictor, stream = problem.predictor, question.stream
+    score = predictor.score if predictor else _scorer(question, problem, holding)
+    entry = {"rank": holding.rank, "file": holding.file, "rows": holding.rows, **score(x, False)}
+
+    def held_out(alone: Vector) -> dict[str, Any]:
+        if not stream.held_out_rows:
+            return {}
+        return {
+            "holdout": {"rows": stream.held_out_rows, **score(x, True)},
+            "alone": score(alone, True),
+        }
+
+    alone = _alone(question, problem) if has_holdout else None
+    if alone is not None and holding.is_own_file:
+        entry, alone = entry | held_out(alone), None
+    losses = predictor.loss_table(x) if predictor else None
+    accounts = team.gather((entry, alone, losses, _steepness(question, problem)))
+    if not team.is_root:
+        return SiteTable([], [])
+    entries, alones, tables, steepness = map(list, zip(*accounts, strict=True))
+    # Rows that were held out of a single file are all here, and belong to no site.
+    sites = [
+        own | ({} if alone is None else held_out(alone))
+        for own, alone in zip(entries, alones, strict=True)
+    ]
+    faults = predictor.odd_sites(tables) if predictor else _odd_gradients(steepness)
+    return SiteTable(
+        sites,
+        [f"{who(sites[at]['rank'], sites[at]['file'])}: {fault}" for at, fault in faults.items()],
+    )
+
+
+def _scorer(
+    question: Question, problem: Problem, holding: Holding
+) -> Callable[[Vector, bool], dict[str, Any]]:
+    def score(x: Vector, is_held_out: bool) -> dict[str, Any]:
+        stream, points = question.stream, Points.of([Sparse.of(x)], len(x))
+        values = stream.held_out(points) if is_held_out else stream.own(question.horizon, points)
+        weight = holding.held_out_weight if is_held_out else holding.weight
+        if not (len(values) and weight and np.isfinite(values).all()):
+            return {"objective": None}
+        scores = {"objective": float(values.mean()) / weight}
+        if problem.units and problem.units.name == "mean_distance":
+            scores["mean_distance"] = problem.units.offset - scores["objective"]
+        return scores
+
+    return score
+
+
+def _alone(question: Question, problem: Problem) -> Vector | None:
+    """What the site would have chosen from its own rows: its best model, or greedy's set."""
+    stream, constraint = question.stream, question.constraint
+    only_this = Sites(np.asarray, rank=0, share=1.0, rows=stream.rows)
+    if problem.predictor:
+        return problem.predictor.finished(only_this, penalty=None, within=None).x
+    if budgets := problem.goal == "maximize" and budgets_of(constraint.given):
+        empty = stream.pooled(question.horizon, constraint.dimension)
+        if empty is None:
+            return None
+        search = Search(empty, budgets, only_this)
+        return search.greedy(search.smallest).chosen
+    average = stream.average(question.horizon)
+    if average is None or problem.goal == "maximize":
+        return None
+    return certified_minimum(
+        lambda x: (average.value(x), average.gradient(x)), constraint, 200
+    ).point
+
+
+def _steepness(question: Question, problem: Problem) -> float:
+    """The length of the first gradients at the untrained point. Ratings have their own check."""
+    stream = question.stream
+    if problem.predictor or stream.is_monotone or not (question.is_global and stream.is_replayable):
+        return np.nan
+    centre = question.constraint.centre(question.goal)
+    functions = map(stream.function, range(min(question.horizon, PROBED_STEPS)))
+    gradients = [checked_gradient(f, centre.copy()) for f in functions if hasattr(f, "gradient")]
+    return float(np.mean([np.linalg.norm(g) for g in gradients])) if gradients else np.nan
+
+
+def _odd_gradients(lengths: list[float]) -> dict[int, str]:
+    odd = {}
+    for place in {int(np.argmax(lengths)), int(np.argmin(lengths))} if len(lengths) > 2 else ():
+        own, others = lengths[place], np.delete(lengths, place)
+        if own > FAR_GRADIENTS * others.max() > 0 or 0 < FAR_GRADIENTS * own < others.min():
+            odd[place] = (
+                f"its gradients have a length of {own:.3g}, and the others' of "
+                f"{np.median(others):.3g}; its data may be in other units"
+            )
+    return odd
