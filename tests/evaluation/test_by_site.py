@@ -96,6 +96,14 @@ def test_the_odd_site_is_named_with_its_file_and_column(tmp_path, problem, fault
     }
 
 
+def test_two_classes_that_are_swapped_among_ten_are_found():
+    table = datasets.load_digits(as_frame=True).frame
+    sites = [table[rank::7] for rank in range(7)]
+    sites[4] = sites[4].replace({"target": {1: 7, 7: 1}})
+    (warning,) = api.solve(problem="classify", data=sites, **QUICK).summary["warnings"]
+    assert warning.startswith("agent 4: the model's loss")
+
+
 @pytest.mark.parametrize("agents", [2, 3, 8, 25])
 @pytest.mark.parametrize("name", ["breast_cancer", "wine", "digits", "diabetes"])
 def test_sites_that_merely_differ_get_no_warning(name, agents):
@@ -105,6 +113,17 @@ def test_sites_that_merely_differ_get_no_warning(name, agents):
         rows = np.array_split(table[column].to_numpy().argsort(kind="stable"), agents)
         sites = [table.iloc[some] for some in rows]
         assert not api.solve(problem=problem, data=sites, penalty=1, **QUICK).summary["warnings"]
+
+
+def test_a_site_that_holds_only_a_rare_class_is_not_blamed_for_its_high_loss():
+    table = clinic(np.random.default_rng(0), 3000).drop(columns="pulse")
+    table["label"] = table.label > 5
+    rare = table.index[table.label][:60]
+    summary = api.solve(
+        problem="classify", data=[table.drop(rare), table.loc[rare]], **QUICK
+    ).summary
+    usual, odd = (site["log_loss"] for site in summary["sites"])
+    assert odd > 3 * usual and not summary["warnings"]
 
 
 def test_distances_in_metres_at_one_site_are_named():
