@@ -25,6 +25,7 @@ nav:
       - reference/algorithms.md
       - reference/finish.md
       - reference/files.md
+      - reference/privacy.md
       - reference/results.md
       - reference/sweeps.md
   - Measurements:

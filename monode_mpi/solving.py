@@ -82,6 +82,7 @@ def load_problem(network: Network, problem: object = "facility", **settings: Any
     """
     team = network.team
     checked = team.on_each(lambda: checked_settings({"problem": problem, **settings}, option_rules))
+    require(not checked.epsilon, "epsilon is for solve and the command, not for your own loop")
     workload = build_workload(checked, team, Wish())
     for note in (*workload.notes, *workload.problem.cautions) if team.is_root else ():
         say(f"note: {note}")

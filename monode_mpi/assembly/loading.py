@@ -51,7 +51,7 @@ def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
         source: Callable[[Site], Loaded] = pkgutil.resolve_name(f"{__package__}.{SOURCES[kind]}")
         return source(site)
 
-    sites = team.from_root(lambda: _own_files(settings, team.size, site.notes))
+    sites = team.from_root(lambda: own_files(settings, team.size, site.notes))
     if sites is not None:
         site.data, site.team = sites[team.rank] or settings.data[team.rank], team
         return _own_share(load(), site, team)
@@ -60,7 +60,7 @@ def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
     return share or whole[0]
 
 
-def _own_files(settings: Settings, agents: int, notes: list[str]) -> list[str | None] | None:
+def own_files(settings: Settings, agents: int, notes: list[str]) -> list[str | None] | None:
     """Each agent's file, or None for a table that it holds already. None for a single data set."""
     data, sites = settings.data, listed_sites(settings.data)
     require(

@@ -49,7 +49,7 @@ def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
     settings = Recording(replace(given, algorithm=given.algorithm or needs.algorithm))
     links = settings if team.size > 1 else given
     waits = settings if team.transport.backend == "mpi" and not given.asynchronous else given
-    topology, graph_notes = team.on_root(lambda: _topology(settings, team.size)) or (None, [])
+    topology, graph_notes = team.on_root(lambda: graph_of(settings, team.size)) or (None, [])
     network = Network(
         topology,
         team,
@@ -145,7 +145,7 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
     return agent
 
 
-def _topology(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
+def graph_of(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
     from monode_mpi.network.topology import build_topology
 
     require(

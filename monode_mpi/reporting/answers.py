@@ -47,7 +47,7 @@ def model(page: Page, summary: dict[str, Any]) -> None:
         f"{digest.answering_agent(summary)}'s model uses "
         f"{about['used_features']:,} of {about['features']:,} features."
     )
-    if about["classes"] and len(about["classes"]) <= MOST_CLASSES:
+    if about["classes"] and about["training"] and len(about["classes"]) <= MOST_CLASSES:
         figures, rows = (holdout, "held-out") if holdout else (about["training"], "training")
         _confusion(page, np.array(figures["confusion"]), about["classes"], rows)
         recalls = zip(about["classes"], figures.get("recall", ()), strict=False)

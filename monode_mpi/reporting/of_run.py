@@ -36,7 +36,8 @@ def report_run(folder: Path, out: Path) -> Path:
         if summary.get("model"):
             answers.model(page, summary)
         _sites(page, summary)
-        _learning(page, result)
+        if not summary.get("privacy"):
+            _learning(page, result)
         _network(page, summary)
     page.heading("Settings")
     page.table((spelled(name), value) for name, value in config.items() if value is not None)
@@ -53,6 +54,8 @@ def _sites(page: Page, summary: dict[str, Any]) -> None:
         return
     page.heading("The sites")
     explanation = "How the shared answer does on each site's own rows."
+    if summary.get("privacy"):
+        explanation = "In a private run, the number of rows is all that a site tells of itself."
     if any("alone" in site for site in summary["sites"] if site):
         explanation += (
             " A site gains by joining if, on held-out rows, that answer beats the one that it would"
@@ -117,7 +120,7 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
         places: Any = nx.circular_layout(graph) if is_round else nx.kamada_kawai_layout(graph)
         axes = style.new_axes("", "")
         axes.set_axis_off()
-        axes.set_aspect("equal" if is_round else "auto")
+        axes.set_aspect("equal" if is_round and len(ranks) > 2 else "auto")
         nx.draw_networkx(
             graph, places, ax=axes, node_color=style.SKY, edge_color="#999999", width=0.6,
             node_size=min(260, 7000 // len(ranks)), font_size=8 if len(ranks) < 40 else 6,
@@ -126,6 +129,8 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
     else:
         page.paragraph(f"The graph is too large to draw: {caption}")
 
+    if summary["computing_seconds"] is None:
+        return
     axes = style.new_axes("rank", "seconds")
     computing, waiting = (
         [s or 0 for s in summary[f"{k}_seconds"]] for k in ("computing", "waiting")

@@ -100,6 +100,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     gradients, vectors = per_step(summary)
     is_local, untrained = summary["average_objective"] is None, summary.get("untrained_objective")
     figures = {
+        **_promise(summary),
         **_scores(summary),
         "before the finish": is_finished(summary) and "the figures below are the online learner's",
         "offline greedy": None,  # It leads, where there is one.
@@ -116,6 +117,15 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "finish": is_finished(summary) and _cost_of_finish(summary),
     }
     return [(label, text) for label, text in figures.items() if text]
+
+
+def _promise(summary: dict[str, Any]) -> dict[str, str]:
+    if not (privacy := summary.get("privacy")):
+        return {}
+    return {
+        "privacy": f"epsilon {privacy['epsilon']:g} and delta {privacy['delta']:g}, for each row",
+        "scores": "none, since they would tell of the rows; test the model with monode predict",
+    }
 
 
 def _cost_of_finish(summary: dict[str, Any]) -> str:
@@ -204,7 +214,7 @@ def figures_and_answer(summary: dict[str, Any]) -> list[str]:
     if lines:
         lines.append("")
     lines += [f"{label:<23}{text}" for label, text in key_figures(summary)]
-    if summary["average_local_objective"] is None:
+    if summary["average_local_objective"] is None and not summary.get("privacy"):
         lines.append("nothing was evaluated, since the functions have no method value(x)")
     if summary["recommendations"]:
         value = summary["recommendations_objective"]

@@ -17,10 +17,14 @@ from monode_mpi.results.record import Record
 if TYPE_CHECKING:
     from monode_mpi.evaluation.findings import Findings
     from monode_mpi.finishing.answer import Appraisal
-    from monode_mpi.problems.problem import Problem
+    from monode_mpi.problems.problem import Fit, Problem
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
+STEP_COLUMNS = (
+    *("objective", "local_objective", "disagreement", "regret", "ratio"),
+    *(f"{name}_objective" for name in BASELINES),
+)
 BY_AGENT = (
     *("average_objective", "average_local_objective", "final_objective", "regret"),
     *("gradient_evaluations", "value_evaluations", "rounds", "vectors_sent", "bytes_sent"),
@@ -73,12 +77,8 @@ def tabulate(
         **by_agent,
         "recommendations": recommendations or None,
         "answer": appraisal and _answer(appraisal, problem, description["config"]),
-        "versions": {
-            "monode_mpi": __version__,
-            "python": platform.python_version(),
-            **{name: __import__(name).__version__ for name in ("numpy", "networkx")},
-            **versions,
-        },
+        "privacy": None,
+        "versions": _versions(versions),
     }
     if answer and answer.appraisal:
         summary["recommendations_objective"] = answer.appraisal.objective
@@ -86,6 +86,38 @@ def tabulate(
     return Record(
         summary, findings.decisions + 0.0, coordinates, steps, fit.stored if fit else None
     )
+
+
+def unevaluated(description: dict[str, Any], fit: Fit, versions: dict[str, str]) -> Record:
+    """Of a private run, in which all agents end with one model and nothing is measured on rows."""
+    agents, horizon = description["agents"], description["horizon"]
+    unknown = (*BY_AGENT, *_objectives({}), "offline_gap", "holdout", "recommendations", "answer")
+    summary = {
+        **dict.fromkeys(unknown),
+        **dict.fromkeys(("finish_seconds", "finish_sums", "evaluation_seconds"), 0),
+        "gradient_evaluations": [horizon] * agents,
+        "warnings": fit.warnings,
+        "advice": [],
+        "model": fit.about,
+        "versions": _versions(versions),
+        **description,
+    }
+    features = [*fit.stored["preparation"]["ids"], "(intercept)"]
+    if fit.about["classes"]:
+        features = [f"{feature} -> {name}" for feature in features for name in fit.about["classes"]]
+    coordinates = [" ".join(name.splitlines()) for name in features]
+    decisions = np.tile(np.ravel(fit.stored["weights"]), (agents, 1))
+    steps = dict.fromkeys(STEP_COLUMNS, np.full((horizon, agents), np.nan))
+    return with_lost_agents(Record(summary, decisions, coordinates, steps, fit.stored), [])
+
+
+def _versions(of_mpi: dict[str, str]) -> dict[str, str]:
+    return {
+        "monode_mpi": __version__,
+        "python": platform.python_version(),
+        **{name: __import__(name).__version__ for name in ("numpy", "networkx")},
+        **of_mpi,
+    }
 
 
 def _answer(appraisal: Appraisal, problem: Problem, config: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from monode_mpi.assembly.parts import Parts, assemble
 from monode_mpi.evaluation.findings import Findings
 from monode_mpi.mpi.team import Team
 from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.loop import Run
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.settings.fields import Settings
@@ -18,12 +19,18 @@ def run_job(
     settings: Settings, team: Team, stop_requested: Callable[[], bool], is_quiet: bool = False
 ) -> Path:
     """Every agent calls this with the settings of stage 1, and gets the result's folder."""
+    if settings.epsilon:
+        from monode_mpi.runtime.private_job import run_private_job
+
+        return run_private_job(settings, team, stop_requested, is_quiet)
     resumes_0_2 = settings.resume and team.from_root(lambda: _is_of_0_2(settings))
     parts = assemble(settings, team, resumes_0_2)  # Stage 2
     network = parts.network
     progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
     with ExitStack() as claims:
-        folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
+        folder, is_finished = team.from_root(
+            lambda: claim(claims, settings, parts.description, parts.lasting, progress)
+        )
         if not is_finished:
             checkpoints = network.surviving(lambda: Checkpoints(folder, network))
             run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested, progress)
@@ -51,22 +58,6 @@ def _is_of_0_2(settings: Settings) -> bool:
     from monode_mpi.results.folder import is_of_0_2
 
     return is_of_0_2(Path(settings.out or "").expanduser())
-
-
-def _claim(
-    claims: ExitStack, settings: Settings, parts: Parts, progress: Progress
-) -> tuple[Path, bool]:
-    from monode_mpi.results.digest import headline
-    from monode_mpi.results.folder import claimed_folder
-
-    description = parts.description
-    claim = claimed_folder(description, parts.lasting, settings.resume, settings.overwrite)
-    folder, is_finished = claims.enter_context(claim)
-    if is_finished:
-        progress.say(f"The run in {folder} is already finished.")
-    else:
-        progress.say(headline(description), *(f"note: {note}" for note in description["notes"]))
-    return folder, is_finished
 
 
 def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:

@@ -27,6 +27,7 @@ OPERATIONAL = (
 YIELDING = (
     *("category_columns", "finish", "penalty", "site_weights", "items", "budget", "quota"),
     *("include", "exclude", "within", "similarity", "weight_column", "probability_column"),
+    *("epsilon", "delta", "schema"),
 )
 DEFAULT_CARDINALITY = 20
 # Where alone some settings have an effect.
@@ -46,8 +47,8 @@ def _in_section(section: str) -> Any:
     return setting
 
 
-_common, _network, _problem, _files, _run = map(
-    _in_section, ("common", "network", "problem", "reading files", "run")
+_common, _network, _problem, _privacy, _files, _run = map(
+    _in_section, ("common", "network", "problem", "privacy", "reading files", "run")
 )
 _COLUMN = "its name, or its number from 1"
 
@@ -150,7 +151,9 @@ class Settings:
         takes_objects=True,
     )  # fmt: skip
     gradient: str = _problem("exact", ("exact", "sampled"), "sampled is taken at one random set")
-    gradient_noise: float = _problem(0.0, float, "deviation of Gaussian noise added to gradients")
+    gradient_noise: float = _problem(
+        0.0, float, "deviation of seeded noise added to gradients; no privacy"
+    )
     dimension: int | None = _problem(None, int, "items or features of synthetic data", least=1)
     drift: int | None = _problem(None, int, "synthetic tastes change after this step", least=1)
     candidates: str | None = _problem(
@@ -165,6 +168,15 @@ class Settings:
     )  # fmt: skip
     options: dict[str, Any] | None = _problem(
         None, dict, "an inline TOML table for your own factory", when="to your own problem"
+    )
+
+    epsilon: float | None = _privacy(
+        None, float, "makes all that leaves a site this private, in classify and regress",
+        least=1e-6, most=1e9,
+    )  # fmt: skip
+    delta: float = _privacy(1e-5, float, "the chance that this bound fails", least=1e-15, most=0.5)
+    schema: str | None = _privacy(
+        None, str, "a TOML file with each column's public range or categories, the label's too"
     )
 
     encoding: str | None = _files(
@@ -281,6 +293,11 @@ class Settings:
                 f"--{name} shapes the synthetic data, so it cannot go with your own",
             )
         self._require_one_budget()
+        require(self.schema or not self.epsilon, "--epsilon needs --schema, the columns' ranges")
+        require(
+            self.epsilon or (not self.schema and self.delta == RULES["delta"].default),
+            "--schema and --delta need --epsilon; without it, nothing is private",
+        )
         require(
             self.penalty == "auto" or _is_penalty(self.penalty),
             f"the penalty must be auto or a number from 0 up, not {self.penalty!r}",

@@ -41,7 +41,7 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             "data": value not in DOWNLOADS,
             "candidates": not value.isdecimal(),
             "out": True,
-            "items": (folder / value).exists(),
+            **dict.fromkeys(("items", "schema"), (folder / value).exists()),
             **dict.fromkeys(("problem", "algorithm"), re.search(r"(?i)\.py(:\w+)?$", value)),
         }
         return str((folder / Path(value).expanduser()).absolute()) if is_path.get(name) else value

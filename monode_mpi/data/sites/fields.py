@@ -13,7 +13,7 @@ from monode_mpi.data.shapes.examples import Wanted
 from monode_mpi.data.sites.profiles import TRUTHS, Matching, Profile, Tally, key_of
 
 MOST_CATEGORIES = 1000
-# A category that occurs in fewer rows, over all sites, never leaves its site.
+# A category that occurs in fewer rows, over all sites, leaves its site only as a hash.
 LEAST_ROWS = 3
 
 

@@ -22,7 +22,7 @@ ARRAYS = ("means", "centres", "scales")
 
 
 class Moments(NamedTuple):
-    """Of each feature, and last of the label: all that one site tells of its rows."""
+    """Of each feature, and last of the label, over the rows of one site."""
 
     ids: Sequence[str] | range
     rows: int

@@ -1,0 +1,124 @@
+"""Reads a site's rows so that no row can change how another is read, or make the reading fail.
+
+The usual readers guess separators, decimal marks and totals from all rows, and so cannot serve.
+"""
+
+import codecs
+import csv
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.core.errors import InputError, require
+from monode_mpi.core.vectors import Vector
+from monode_mpi.core.words import abridged
+from monode_mpi.data.files import locating
+from monode_mpi.data.files.spellings import number_of
+from monode_mpi.data.files.table import Column, as_text, name_key
+from monode_mpi.data.files.text import Origin
+from monode_mpi.data.sites.encoding import codes_of
+from monode_mpi.privacy.schema import Entry
+
+DELIMITERS = ",;\t|"
+LONGEST_CELL = 200
+
+
+def read_columns(data: Any, entries: list[Entry], encoding: str | None) -> list[Vector]:
+    """For each entry, the label last: numbers clipped and scaled to [0, 1], or categories' places.
+
+    NaN stands for what is missing, no number, or no known category.
+    """
+    names, delimiter = [entry.name for entry in entries], ","
+    if not isinstance(data, str):
+        columns = _of_frame(data, names)
+    else:
+        source = locating.locate(Path(data).expanduser())
+        content = b"".join(locating.chunks(source))
+        if content.startswith(b"PAR1"):
+            import pandas as pd
+
+            frame = pd.read_parquet(locating.seekable(source), dtype_backend="pyarrow")
+            columns = _of_frame(frame, names)
+        else:
+            columns, delimiter = _of_text(_lines(content, encoding), names, data)
+    require(len(columns[0]), f"{data if isinstance(data, str) else 'a table'} holds no rows")
+    return [_values(cells, entry, delimiter) for cells, entry in zip(columns, entries, strict=True)]
+
+
+def _lines(content: bytes, encoding: str | None) -> list[str]:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", errors="replace").encode()
+    lines = (
+        _decoded(line, encoding) for line in content.removeprefix(codecs.BOM_UTF8).splitlines()
+    )
+    return [line for line in lines if line.strip()]
+
+
+def _decoded(line: bytes, encoding: str | None) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(encoding or "cp1252", errors="replace")
+
+
+def _of_text(lines: list[str], names: list[str], file: str) -> tuple[list[list[str]], str]:
+    """The cells by column, and the delimiter, which the header alone decides."""
+
+    def keys(delimiter: str) -> list[str]:
+        return [name_key(cell) for line in lines[:1] for cell in _cells(line, delimiter)]
+
+    delimiter = max(DELIMITERS, key=lambda one: len({*keys(one)} & {*map(name_key, names)}))
+    if name_key(names[-1]) not in keys(delimiter) and all(map(str.isdecimal, names[:-1])):
+        return _of_libsvm(lines, names), " "
+    places = _places(keys(delimiter), names, f"the first line of {file}")
+    rows = [_cells(line, delimiter) for line in lines[1:]]
+    columns = [[row[at] if at < len(row) else "" for row in rows] for at in places]
+    return columns, delimiter
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Each line on its own, or a stray quote would swallow those after it."""
+    with suppress(csv.Error):
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return []
+
+
+def _of_libsvm(lines: list[str], names: list[str]) -> list[list[str]]:
+    rows = [dict(word.partition(":")[::2] for word in line.split()[1:]) for line in lines]
+    columns = [[row.get(name, "0") for row in rows] for name in names[:-1]]
+    return [*columns, [line.split()[0] for line in lines]]
+
+
+def _of_frame(table: Any, names: list[str]) -> list[list[str]]:
+    if not hasattr(table, "iloc"):
+        raise InputError(
+            "with --epsilon, a site's data is a file or a DataFrame with named columns"
+        )
+    places = _places([name_key(str(name)) for name in table.columns], names, "a DataFrame")
+    columns = (table.iloc[:, at] for at in places)
+    return [[as_text(cell) for cell in own.astype(object).where(own.notna())] for own in columns]
+
+
+def _places(keys: list[str], names: list[str], where: str) -> list[int]:
+    """The message quotes only the schema, since a first line may be a row."""
+    lacking = abridged(name for name in names if name_key(name) not in keys)
+    require(not lacking, f"{where} does not name the schema's columns {lacking}")
+    return [keys.index(name_key(name)) for name in names]
+
+
+def _values(cells: Iterable[str], entry: Entry, delimiter: str) -> Vector:
+    places: dict[str, int] = {}
+    codes = np.array([places.setdefault(c.strip()[:LONGEST_CELL], len(places)) for c in cells])
+    if entry.categories is None:
+        marks = ["," if delimiter == ";" and "," in word else None for word in places]
+        numbers = np.array([*map(number_of, places, marks)])[codes]
+        return np.asarray(
+            (numbers.clip(entry.low, entry.high) - entry.low) / (entry.high - entry.low)
+        )
+    found = codes_of(
+        Column(Origin("", []), entry.name, codes, codes, list(places)), entry.categories
+    )
+    return np.where(found >= 0, found, np.nan)

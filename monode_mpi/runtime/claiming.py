@@ -1,0 +1,28 @@
+"""The root takes the result folder, and says what the run is about to do."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from monode_mpi.runtime.progress import Progress
+from monode_mpi.settings.fields import Settings
+
+
+def claim(
+    claims: ExitStack,
+    settings: Settings,
+    description: dict[str, Any],
+    lasting: dict[str, Any],
+    progress: Progress,
+) -> tuple[Path, bool]:
+    """The folder, and whether this very run is already finished in it."""
+    from monode_mpi.results.digest import headline  # Other ranks start sooner without these.
+    from monode_mpi.results.folder import claimed_folder
+
+    claimed = claimed_folder(description, lasting, settings.resume, settings.overwrite)
+    folder, is_finished = claims.enter_context(claimed)
+    if is_finished:
+        progress.say(f"The run in {folder} is already finished.")
+    else:
+        progress.say(headline(description), *(f"note: {note}" for note in description["notes"]))
+    return folder, is_finished

@@ -1,0 +1,134 @@
+"""A run with --epsilon. It shares no stage with the usual run, since all of those tell of rows.
+
+Apart from the settings, what leaves a site is its number of rows, its noisy sums, its counts of
+bytes, and whether it was asked to stop.
+"""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.assembly.private import PrivateParts, assemble_private
+from monode_mpi.core.errors import StoppedError, require
+from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.mpi.team import Team
+from monode_mpi.privacy.accounting import noise
+from monode_mpi.privacy.journal import Journal
+from monode_mpi.privacy.learning import Scaling, fit, scaling
+from monode_mpi.results.record import UNFINISHED
+from monode_mpi.runtime.claiming import claim
+from monode_mpi.runtime.progress import Progress
+from monode_mpi.settings.fields import Settings
+
+
+def run_private_job(
+    settings: Settings, team: Team, stop_requested: Callable[[], bool], is_quiet: bool
+) -> Path:
+    parts = assemble_private(settings, team)
+    network, progress = (
+        parts.network,
+        Progress(parts.steps + 2, lambda: is_quiet or not team.is_root),
+    )
+    was_begun = team.from_root(
+        lambda: settings.resume and Path(settings.out or "", UNFINISHED).expanduser().exists()
+    )
+    with ExitStack() as claims:
+        folder, is_finished = team.from_root(
+            lambda: claim(claims, settings, parts.description, parts.lasting, progress)
+        )
+        if not is_finished:
+            journal, started = _journal(folder, parts, was_begun), time.perf_counter()
+            release = _Releases(parts, journal, folder, stop_requested, progress)
+            scaled = scaling(parts.columns, parts.schema, release)
+            weights = fit(parts.columns, parts.schema, scaled, parts.steps, release)
+            progress.close()
+            seconds, sent = (
+                time.perf_counter() - started,
+                team.gather((network.vectors_sent, network.bytes_sent)),
+            )
+            team.on_root(lambda: _record(folder, parts, weights, scaled, seconds, sent))
+            journal.clear()
+    network.close()
+    return folder
+
+
+def _journal(folder: Path, parts: PrivateParts, was_begun: bool) -> Journal:
+    team, run = parts.network.team, hashlib.sha256(repr((parts.schema, parts.rows)).encode())
+    journal = Journal(folder, team.rank, run.hexdigest())
+    if not was_begun:
+        journal.clear()  # A host's own disk may hold that of an overwritten run.
+        team.barrier()
+    entries = team.share(journal.entries() if journal.is_whole() else 0)
+    # No site can be more than one sum ahead of another.
+    is_whole = not was_begun or min(entries) >= max(1, max(entries) - 1)
+    team.on_each(
+        lambda: require(
+            is_whole,
+            f"agent {int(np.argmin(entries))} has lost its record of what it sent, in "
+            f"{folder / 'checkpoints'}, so going on would spend the privacy budget again; "
+            "--overwrite starts anew, and does spend it again",
+        )
+    )
+    team.on_each(journal.begin)
+    return journal
+
+
+class _Releases:
+    """Each site adds all the noise that its own rows need, so it relies on no other."""
+
+    def __init__(
+        self,
+        parts: PrivateParts,
+        journal: Journal,
+        folder: Path,
+        stop_requested: Callable[[], bool],
+        progress: Progress,
+    ) -> None:
+        self._parts, self._journal, self._folder = parts, journal, folder
+        self._stop_requested, self._progress = stop_requested, progress
+        self._count, self._spent = 0, 0.0
+
+    def __call__(self, own: Vector, share: float) -> tuple[Vector, float]:
+        network, rows = self._parts.network, sum(self._parts.rows)
+        self._count, self._spent = self._count + 1, self._spent + share
+        if self._spent > 1 + 1e-9:
+            raise RuntimeError("the privacy budget is spent")
+        deviation = 1 / (self._parts.mu * math.sqrt(share))
+        noisy = self._journal.entry(self._count, lambda: own + deviation * noise(len(own)))
+        network.step = self._count
+        total = network.total(np.append(noisy, self._stop_requested()))
+        if total[-1]:
+            raise StoppedError(
+                f"stopped after sum {self._count:,}; rerun with --resume and --out {self._folder}"
+            )
+        self._progress.update(self._count)
+        return total[:-1] / rows, deviation * math.sqrt(network.size) / rows
+
+
+def _record(
+    folder: Path,
+    parts: PrivateParts,
+    weights: Matrix,
+    scaled: Scaling,
+    seconds: float,
+    sent: list[tuple[int, int]],
+) -> None:
+    from monode_mpi.privacy.record import private_fit
+    from monode_mpi.results.folder import finish_folder
+    from monode_mpi.results.tabulation import unevaluated
+
+    model = private_fit(weights, parts.schema, scaled, parts.description)
+    vectors, sizes = map(list, zip(*sent, strict=True))
+    counts: dict[str, Any] = {
+        "vectors_sent": vectors,
+        "bytes_sent": sizes,
+        "learning_seconds": seconds,
+    }
+    versions = parts.network.team.transport.versions()
+    finish_folder(folder, unevaluated(parts.description | counts, model, versions))
