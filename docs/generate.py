@@ -6,8 +6,10 @@ from itertools import groupby
 from pathlib import Path
 
 import monode_mpi
+from monode_mpi.algorithms.stepping import SteppingAgent
 from monode_mpi.assembly.catalogue import ALGORITHMS, explained_rules, find_algorithm, options_of
 from monode_mpi.core.words import spelled
+from monode_mpi.estimators import Classifier, Regressor
 from monode_mpi.settings.flags import explanation, placeholder
 from monode_mpi.testing import check_agent
 
@@ -56,8 +58,12 @@ def prose(thing: object) -> str:
 def api_page() -> str:
     lines = ["# Python API", "", NOTICE, "", "Importing these names does not start MPI."]
     public = {name: getattr(monode_mpi, name) for name in monode_mpi.__all__}
-    for name, thing in {**public, "testing.check_agent": check_agent}.items():
+    others = {f"estimators.{kind.__name__}": kind for kind in (Classifier, Regressor)}
+    others["testing.check_agent"] = check_agent
+    for name, thing in {**public, **others}.items():
         lines += ["", f"## {name}", "", call(name, thing), "", prose(thing)]
+        if isinstance(thing, type) and issubclass(thing, SteppingAgent):
+            lines += ["", prose(SteppingAgent)]
         owners = thing.__mro__ if isinstance(thing, type) else ()
         # What a public base class offers is listed under that class.
         own = [vars(base) for base in owners if base is thing or base.__name__ in HIDDEN_BASES]

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from monode_mpi.algorithms.agent import Agent as Agent
     from monode_mpi.algorithms.bandit import BanditFrankWolfe as BanditFrankWolfe
+    from monode_mpi.algorithms.dgd import DGD as DGD
     from monode_mpi.algorithms.dmfw import DMFW as DMFW
     from monode_mpi.algorithms.dobga import DOBGA as DOBGA
     from monode_mpi.algorithms.dual_averaging import DualAveraging as DualAveraging
     from monode_mpi.algorithms.monode import MonodeFrankWolfe as MonodeFrankWolfe
     from monode_mpi.algorithms.set_bandit import SetBandit as SetBandit
     from monode_mpi.algorithms.summing import Ticket as Ticket
+    from monode_mpi.algorithms.tracking import GradientTracking as GradientTracking
     from monode_mpi.constraints import Box as Box
     from monode_mpi.constraints import Cardinality as Cardinality
     from monode_mpi.constraints import Knapsack as Knapsack
@@ -25,11 +27,13 @@ if TYPE_CHECKING:
     from monode_mpi.constraints import PartitionMatroid as PartitionMatroid
     from monode_mpi.constraints import Polytope as Polytope
     from monode_mpi.constraints import Simplex as Simplex
+    from monode_mpi.constraints import Unconstrained as Unconstrained
     from monode_mpi.constraints.rounding import round_to_set as round_to_set
     from monode_mpi.core.archive import restore_agent as restore_agent
     from monode_mpi.core.archive import save_agent as save_agent
     from monode_mpi.core.errors import InputError as InputError
     from monode_mpi.core.errors import StallError as StallError
+    from monode_mpi.core.vectors import Sparse as Sparse
     from monode_mpi.mpi.guard import abort_on_error as abort_on_error
     from monode_mpi.mpi.simulated import simulate as simulate
     from monode_mpi.network.neighbours import Network as Network
@@ -51,8 +55,11 @@ _MODULE_OF = {
     "DOBGA": "algorithms.dobga",
     "DualAveraging": "algorithms.dual_averaging",
     "SetBandit": "algorithms.set_bandit",
+    "DGD": "algorithms.dgd",
+    "GradientTracking": "algorithms.tracking",
     "Ticket": "algorithms.summing",
     "Agent": "algorithms.agent",
+    "Sparse": "core.vectors",
     "Box": "constraints",
     "Cardinality": "constraints",
     "Knapsack": "constraints",
@@ -62,6 +69,7 @@ _MODULE_OF = {
     "PartitionMatroid": "constraints",
     "Polytope": "constraints",
     "Simplex": "constraints",
+    "Unconstrained": "constraints",
     "SetFunction": "problems.set_function",
     "Problem": "problems.problem",
     "save_agent": "core.archive",
@@ -79,8 +87,8 @@ __all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> object:
-    if name == "testing":
-        return import_module(f"{__name__}.testing")
+    if name in ("testing", "estimators"):
+        return import_module(f"{__name__}.{name}")
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

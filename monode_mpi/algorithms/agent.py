@@ -47,6 +47,7 @@ class Mixer(Protocol):
     tree_neighbours: tuple[int, ...]
     tree_depth: int
     precision: str
+    link_failure: float
     outlives_agents: bool
     on_late_arrival: Callable[[int, Array], None]
     on_idle: Callable[[], None]
@@ -60,6 +61,9 @@ class Mixer(Protocol):
 
     def exchange_rows(self, outgoing: MessageRows, incoming: MessageRows) -> dict[int, Array]:
         """The same for messages of a known size. What arrives may be a row of `incoming`."""
+
+    def total(self, vector: Array) -> Array:
+        """The sum over all agents, by neighbours' messages."""
 
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""
@@ -81,7 +85,20 @@ class Agent(Resumable, ABC):
     """One learner. Call `decide`, then `observe` with the function revealed, on every rank alike.
 
     To write an algorithm, subclass this, define `choose` and `learn`, and list in `saved` the
-    attributes that change. Keyword arguments of its constructor become flags of the command.
+    attributes that change. Keyword arguments of its constructor become flags of the command. They
+    may share a name with another algorithm's, and have a type and a default of their own.
+
+    Attributes:
+        saved: A tuple on the class. List only your own names: it gains those of the base classes.
+        goals: On the class, the goals that it can learn. By default both.
+        uses_push_sum: Set it to True on the class if the agent learns rightly where only the
+            columns of W sum to 1: it mixes a weight that starts at 1 along with its vectors, and
+            divides by it. Without it, asynchronous agents and unbalanced graphs are refused.
+        network: The `Network`.
+        constraint: The set, with `some_point()`, `project(x)`, `minimize_linear(direction)` and
+            `diameter()`. `some_point()` is the problem's start, if it has one.
+        dimension: The length of a decision.
+        step: How many steps are done.
 
     Args:
         network: This rank's `Network`.

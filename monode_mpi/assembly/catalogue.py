@@ -23,6 +23,8 @@ ALGORITHMS = {
     "bandit": "monode_mpi.algorithms.bandit:BanditFrankWolfe",
     "dmfw": "monode_mpi.algorithms.dmfw:DMFW",
     "dobga": "monode_mpi.algorithms.dobga:DOBGA",
+    "dgd": "monode_mpi.algorithms.dgd:DGD",
+    "gradient-tracking": "monode_mpi.algorithms.tracking:GradientTracking",
 }
 PROBLEMS = {
     "facility": "monode_mpi.problems.facility:facility",
@@ -62,10 +64,11 @@ def option_rules(given: Mapping[str, Any]) -> dict[str, Rule]:
     chosen: dict[str, Rule] = {}
     if given.get("problem", "facility") not in list(PROBLEMS):
         chosen |= options_of(find_problem(given["problem"])[0])
-    if given.get("algorithm") not in (None, *ALGORITHMS):
+    has_options = bool(given.keys() - RULES.keys())
+    if given.get("algorithm") and (has_options or given["algorithm"] not in list(ALGORITHMS)):
         chosen |= options_of(find_algorithm(given["algorithm"]))
     # Looking ours up loads them all, which would slow the start of every rank.
-    return (our_options() if given.keys() - RULES.keys() else {}) | chosen
+    return (our_options() if has_options else {}) | chosen
 
 
 def count_sites(given: Mapping[str, Any]) -> int:

@@ -106,6 +106,7 @@ def _describe(
         "goal": agent.goal,
         "data": workload.data,
         "graph": topology.facts(),
+        "idle_settings": [name for name in defaults if _is_idle(name, settings, taken)],
         "notes": _without_repeats([note for some in notes for note in some]),
     }
     lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
@@ -192,6 +193,15 @@ def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:
     return read_graph(
         open_data(locate(path), LINKS, notes, settings.encoding, may_be_graph=True),
         settings.directed,
+    )
+
+
+def _is_idle(name: str, settings: Recording, taken: Mapping[str, Rule]) -> bool:
+    if name not in RULES:
+        return name not in taken
+    rule = RULES[name]
+    return name not in taken and (
+        rule.section == "privacy" or bool(rule.when and name not in settings.read)
     )
 
 

@@ -123,5 +123,6 @@ def _described(
             for rank, file in enumerate(files)
         ],
         "privacy": promise | {"sums": parts.steps + 2, "sensitivity": 1.0},
+        "idle_settings": [name for name in RULES if name not in ALLOWED],
         "notes": notes,
     }

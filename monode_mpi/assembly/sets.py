@@ -22,6 +22,7 @@ KINDS: dict[str, Any] = {
     "l2": constraints.L2Ball,
     "nuclear": constraints.NuclearBall,
     "polytope": constraints.Polytope,
+    "none": constraints.Unconstrained,
 }
 DEFAULT_RADIUS = 5.0
 

@@ -6,19 +6,21 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.finish import Finish, Wish, plan_finish
 from monode_mpi.assembly.items import arrange_items
 from monode_mpi.assembly.loading import Share, load_share, mean_weight
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.base import CheckedSet, Constraint, Started
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import HasGradient
+from monode_mpi.core.vectors import HasGradient, Vector, checked
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
-from monode_mpi.problems.batches import Model, RowStream
+from monode_mpi.problems.batches import FullStream, Model, RowStream
 from monode_mpi.problems.problem import Context, Holding, Needs, Problem, RowContext
 from monode_mpi.problems.schedule import Schedule
 from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
@@ -28,6 +30,8 @@ from monode_mpi.settings.sites import has_rank_field, own_data
 
 # Where a finish follows, a job's own horizon is cut to this.
 HORIZON_BEFORE_FINISH = 100
+# With --batch-size all, one pass would be one step.
+FULL_STEPS = 1000
 
 
 @dataclass
@@ -72,6 +76,7 @@ def build_workload(
         workload.data["checksum"] = None
     if not resumes_0_2:
         _arrange_items(workload, settings, team)
+    _place_start(workload, team)
     problem = workload.problem
     fingerprint = team.on_each(lambda: CheckedSet(problem.constraint).fingerprint())
     team.require_agreement(
@@ -96,6 +101,28 @@ def _arrange_items(workload: Workload, settings: Settings, team: Team) -> None:
         titles = {**problem.titles, **items.titles}
         workload.problem = replace(problem, constraint=items.constraint, titles=titles)
         workload.item_facts = dict(items.facts)
+
+
+def _place_start(workload: Workload, team: Team) -> None:
+    """Each rank may have drawn its own, as a neural network does, so the root's counts."""
+    problem = workload.problem
+
+    def checked_start() -> Vector | None:
+        if problem.start is None:
+            return None
+        require(problem.goal == "minimize", "a start is for a loss; rewards start from no items")
+        constraint = CheckedSet(problem.constraint)
+        start = checked(problem.start, (constraint.dimension,), "the start").copy()
+        outside = constraint.distance(start)
+        require(
+            outside <= 1e-6 * (1 + np.abs(start).max()),
+            f"the start is {outside:.3g} outside the set",
+        )
+        return start
+
+    if (start := team.from_root(checked_start)) is not None:
+        started = cast(Constraint, Started(problem.constraint, start))
+        workload.problem = replace(problem, constraint=started)
 
 
 def _require_suitable(settings: Settings, factory: Callable[..., object], needs: Needs) -> None:
@@ -181,7 +208,8 @@ def _from_rows(
 ) -> Workload:
     settings = site.settings
     usual = Needs.batch_size if site.resumes_0_2 else needs.batch_size
-    batch_size = settings.batch_size or max(usual, team.size)
+    is_full = settings.batch_size == "all"
+    batch_size = team.size if is_full else settings.batch_size or max(usual, team.size)
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"
     team.on_root(lambda: require(batch_size >= team.size, too_small))
     share = load_share(str(needs.rows), site, batch_size, team)
@@ -189,17 +217,21 @@ def _from_rows(
         for_one_pass = share.total_rows // HORIZON_BEFORE_FINISH
         batch_size = max(min(batch_size, for_one_pass), Needs.batch_size, team.size)
     per_step = rows_per_step(batch_size, team.size, team.rank)
-    steps_in_pass = team.share(len(share.dataset.rows) / per_step)
+    steps_in_pass = team.share(1 if is_full else len(share.dataset.rows) / per_step)
     one_pass = max(steps_in_pass) if share.is_own_file else share.total_rows // batch_size
 
     def build() -> Workload:
         too_large = f"a batch of {batch_size:,} is far more than the data holds; lower --batch-size"
         require(batch_size <= max(share.total_rows, 10_000), too_large)
         stream = partial(_row_stream, share, per_step, settings.drift, context)
+        if is_full:
+            stream = partial(_full_stream, share, team.size, settings.site_weights == "rows")
         with_rows = RowContext(
             **vars(context), dataset=share.dataset, held_out=share.held_out, stream=stream
         )
-        return _from_factory(factory, settings, with_rows, wish, max(1, int(one_pass)))
+        return _from_factory(
+            factory, settings, with_rows, wish, FULL_STEPS if is_full else max(1, int(one_pass))
+        )
 
     workload = team.on_each(build)
     passes = workload.horizon / min(steps_in_pass)
@@ -210,13 +242,15 @@ def _from_rows(
         "rows": share.total_rows,
         "passes": passes,
     }
-    workload.resolved["batch_size"] = batch_size
+    workload.resolved["batch_size"] = "all" if is_full else batch_size
     workload.notes = site.notes + workload.notes
     weights = (mean_weight(share.dataset), share.held_out_weight)
     rows = len(share.dataset.rows)
     workload.holding = Holding(team.rank, site.own_file, rows, share.is_own_file, *weights)
     warnings = [*site.warnings, *workload.problem.warnings]
     workload.problem = replace(workload.problem, warnings=warnings)
+    if is_full:
+        return workload
     if passes > 1 and team.is_root:
         workload.notes.append(
             f"{share.unit} are reshuffled and reused: up to {passes:.1f} passes over the data"
@@ -227,6 +261,12 @@ def _from_rows(
             f"only {met:.0%} of the {share.unit} are learned from; --finish exact uses them all"
         )
     return workload
+
+
+def _full_stream(share: Share, agents: int, weighs_rows: bool, model: Model) -> RowStream:
+    rows = share.dataset.rows
+    weight = agents * len(rows) / share.total_rows if weighs_rows else 1.0
+    return FullStream(model, rows, share.held_out, share.dataset.fresh, weight)
 
 
 def _row_stream(

@@ -1,7 +1,7 @@
 """Convex sets, each known through its linear minimizer."""
 
 from monode_mpi.constraints.balls import L1Ball, L2Ball, NuclearBall
-from monode_mpi.constraints.base import Constraint
+from monode_mpi.constraints.base import Constraint, Unconstrained
 from monode_mpi.constraints.budgets import Cardinality, Knapsack, PartitionMatroid
 from monode_mpi.constraints.polytopes import Box, Polytope, Simplex
 
@@ -16,6 +16,7 @@ __all__ = [
     "PartitionMatroid",
     "Polytope",
     "Simplex",
+    "Unconstrained",
     "is_in_unit_cube",
 ]
 
@@ -26,4 +27,4 @@ def is_in_unit_cube(constraint: object) -> bool:
         return bool(constraint.lower.min() >= 0 and constraint.upper.max() <= 1)
     if isinstance(constraint, Simplex):
         return constraint.radius <= 1
-    return not isinstance(constraint, L1Ball | L2Ball | NuclearBall)
+    return not isinstance(constraint, L1Ball | L2Ball | NuclearBall | Unconstrained)

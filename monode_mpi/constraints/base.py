@@ -1,6 +1,6 @@
 """What a set must offer, and what can be derived from that."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,11 +24,42 @@ class Constraint(Protocol):
         """A point x of the set with the least <direction, x>."""
 
 
+class Unconstrained:
+    """All points. It serves the algorithms that only project, such as DGD and gradient tracking."""
+
+    def __init__(self, dimension: int) -> None:
+        require_whole("the dimension", dimension)
+        self.dimension = dimension
+
+    def minimize_linear(self, direction: Vector) -> Vector:
+        raise InputError(
+            "this needs a bounded set; with none, use --algorithm dgd or gradient-tracking"
+        )
+
+    def project(self, point: Vector) -> Vector:
+        return point.copy()
+
+
+class Started(NamedTuple):
+    """A set, with the point of it from which to start. So any algorithm finds that point."""
+
+    inner: Constraint
+    start: Vector
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.inner, name)
+
+
 class CheckedSet:
     """A set, perhaps a user's, whose answers are verified before a neighbour can see them."""
 
     def __init__(self, constraint: Constraint) -> None:
+        self.start: Vector | None = None
+        if isinstance(constraint, Started):
+            self.start = constraint.start
+            constraint = constraint.inner
         self.name = type(constraint).__name__
+        self.is_bounded = not isinstance(constraint, Unconstrained)
         require(
             hasattr(constraint, "dimension") and hasattr(constraint, "minimize_linear"),
             f"a set needs `dimension` and `minimize_linear(direction)`, which {self.name} lacks",
@@ -50,7 +81,15 @@ class CheckedSet:
 
     def holds(self, point: Vector) -> bool:
         """False also where that is not known, for want of a projection."""
-        return self.has_projection and np.allclose(self.project(point.copy()), point, 1e-12, 1e-12)
+        return self.has_projection and self.distance(point) <= 1e-12 * (1 + np.abs(point).max())
+
+    def distance(self, point: Vector) -> float:
+        """From the set. Without a projection it is a lower bound, from one direction."""
+        if self.has_projection:
+            return float(np.linalg.norm(self.project(point.copy()) - point))
+        outward = point - self.centre("minimize")
+        beyond = outward @ (point - self.minimize_linear(-outward))
+        return max(0.0, float(beyond / (np.linalg.norm(outward) or 1)))
 
     def require_projection(self, user: str) -> None:
         require(
@@ -60,13 +99,17 @@ class CheckedSet:
         )
 
     def some_point(self) -> Vector:
-        """The point nearest the origin if that is cheap to find, and else a vertex."""
+        """The problem's start, or the point nearest the origin, or else a vertex."""
+        if self.start is not None:
+            return self.start.copy()
         if self.has_projection:
             return self.project(np.zeros(self.dimension)).copy()
         return self.minimize_linear(np.ones(self.dimension)).copy()
 
     def centre(self, goal: Goal) -> Vector:
         """A point that favours no coordinate. For rewards, it spends the whole budget."""
+        if self.start is not None:
+            return self.start.copy()
         if self.has_projection:
             return self.project(np.full(self.dimension, float(goal == "maximize"))).copy()
         probes = generator(0, Purpose.PROBE).standard_normal((4, self.dimension))
@@ -81,6 +124,8 @@ class CheckedSet:
 
     def fingerprint(self) -> str:
         """Tells sets apart by how far they reach in one fixed direction."""
+        if not self.is_bounded:
+            return self.name
         direction = generator(0, Purpose.PROBE).standard_normal(self.dimension)
         return f"{self.name} of reach {-direction @ self.minimize_linear(direction.copy()):.5g}"
 

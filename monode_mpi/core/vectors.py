@@ -21,13 +21,17 @@ Goal: TypeAlias = Literal["maximize", "minimize"]
 
 
 class Sparse(NamedTuple):
-    """A vector as the ascending indices, and the values, of the entries that may not be zero."""
+    """A vector as the ascending indices, and the values, of the entries that may not be zero.
+
+    `Agent.choose` may return one, and `Agent.decide_sparse` and a `Ticket` give one.
+    """
 
     indices: Indices
     values: Vector
 
     @classmethod
     def of(cls, x: Vector) -> Self:
+        """From a dense vector."""
         (indices,) = (x != 0).nonzero()
         return cls(indices, x[indices])
 

@@ -17,6 +17,7 @@ from monode_mpi.evaluation.verdict import (
     apart_warnings,
     find_advice,
     find_warnings,
+    outside_warnings,
     own_check,
     shortfall,
 )
@@ -93,7 +94,7 @@ def conclude(
         answer,
         fit,
         table.sites,
-        table.warnings + warnings,
+        table.warnings + outside_warnings(checks[:, -1]) + warnings,
         advice,
     )
 
@@ -119,6 +120,6 @@ def _remarks(
     of_rounding = shortfall(hindsight, GOOD_ENDING)
     if of_rounding or not hindsight.appraisal:  # A good set makes up for a poor decision.
         average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
-        warnings += find_warnings(goal, hindsight, average, check, own.problem.remedy) or of_model
+        warnings += find_warnings(own.problem, hindsight, average, check) or of_model
     advice = find_advice(goal, hindsight, objective, own.agent_remedy)
     return warnings, advice + [hint for hint in of_rounding if hint not in warnings]

@@ -11,6 +11,7 @@ from monode_mpi.evaluation.hindsight import Hindsight, Question
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import LATEST_STEPS
 
 # Of what the baseline gains: for the last decisions, and for the whole run.
@@ -30,25 +31,41 @@ class OwnCheck(NamedTuple):
     # The decision of an agent half the ranks away.
     distant: float
     untrained: float
+    # How far the own decision lies outside the set, if that is more than rounding.
+    outside: float
 
 
 def own_check(team: Team, question: Question, decision: Vector) -> OwnCheck:
     decisions, half = team.gather(Sparse.of(decision)), team.size // 2
     distant = team.deal(lambda: decisions[half:] + decisions[:half])
-    if not question.stream.is_replayable:
-        return OwnCheck(np.nan, np.nan, np.nan)
-    steps = range(question.horizon)[-LATEST_STEPS:]
+    is_replayable = question.stream.is_replayable
+    steps = range(question.horizon)[-LATEST_STEPS if is_replayable else -1 :]
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     groups = [Sparse.of(decision), distant], [Sparse.of(question.constraint.centre(question.goal))]
     values = [question.stream.values(steps, Points.of(group, len(decision))) for group in groups]
-    return OwnCheck(*np.hstack(values).mean(axis=0).tolist())
+    own, at_distant, untrained = np.hstack(values).mean(axis=0).tolist()
+    outside = question.constraint.distance(decision)
+    is_outside = outside > 1e-4 * (1 + np.abs(decision).max())
+    # One function is too little to tell whether sites differ.
+    return OwnCheck(own, at_distant if is_replayable else np.nan, untrained, outside * is_outside)
+
+
+def outside_warnings(distances: Vector) -> list[str]:
+    if not distances.any():
+        return []
+    return [
+        f"the last decision of agent {distances.argmax()} is {distances.max():.3g} outside its "
+        "set, so it cannot be compared with the baselines; the algorithm may lack a projection"
+    ]
 
 
 def apart_warnings(goal: Goal, mean: OwnCheck, remedy: str) -> list[str]:
     """Says so if each agent has learned its own site, and not the whole network."""
     sign, name = (1, "reward") if goal == "maximize" else (-1, "loss")
     lost, gained = sign * (mean.own - mean.distant), sign * (mean.own - mean.untrained)
-    if not lost > max(APART_OF_GAIN * gained, APART_OF_WHOLE * abs(mean.untrained), 0):
+    if gained <= 0:  # They have not even learned their own sites, which is another fault.
+        return []
+    if not lost > max(APART_OF_GAIN * gained, APART_OF_WHOLE * abs(mean.untrained)):
         return []
     return [
         "the agents ended far apart, because the sites differ and the graph is too thin: on a "
@@ -58,9 +75,10 @@ def apart_warnings(goal: Goal, mean: OwnCheck, remedy: str) -> list[str]:
 
 
 def find_warnings(
-    goal: Goal, hindsight: Hindsight, average: float, mean: OwnCheck, remedy: str
+    problem: Problem, hindsight: Hindsight, average: float, mean: OwnCheck
 ) -> list[str]:
-    """Says so if not learning at all would have been better."""
+    """Says so if not learning at all would have been as good."""
+    goal, remedy = problem.goal, problem.remedy
     worse, name = (np.less, "reward") if goal == "maximize" else (np.greater, "loss")
     worst = np.min if goal == "maximize" else np.max
     untrained, held_out = _mean(hindsight, "untrained"), hindsight.held_out
@@ -73,12 +91,24 @@ def find_warnings(
     if held_out:
         unseen = (held_out["final"].mean(), held_out["untrained"], " on held-out rows", OVERFIT)
         trials.append(("ended", *unseen))
-    return [
-        f"the run {when} worse than not learning at all: a {name} of {got:#.4g}{where}, against "
-        f"{without:#.4g} at the untrained point; {cure}"
-        for when, got, without, where, cure in trials
-        if worse(got, without) and not math.isclose(got, without, rel_tol=1e-6)
-    ][:1]
+    # A neural network that is stuck at its start may still gain a little, by its biases.
+    tolerance = 1e-3 if goal == "minimize" and not problem.convex else 1e-9
+    for when, got, without, where, cure in trials:
+        is_same = when == "ended" and math.isclose(got, without, rel_tol=tolerance)
+        if is_same or (worse(got, without) and not math.isclose(got, without, rel_tol=1e-6)):
+            return [
+                f"the run {when} {'no better' if is_same else 'worse'} than not learning at all: a "
+                f"{name} of {got:#.4g}{where}, against {without:#.4g} at the untrained point; "
+                f"{cure}"
+            ]
+    offline, last = _mean(hindsight, "offline"), hindsight.final.mean()
+    if goal == "minimize" and not problem.convex and last > (untrained + offline) / 2 > offline:
+        return [
+            f"the run ended at a loss of {last:#.4g}, less than halfway from the start's "
+            f"{untrained:#.4g} to the {offline:#.4g} found offline; try a longer --horizon, or "
+            "--algorithm gradient-tracking"
+        ]
+    return []
 
 
 def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Vector
+from monode_mpi.finishing.descent import Probe, descend
 
 # The convex search ends once its certified gap is this share of the first one.
 GAP_SHARE = 1e-5
@@ -43,6 +44,8 @@ def certified_minimum(evaluate: ValueAndGradient, constraint: CheckedSet, steps:
     Where there is a projection, projected gradient steps sized by the local curvature close the
     gap in far fewer steps than Frank-Wolfe.
     """
+    if not constraint.is_bounded:
+        return _free_minimum(evaluate, constraint.some_point(), steps)
     x = best = constraint.some_point()
     upper, lower, first_gap = math.inf, -math.inf, None
     previous, step, growth = None, 0.0, 1.0
@@ -67,3 +70,14 @@ def certified_minimum(evaluate: ValueAndGradient, constraint: CheckedSet, steps:
             step *= growth
         previous, x = (x, gradient), constraint.project(x - step * gradient).copy()
     return Minimum(best, max(0.0, upper - lower))
+
+
+def _free_minimum(evaluate: ValueAndGradient, start: Vector, steps: int) -> Minimum:
+    """Without a set there is no Frank-Wolfe gap, so nothing is certified."""
+
+    def probe(x: Vector) -> Probe:
+        return Probe(x, *evaluate(x))
+
+    first = probe(start)
+    inverses = np.full(len(start), 1 / (np.linalg.norm(first.gradient) or 1))
+    return Minimum(descend(probe, first, inverses, share=1e-17, steps=steps)[0].point, math.nan)

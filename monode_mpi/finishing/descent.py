@@ -42,7 +42,7 @@ def descend(
     for _ in range(steps):
         way = _newton_step(here.gradient, moves, scale * inverses)
         hope = -float(here.gradient @ way)
-        if hope <= share * (here.value + 1e-9):
+        if hope <= share * (abs(here.value) + 1e-9):
             return here, True
         for halvings in range(MOST_HALVINGS):
             length = 0.5**halvings

@@ -42,6 +42,15 @@ class Network(Resumable):
         timeout: Seconds to wait for a neighbour before StallError; None waits for ever.
         on_failure: With "continue", the survivors of a dead rank repair the graph and go on.
         asynchronous: `mix` and `exchange` never wait, so agents may step at their own pace.
+
+    Attributes:
+        rank: This agent's number, from 0.
+        size: The number of agents. It stays as it is after a loss.
+        neighbours: The ranks that this agent is linked with, in ascending order.
+        weights: This agent's row of W: its own weight, and then that of each of `neighbours`. On a
+            directed or changing graph, it has those who send to this agent in the first round.
+        rounds: How many this agent has taken part in. `vectors_sent` and `bytes_sent` count what
+            it has sent.
     """
 
     saved = ("rounds", "vectors_sent", "bytes_sent")

@@ -30,6 +30,10 @@ class Model(ABC):
     def scores(self, rows: Rows, points: Points) -> Matrix:
         """Entry [r, i] is row r's score of point i."""
 
+    def quick_scores(self, rows: Rows, points: Points) -> Matrix:
+        """As `scores`, but a row's last bits may depend on the rows beside it."""
+        return self.scores(rows, points)
+
     def arranged(self, rows: Rows) -> Rows:
         """The rows with their entries in the order that this model needs."""
         return rows
@@ -145,8 +149,36 @@ class RowStream(Stream):
         at_once = 1 + 8 * CHUNK // (self._row_length * (points.members + 4))
         for first in range(0, len(numbers), at_once):
             chunk = slice(first, first + at_once)
-            scores[chunk] = self.model.scores(rows.take(numbers[chunk]), points)
+            scores[chunk] = self._score(rows.take(numbers[chunk]), points)
         return scores
+
+    def _score(self, rows: Rows, points: Points) -> Matrix:
+        return self.model.scores(rows, points)
+
+
+class FullStream(RowStream):
+    """Every step has the same function: the mean over all rows, times the site's `weight`."""
+
+    steps_at_once = 64
+
+    def __init__(
+        self, model: Model, rows: Rows, held_out: Rows, fresh: Rows | None, weight: float
+    ) -> None:
+        super().__init__(model, rows, Schedule(len(rows), len(rows), 0, 0), held_out, fresh)
+        self._weights = np.full(len(rows), weight / len(rows))
+        self._function = model.function(self._rows, self._weights)
+
+    def function(self, step: int) -> Function:
+        return self._function
+
+    def values(self, steps: range, points: Points) -> Matrix:
+        return np.tile(self._weights @ self.own(1, points), (len(steps), 1))
+
+    def _uses(self, horizon: int) -> tuple[Indices, Vector]:
+        return np.arange(self.rows), self._weights
+
+    def _score(self, rows: Rows, points: Points) -> Matrix:
+        return self.model.quick_scores(rows, points)  # The same rows always go together here.
 
 
 def pieces(whole: range, size: int) -> list[range]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.base import CheckedSet
@@ -67,7 +68,7 @@ class Problem:
         functions: This agent's functions in order. A generator is advanced only after the
             step's decision has been made.
         constraint: The set of decisions, the same on every rank.
-        goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
+        goal: "maximize" monotone DR-submodular rewards, or "minimize" losses.
         horizon: The default for --horizon; by default the length of `functions`, if it has one.
         ids: A name for each coordinate; by default, its number from 0.
         titles: Longer names, by id.
@@ -77,6 +78,9 @@ class Problem:
         predictor: For a problem whose answer is a model, as that of `classify` is.
         units: For a built-in problem, how its reward turns into a distance or a count.
         warnings: Why the answer may be of little use, whatever the learner does.
+        start: For a loss, the point of the set at which to begin; by default, the one nearest the
+            origin. All agents get that of rank 0.
+        convex: Declares the losses convex. Only then is the offline baseline called an optimum.
     """
 
     functions: Iterable[Any]
@@ -91,6 +95,8 @@ class Problem:
     predictor: Predictor | None = None
     units: Units | None = None
     warnings: Sequence[str] = ()
+    start: ArrayLike | None = None
+    convex: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from monode_mpi.core.vectors import Function, Indices, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
+from monode_mpi.problems.linear import times
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
 
@@ -18,6 +19,10 @@ class LinearModel(Model):
 
     def scores(self, rows: Rows, points: Points) -> Matrix:
         predictions = rows.within(points.coordinates, points.dimension).times(points.entries)
+        return self.losses(predictions, rows.labels[:, np.newaxis])
+
+    def quick_scores(self, rows: Rows, points: Points) -> Matrix:
+        predictions = times(rows.within(points.coordinates, points.dimension), points.entries)
         return self.losses(predictions, rows.labels[:, np.newaxis])
 
     @abstractmethod
@@ -95,6 +100,7 @@ def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem
         context.make_set("l1", len(examples.ids), "minimize"),
         "minimize",
         ids=examples.ids,
+        convex=True,
         cautions=[caution] * bool(lacks_intercept),
         remedy=(
             "the columns may be on large or unequal scales, or --radius too large for so few "

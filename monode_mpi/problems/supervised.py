@@ -158,5 +158,6 @@ def _problem(context: RowContext, model: Linear, radii: dict[str, float], ids: A
         HORIZON,
         ids=ids,
         remedy="the features may say nothing of the label, or need --scale standard",
+        convex=True,
         predictor=_Predictor(model, context),
     )

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from monode_mpi.core.words import counted, spelled
+from monode_mpi.core.words import abridged, counted, spelled
 from monode_mpi.reporting import answers, curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import digest
@@ -27,7 +27,7 @@ def report_run(folder: Path, out: Path) -> Path:
     for remark in digest.remarks(summary):
         page.paragraph(remark, is_warning=remark.startswith("WARNING"))
     page.table((label.replace("  ", "\u2003"), text) for label, text in digest.key_figures(summary))
-    for note in summary["notes"]:
+    for note in _merged(summary["notes"], summary.get("sites") or []):
         page.paragraph(f"Note: {note}.")
     with style.house_style():
         if summary["recommendations"]:
@@ -40,12 +40,26 @@ def report_run(folder: Path, out: Path) -> Path:
             _learning(page, result)
         _network(page, summary)
     page.heading("Settings")
-    page.table((spelled(name), value) for name, value in config.items() if value is not None)
+    applied = (name for name in config if name not in summary.get("idle_settings", ()))
+    page.table((spelled(name), config[name]) for name in applied if config[name] is not None)
     page.heading("Versions and data")
     page.table(
         [*summary["versions"].items(), ("data checksum", summary["data"]["checksum"] or "none")]
     )
     return page.write()
+
+
+def _merged(notes: list[str], sites: list[Any]) -> list[str]:
+    """A note that the files of several sites have alike is given once."""
+    files = {site["file"] for site in sites if site}
+    files_of: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        file, _, remark = note.partition(": ")
+        if file in files:
+            files_of.setdefault(remark, []).append(file)
+        else:
+            files_of.setdefault(note, [])
+    return [f"{abridged(own, 3)}: {remark}" if own else remark for remark, own in files_of.items()]
 
 
 def _sites(page: Page, summary: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ from monode_mpi.core.archive import write_csv
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import counted, spelled
 from monode_mpi.reporting import curves, style
+from monode_mpi.reporting.convergence import draw_convergence
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.statistics import Row, grouped, growth_slope, mean_and_deviation
 from monode_mpi.results import digest
@@ -22,6 +23,7 @@ COLUMNS = {
     "mean_objective": "average {}",
     "worst_objective": "worst agent",
     "worst_final_objective": "worst last decision",
+    "worst_final_gap": "its gap to offline",
     "greedy_objective": "offline greedy",
     "offline_objective": "offline",
     "popularity_objective": "most popular",
@@ -29,6 +31,7 @@ COLUMNS = {
     "gradients_per_step": "gradients per agent per step",
     "vectors_per_neighbour_per_step": "vectors per neighbour per step",
     "vectors_per_agent_per_step": "vectors per agent per step",
+    "megabytes_sent": "megabytes sent",
     "learning_seconds": "learning seconds",
 }
 
@@ -112,8 +115,14 @@ def _against_step(
 ) -> None:
     name = digest.objective_name(sample)
     plots = {key: style.new_axes("step", "") for key in ("objective", "regret", "ratio")}
-    for one, runs in series.items():
-        records = [curves.of_survivors(load_record(folder / row["folder"])) for row in runs]
+    recorded = {
+        one: [curves.of_survivors(load_record(folder / row["folder"])) for row in runs]
+        for one, runs in series.items()
+    }
+    draw_convergence(
+        page, prefix, [(one.look(markers=False), own) for one, own in recorded.items()]
+    )
+    for one, records in recorded.items():
         comparisons = [comparison for comparison in map(curves.compared, records) if comparison]
         baseline, gap_name, *_ = comparisons[0]
         for key, label, by_seed, reduced in (
@@ -202,16 +211,28 @@ def _growth(page: Page, prefix: str, series: dict[Series, list[Row]], sample: Ro
 def _table(page: Page, runs: list[Row], axes: Sequence[str], name: str) -> None:
     columns = [key for key in COLUMNS if any(row[key] is not None for row in runs)]
 
-    def cell(group: list[Row], key: str) -> str:
-        if any(row[key] is None for row in group):
-            return ""
-        mean, deviation = mean_and_deviation([row[key] for row in group])
-        digits = min(6, max(0, 3 - int(np.log10(abs(mean) or 1))))
-        return f"{mean:,.{digits}f}" + (
-            f"\xa0±\xa0{deviation:.{digits}f}" if deviation > 1e-12 else ""
-        )
-
     groups = grouped(runs, lambda row: tuple(row[axis] for axis in axes))
+
+    def spread(group: list[Row], key: str) -> tuple[Any, Any] | None:
+        values = [row[key] for row in group]
+        return None if None in values else mean_and_deviation(values)
+
+    def decimals(key: str) -> int:
+        """For four digits, and for as many more as it takes to tell the rows apart."""
+        means = [own[0] for group in groups.values() if (own := spread(group, key))]
+        least = max(0, 3 - int(np.floor(np.log10(max(map(abs, means), default=0) or 1))))
+        if key.endswith(("_seconds", "_step")):
+            return min(least, 3)
+        distinct = len({round(mean, least + 6) for mean in means})
+        more = range(least, least + 7)
+        return next(d for d in more if len({round(mean, d) for mean in means}) >= distinct)
+
+    def cell(group: list[Row], key: str) -> str:
+        if not (own := spread(group, key)):
+            return ""
+        form = ".2e" if key == "worst_final_gap" else f",.{decimals(key)}f"
+        return format(own[0], form) + (f"\xa0±\xa0{own[1]:{form}}" if own[1] > 1e-12 else "")
+
     page.paragraph("Mean ± standard deviation over seeds. Gradients and vectors are counted.")
     page.table(
         (

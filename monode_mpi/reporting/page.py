@@ -27,6 +27,7 @@ figcaption { color: #555; font-size: 0.9em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 0.2em 1.2em 0.2em 0;
          border-bottom: 1px solid #eee; }
+.wide td:not(:first-child) { white-space: nowrap; }
 .warning { background: #fdecea; border-left: 4px solid #D55E00; padding: 0.5em 0.8em; }
 @media (max-width: 700px) {
   .wide tr:first-child { display: none; }

@@ -65,6 +65,15 @@ def add_legend(axes: Axes) -> None:
     axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
+def decades(axes: Axes) -> None:
+    """A log scale for y, over however many powers of ten."""
+    log_scale(axes, "y")
+    low, high = axes.get_ylim()
+    if high > 1000 * low:
+        axes.yaxis.set_major_locator(LogLocator(numticks=10))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+
+
 def log_scale(axes: Axes, which: str) -> None:
     """With plain numbers for ticks, since mathematical text is off."""
     axes.set(**{f"{name}scale": "log" for name in which})

@@ -68,12 +68,18 @@ def headline(summary: dict[str, Any]) -> str:
     )
 
 
+def _certified_gap(summary: dict[str, Any]) -> float | None:
+    """The gap proves nothing unless the loss is convex. Older results do not say if it is."""
+    is_convex = summary.get("convex", ":" not in summary["config"]["problem"])
+    return summary["offline_gap"] if is_convex else None
+
+
 def baselines(summary: dict[str, Any]) -> dict[str, str]:
     """The label of each baseline that this run has, by key, with the one to beat first."""
-    gap, offline = summary["offline_gap"], "offline Frank-Wolfe"
-    if gap is not None and summary["offline_objective"] is not None:
-        has_converged = gap <= CONVERGED * abs(summary["offline_objective"]) + 1e-9
-        offline = "offline optimum" if has_converged else "best found offline"
+    gap, least = _certified_gap(summary), summary["offline_objective"]
+    offline = "offline Frank-Wolfe" if summary["goal"] == "maximize" else "best found offline"
+    if gap is not None and least is not None and gap <= CONVERGED * abs(least) + 1e-9:
+        offline = "offline optimum"
     labels = {"greedy": "offline greedy", "offline": offline, "popularity": "popularity baseline"}
     keyed = {f"{name}_objective": label for name, label in labels.items()}
     return {key: label for key, label in keyed.items() if summary.get(key) is not None}
@@ -92,7 +98,7 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         return f"{mean:#.4g}{share} (worst agent {worst(summary, key):#.4g})"
 
     def baseline(key: str) -> str:
-        gap = summary["offline_gap"]
+        gap = _certified_gap(summary)
         return f"{summary[key]:#.4g}" + (f" (within {gap or 0:.1g} of the minimum)") * (
             gap is not None
         )

@@ -65,6 +65,7 @@ def tabulate(
         "evaluation_seconds": max(by_agent.pop("evaluation_seconds")),
         **_objectives(hindsight.by_step),
         "offline_gap": _known(hindsight.offline_gap),
+        "convex": problem.convex,
         "average_objective": _known(findings.objective.mean(axis=0)),
         "average_local_objective": _known(findings.local_objective.mean(axis=0)),
         "final_objective": _known(hindsight.final),

@@ -106,11 +106,11 @@ class Settings:
     seed: int = _common(0, int, "the same settings and seed give the same results")
     out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
 
-    batch_size: int | None = _problem(
+    batch_size: Any = _problem(
         None, int,
         "users or rows per step over all agents; by default 50, or up to 500 for influence, "
-        "and at least one per agent",
-        least=1, when=_ROWS,
+        "and at least one per agent; all gives full gradients",
+        least=1, word="all", when=_ROWS,
     )  # fmt: skip
     split: str = _problem(
         "random", ("random", "time", "skewed"), "how agents share a single file", when=_ROWS
@@ -143,11 +143,11 @@ class Settings:
         when="to the finish of classify and regress",
     )  # fmt: skip
     site_weights: str = _problem(
-        "rows", ("rows", "equal"), "whether each row counts alike in the finish, or each site",
-        when="to the finish of a problem with rows of data",
+        "rows", ("rows", "equal"), "whether each row counts alike, or each site",
+        when="to the finish of a problem with rows of data, and with --batch-size all",
     )  # fmt: skip
     set: Any = _problem(
-        None, dict, "another set of decisions: its kind, or an inline TOML table",
+        None, dict, "another set of decisions: its kind, none, or an inline TOML table",
         takes_objects=True,
     )  # fmt: skip
     gradient: str = _problem("exact", ("exact", "sampled"), "sampled is taken at one random set")
@@ -292,6 +292,9 @@ class Settings:
                 getattr(self, name) is None or self.data is None,
                 f"--{name} shapes the synthetic data, so it cannot go with your own",
             )
+        require(
+            not (self.drift and self.batch_size == "all"), "--drift needs batches, not all rows"
+        )
         self._require_one_budget()
         require(self.schema or not self.epsilon, "--epsilon needs --schema, the columns' ranges")
         require(

@@ -28,6 +28,8 @@ class Rule(NamedTuple):
     when: str | None = None
     # From Python, it also takes an object in place of a name or a file.
     takes_objects: bool = False
+    # A word that it takes in place of a number.
+    word: str | None = None
 
     def accept(self, name: str, value: Any) -> object:
         """`value` in its proper type."""
@@ -35,6 +37,8 @@ class Rule(NamedTuple):
             value = self._read(name, str(value))
         if isinstance(value, PathLike):
             value = fspath(value)
+        if isinstance(value, str) and value == self.word:
+            return value
         if self.choices:
             require_choice(name, value, self.choices)
         elif self.kind is int:

@@ -77,11 +77,12 @@ def _measures(summary: dict[str, Any]) -> dict[str, Any]:
     config, objective = summary["config"], summary["average_objective"]
     gradients, vectors = per_step(summary)
     offline, greedy = summary["offline_objective"], summary.get("greedy_objective")
+    sign = 1 if summary["goal"] == "maximize" else -1
+    final = summary["final_objective"] and worst(summary, "final_objective")
 
     def gap_to(baseline: float | None) -> float | None:
         if not objective or baseline is None:
             return None
-        sign = 1 if summary["goal"] == "maximize" else -1
         return float(sign * summary["horizon"] * (baseline - worst(summary, "average_objective")))
 
     return {
@@ -90,7 +91,7 @@ def _measures(summary: dict[str, Any]) -> dict[str, Any]:
         "data": summary["data"]["description"],
         "mean_objective": objective and fmean(living(summary, "average_objective")),
         "worst_objective": objective and worst(summary, "average_objective"),
-        "worst_final_objective": summary["final_objective"] and worst(summary, "final_objective"),
+        "worst_final_objective": final,
         "offline_objective": offline,
         "popularity_objective": summary["popularity_objective"],
         "worst_regret": summary["regret"] and max(living(summary, "regret")),
@@ -103,4 +104,6 @@ def _measures(summary: dict[str, Any]) -> dict[str, Any]:
         "worst_gap_to_greedy": gap_to(greedy),
         "holdout_objective": (summary.get("holdout") or {}).get("objective"),
         "backend": summary.get("backend", "mpi"),
+        "worst_final_gap": None if None in (final, offline) else sign * (offline - final),
+        "megabytes_sent": sum(living(summary, "bytes_sent")) / 1e6,
     }

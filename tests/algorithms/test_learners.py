@@ -83,16 +83,30 @@ def test_equal_items_part(options):
     assert min(api.simulate(learn, 3)) > 0.999
 
 
-@pytest.mark.parametrize("kind", [api.DualAveraging, api.SetBandit])
-def test_forgetting_follows_a_change(kind):
+def test_forgetting_follows_a_change():
     before, after = facility([[5, 1, 0, 0]]), facility([[0, 1, 0, 5]])
 
     def reward_after_the_change(forgetting):
-        agent = kind(Alone(), api.Cardinality(4, 1), forgetting=forgetting)
+        agent = api.DualAveraging(Alone(), api.Cardinality(4, 1), forgetting=forgetting)
         return sum(map(after.value, play(agent, [before] * 500 + [after] * 200)[500:]))
 
     assert reward_after_the_change(0.03) > 700
-    assert kind is api.SetBandit or reward_after_the_change(0) < 450
+    assert reward_after_the_change(0) < 450
+
+
+def test_the_set_bandit_gains_from_a_little_forgetting_and_loses_by_much():
+    """It explores anyway, so it follows a change even without. Forgetting makes it explore more."""
+    before, after = facility([[5, 1, *[0] * 18]]), facility([[0, 1, *[0] * 17, 5]])
+
+    def reward_after_the_change(forgetting, seed):
+        agent = api.SetBandit(Alone(), api.Cardinality(20, 1), forgetting=forgetting, seed=seed)
+        return np.mean([*map(after.value, play(agent, [before] * 2000 + [after] * 300)[2000:])])
+
+    none, little, much = (
+        np.mean([reward_after_the_change(forgetting, seed) for seed in range(4)])
+        for forgetting in (0, 0.003, 0.03)
+    )
+    assert little > 1.08 * none and none > 1.3 * much
 
 
 @pytest.mark.parametrize("constraint", [api.Cardinality(8, 2), api.PartitionMatroid([0, 1] * 4, 1)])

@@ -6,6 +6,7 @@ import pytest
 import monode_mpi as api
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.splits import hold_out
+from monode_mpi.evaluation.verdict import OwnCheck, apart_warnings
 
 from helpers import Distance, facility, rows_of
 
@@ -107,7 +108,7 @@ def test_without_an_observer_agents_are_still_found_far_apart():
 
 def test_an_unconverged_search_is_not_called_the_optimum():
     def problem(context):
-        return api.Problem([Distance([0.5, -0.2])] * 20, api.L2Ball(2, 1), "minimize")
+        return api.Problem([Distance([0.5, -0.2])] * 20, api.L2Ball(2, 1), "minimize", convex=True)
 
     assert "offline optimum" not in repr(api.solve(problem=problem, offline_steps=2))
     assert "offline optimum" in repr(api.solve(problem="logistic", horizon=200))
@@ -138,3 +139,10 @@ def test_a_setting_without_effect_gets_a_note(settings):
     notes = api.solve(2, dimension=20, horizon=2, **settings).summary["notes"]
     idle = list(settings)[-1].replace("_", "-")
     assert [note.split()[0] for note in notes if "no effect" in note] == [f"--{idle}"]
+
+
+def test_agents_that_are_worse_than_the_start_even_at_home_are_not_called_apart():
+    def said(untrained):
+        return apart_warnings("minimize", OwnCheck(6.0, 7.0, untrained, 0), "")
+
+    assert said(untrained=8.0) and not said(untrained=2.0)

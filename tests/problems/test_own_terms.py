@@ -8,12 +8,11 @@ import pandas as pd
 import pytest
 
 import monode_mpi as api
-from monode_mpi.assembly.catalogue import ALGORITHMS
 from monode_mpi.constraints.budgets import Budgets
 from monode_mpi.reporting.of_run import report_run
 
 from harness import run
-from helpers import Alone, best_by_milp, chosen_ids, facility, play
+from helpers import SET_LEARNERS, Alone, best_by_milp, chosen_ids, facility, play
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QUICK = {"horizon": 2, "graph": "line", "evaluate": "local", "quiet": True}
@@ -199,7 +198,7 @@ def test_a_column_of_ratings_that_is_not_used_names_its_flag(ratings_file):
     assert "timestamp; see --split time" in unused()[0] and not unused(split="time")
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", SET_LEARNERS)
 @pytest.mark.parametrize("k", [1, 3])
 def test_every_learner_keeps_items_in_and_out_at_every_step(algorithm, k):
     reward, seen = facility(np.diag([9.0, 0.1, 3, 2, 1])), []
@@ -223,7 +222,7 @@ def test_every_learner_keeps_items_in_and_out_at_every_step(algorithm, k):
     assert len(chosen_ids(result)) == k
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", SET_LEARNERS)
 def test_a_group_may_have_a_capacity_of_0(algorithm):
     closed = {"kind": "partition", "groups": [0, 0, 1, 1, 1, 1], "capacities": [0, 2]}
     result = api.solve(2, dimension=6, set=closed, algorithm=algorithm, horizon=9, inner_steps=2)

@@ -1,6 +1,7 @@
 """Summaries, coverage, influence and black-box set functions, against direct computation."""
 
 import csv
+from dataclasses import replace
 from itertools import combinations, product
 
 import networkx as nx
@@ -11,11 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.assembly.catalogue import ALGORITHMS
 from monode_mpi.data.shapes.cascades import reverse_reachable_sets
 from monode_mpi.problems.summary import Exemplars
 
-from helpers import chosen_ids, facility, matrix_of, mean_of, points_of, rows_of
+from helpers import SET_LEARNERS, chosen_ids, facility, matrix_of, mean_of, points_of, rows_of
 
 
 def exemplar_ratings(table, candidates):
@@ -156,13 +156,22 @@ def test_a_set_functions_gradient_is_unbiased_at_its_stated_cost():
         api.SetFunction(lambda _: float("nan"), 9).gradient(x)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", SET_LEARNERS)
 def test_every_algorithm_learns_a_set_from_a_set_function(algorithm):
-    result = api.solve(2, problem=sensors, algorithm=algorithm, inner_steps=2)
-    places = ["abcdefghi".index(name) for name in chosen_ids(result)]
-    worth = COVERS[:, places].any(axis=1).mean()
-    assert len(places) == 2 and result.summary["recommendations_objective"] == pytest.approx(worth)
-    assert "bandit" in algorithm or worth >= 0.8 * result.summary["greedy_objective"]
+    """Values alone teach slowly, so the bandits get more steps."""
+
+    def problem(context):
+        made = sensors(context)
+        return replace(made, functions=made.functions * (50 if "bandit" in algorithm else 1))
+
+    settings = {"algorithm": algorithm, "inner_steps": 2, "finish": "none", "evaluate": "local"}
+    result = api.solve(2, problem=problem, **settings)
+    value = facility(COVERS).value
+    best = max(COVERS[:, pair].any(axis=1).mean() for pair in combinations(range(9), 2))
+    untrained = value(np.full(9, 2 / 9))
+    assert len(chosen_ids(result)) == 2
+    share = (min(map(value, result.decisions)) - untrained) / (best - untrained)
+    assert share > (0.2 if algorithm == "bandit" else 0.4)
 
 
 @pytest.mark.parametrize("kind", BUDGETS)

@@ -73,6 +73,7 @@ SETS = {
     "knapsack": "weights = [1, 2, 3, 4]\nbudget = 2",
     "box": "upper = 0.5",
     "simplex": "",
+    "none": "",
     "l1": "",
     "l2": "radius = 2",
     "nuclear": "shape = [2, 2]",

@@ -1,0 +1,57 @@
+"""The estimators, held to scikit-learn's own checks and models."""
+
+import numpy as np
+import pytest
+from sklearn import datasets
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from monode_mpi.estimators import Classifier, Regressor
+
+from harness import Job
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.mark.parametrize("kind", [Classifier, Regressor])
+def test_scikit_learns_checks_pass(kind):
+    outcomes = check_estimator(kind(), on_fail=None)
+    assert not [
+        (one["check_name"], one["exception"]) for one in outcomes if one["status"] == "failed"
+    ]
+
+
+@pytest.mark.parametrize("name", ["breast_cancer", "wine", "diabetes"])
+def test_sites_hold_their_own_rows_and_end_with_the_pooled_model(name):
+    x, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    sites = np.where(y == y.max(), "few", np.where(x[:, 0] > np.median(x[:, 0]), "high", "low"))
+    ours, peer, method = Regressor(2, graph="line"), Ridge(2), "predict"
+    if name != "diabetes":
+        ours, method = Classifier(2, graph="line"), "predict_proba"
+        peer = LogisticRegression(C=0.5, solver="newton-cholesky", tol=1e-10)
+    expected = getattr(make_pipeline(StandardScaler(), peer).fit(x, y), method)(x)
+    np.testing.assert_allclose(getattr(ours.fit(x, y, sites=sites), method)(x), expected, atol=1e-4)
+    held = [site["rows"] for site in ours.result_.summary["sites"]]
+    assert held == np.unique(sites, return_counts=True)[1].tolist()
+
+
+def test_a_grid_search_over_a_pipeline_passes_the_sites_on():
+    x, y = datasets.make_circles(120, noise=0.05, random_state=0)
+    grid = {"classifier__penalty": [0.1, 1e5], "polynomialfeatures__degree": [1, 2]}
+    search = GridSearchCV(
+        make_pipeline(PolynomialFeatures(), Classifier()), grid, cv=2, scoring="neg_log_loss"
+    )
+    search.fit(x, np.array(["out", "in"])[y], classifier__sites=np.arange(120) % 3)
+    assert search.best_params_ == {"classifier__penalty": 0.1, "polynomialfeatures__degree": 2}
+    assert search.best_estimator_[-1].result_.summary["agents"] == 3
+
+
+def test_nothing_else_needs_scikit_learn():
+    code = (
+        "import sys; sys.modules['sklearn'] = None; from monode_mpi import *;"
+        "solve(problem='regress', horizon=1); import monode_mpi.estimators"
+    )
+    assert "pip install" in Job(None, "-c", code).finish().stderr.splitlines()[-1]
