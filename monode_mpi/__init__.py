@@ -29,8 +29,6 @@ if TYPE_CHECKING:
     from monode_mpi.constraints import Simplex as Simplex
     from monode_mpi.constraints import Unconstrained as Unconstrained
     from monode_mpi.constraints.rounding import round_to_set as round_to_set
-    from monode_mpi.core.archive import restore_agent as restore_agent
-    from monode_mpi.core.archive import save_agent as save_agent
     from monode_mpi.core.errors import InputError as InputError
     from monode_mpi.core.errors import StallError as StallError
     from monode_mpi.core.vectors import Sparse as Sparse
@@ -41,6 +39,8 @@ if TYPE_CHECKING:
     from monode_mpi.problems.set_function import SetFunction as SetFunction
     from monode_mpi.reporting.result import Result as Result
     from monode_mpi.reporting.result import load_result as load_result
+    from monode_mpi.saving import restore_agent as restore_agent
+    from monode_mpi.saving import save_agent as save_agent
     from monode_mpi.solving import load_problem as load_problem
     from monode_mpi.solving import solve as solve
 
@@ -72,8 +72,8 @@ _MODULE_OF = {
     "Unconstrained": "constraints",
     "SetFunction": "problems.set_function",
     "Problem": "problems.problem",
-    "save_agent": "core.archive",
-    "restore_agent": "core.archive",
+    "save_agent": "saving",
+    "restore_agent": "saving",
     "load_result": "reporting.result",
     "Result": "reporting.result",
     "solve": "solving",

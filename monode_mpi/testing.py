@@ -12,11 +12,11 @@ import numpy as np
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.assembly.catalogue import arguments_of
 from monode_mpi.constraints import Cardinality, L1Ball
-from monode_mpi.core.archive import restore_agent, save_agent
 from monode_mpi.core.errors import StallError
 from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.mpi.simulated import simulate
 from monode_mpi.network.neighbours import Network
+from monode_mpi.saving import restore_agent, save_agent
 
 AGENTS, DIMENSION, HORIZON = 3, 6, 16
 SETS: dict[Goal, Any] = {"maximize": Cardinality(DIMENSION, 2), "minimize": L1Ball(DIMENSION, 1.5)}

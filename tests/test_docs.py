@@ -62,9 +62,12 @@ def test_the_own_set_example_learns_a_rising_curve(tmp_path):
 
 
 @pytest.mark.launches
-def test_the_live_service_learns_and_goes_on_from_its_saved_state(tmp_path):
-    said = [Job(3, EXAMPLES / "live_service.py", tmp_path).succeed().stdout for _ in range(2)]
-    assert said == [f"after {events} events: [5, 17, 29]\n" for events in (300, 600)]
+def test_the_live_service_changes_its_items_and_goes_from_three_sites_to_four(tmp_path):
+    said = [Job(sites, EXAMPLES / "live_service.py", tmp_path).succeed().stdout for sites in (3, 4)]
+    assert said == [
+        "3 sites, 400 events at the first: [17, 29, 40]\n",
+        "4 sites, 800 events at the first: [17, 33, 40]\n",
+    ]
 
 
 def test_examples_are_short():

@@ -11,7 +11,7 @@ from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints import is_in_unit_cube
 from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.core.errors import InputError, fault_at, require, require_choice, require_whole
-from monode_mpi.core.state import Resumable
+from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import (
     Array,
     Entries,
@@ -64,6 +64,14 @@ class Mixer(Protocol):
 
     def total(self, vector: Array) -> Array:
         """The sum over all agents, by neighbours' messages."""
+
+    def totals_behind(self, own: Array) -> dict[int, Array]:
+        """For each neighbour in the tree, the sum over the agents on its side of the link."""
+
+    def meet(self, call: str, settings: Mapping[str, object]) -> None:
+        """Waits for all agents, from whatever step. Raises unless they agree on both arguments."""
+
+    def state(self, prefix: str = "") -> State: ...
 
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.changing import ChangingAgent
 from monode_mpi.algorithms.schedules import boosting_scale, retention
-from monode_mpi.algorithms.summing import Mixing, SummingAgent
+from monode_mpi.algorithms.summing import Mixing
 from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Cardinality, Constraint
 from monode_mpi.constraints.budgets import nearest_k_items
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Array, Goal, Sparse, Vector, dense, read_only
+from monode_mpi.core.vectors import Array, Entries, Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
 LEAST_DAMPING = 1e-7
@@ -24,7 +25,7 @@ TILT = 0.05
 FEW_STEPS = 50
 
 
-class DualAveraging(SummingAgent):
+class DualAveraging(ChangingAgent):
     """One gradient, and at most one vector per neighbour, for each step. It needs no tuning.
 
         z <- mean over agents of sum_t g_t    g is the reward's gradient, or minus the loss's
@@ -84,11 +85,9 @@ class DualAveraging(SummingAgent):
         self._keep_sums(layout, mixing)
         if self._is_sparse and compress and self._k and compress <= self._k:
             raise InputError(f"--compress must be above the cardinality, {self._k}")
-        self._centre = 0.0 if self._is_sparse else self.constraint.centre(goal)
-        self._diameter = self.constraint.diameter() or 1.0
-        self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
+        self._own_mean_stands_alone = goal == "maximize"
         self._tilt = TILT if goal == "maximize" else 0.0
-        self._luck = generator(seed, Purpose.TILT).random(self.dimension if self._tilt else 0)
+        self._fit_set()
         self._play(self.choose())
 
     def choose(self) -> Vector | Sparse:
@@ -100,18 +99,27 @@ class DualAveraging(SummingAgent):
         self._absorb(function, self._x, None)
         self._advance()
 
-    def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
+    def _take_state(self, state: Mapping[str, Array], prefix: str) -> None:
         # An agent of version 0.2 had no tilt, and goes on as it would have then.
-        super().restore({f"{prefix}tilt": np.array(0.0), **state}, prefix)
+        super()._take_state({f"{prefix}tilt": np.array(0.0), **state}, prefix)
+
+    def _fit_set(self) -> None:
+        self._centre = 0.0 if self._is_sparse else self.constraint.centre(self.goal)
+        self._diameter = self.constraint.diameter() or 1.0
+        self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
+        tilted = self.dimension if self.goal == "maximize" else 0
+        self._luck = generator(self.seed, Purpose.TILT).random(tilted)
 
     def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
         if self._is_boosted:
             x = x * boosting_scale(self.seed, self.network.rank, self.gradient_evaluations)
-        cost = self._gradient_to_keep(function, x, may_lend=self._is_sparse)
-        self._sums.add(cost, 0.0 if self._follows_gains else cost.squared_norm())
+        cost = self._on_offer(self._gradient_to_keep(function, x, may_lend=self._is_sparse))
+        self._add(cost, 0.0 if self._follows_gains else cost.squared_norm())
 
-    def _advance(self, is_step: bool = True) -> None:
-        where, z, total = self._sums.mix(self._support, is_step)
+    def _decide_from(self, view: Entries, is_step: bool) -> None:
+        where, z, total = view
+        if len(self._withdrawn):  # Others may not have heard yet.
+            z[self._catalogue.is_withdrawn[where]] = 0
         if self._tilt:
             z *= 1 + self._tilt / math.sqrt(self.step + 1) * self._luck[where]
         least = LEAST_DAMPING * float(np.abs(z).max(initial=0)) / self._diameter
@@ -119,7 +127,7 @@ class DualAveraging(SummingAgent):
             return
         x = self._x[where]
         moved = self._toward(self._centre + z / damping, x)
-        if self._follows_gains:
+        if self._follows_gains and is_step:
             midway = (moved + x) / 2 - self._centre
             self._sums.add_number(max(0.0, float((z - damping * midway) @ (moved - x))))
         self._x[where] = moved

@@ -8,7 +8,10 @@ import numpy as np
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.sums import EVERYWHERE, NOWHERE, Layout, Sums
-from monode_mpi.core.vectors import Array, Entries, Indices, Sparse, Vector, distinct, squared_norm
+from monode_mpi.core.vectors import Array, Entries, Indices, Sparse, Vector, distinct
+
+# An agent that has given all its weight away must not divide by zero.
+LEAST_WEIGHT = 1e-100
 
 
 class Gossip(Sums):
@@ -28,19 +31,27 @@ class Gossip(Sums):
     saved: ClassVar[tuple[str, ...]] = ("_share",)
 
     def __init__(self, network: Mixer, layout: Layout) -> None:
-        dimension = layout.dimension
-        self._network, self._dimension = network, dimension
-        self._kept, self._number_kept = layout.kept, layout.number_kept
-        self._share = np.zeros(dimension + 1 + bool(network.imbalance))
-        self._share[dimension + 1 :] = 1
+        super().__init__(network, layout)
+        self._share = np.zeros(layout.dimension + 1 + bool(network.imbalance))
+        self._share[layout.dimension + 1 :] = 1
 
-    def add(self, cost: Gradient, number: float) -> None:
-        squared_norm(cost.values)  # Refuses what would overflow.
-        cost.subtract_from(self._share[: self._dimension])
-        self.add_number(number)
+    @property
+    def _stored(self) -> Vector:
+        return self._share
 
-    def add_number(self, number: float) -> None:
-        self._share[self._dimension] += number
+    def view(self) -> Entries:
+        d = self._layout.dimension
+        weight = max(self._share.item(-1), LEAST_WEIGHT) if len(self._share) > d + 1 else 1.0
+        return Entries(np.arange(d), self.own() / weight, max(0.0, self._share.item(d) / weight))
+
+    def start_from(self, z: Vector, number: float, steps: float) -> None:
+        super().start_from(z, number, steps)
+        self._network.gather_shares_in(self._share)
+
+    def widen(self, layout: Layout) -> None:
+        places = [self._layout.dimension] * (layout.dimension - self._layout.dimension)
+        self._share, self._layout = np.insert(self._share, places, 0), layout
+        self._network.gather_shares_in(self._share)
 
     def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
         super().restore(state, prefix)
@@ -51,17 +62,16 @@ class Gossip(Sums):
         return 0  # No number of rounds would be enough on every graph.
 
     def mix(self, wanted: Indices, is_step: bool) -> Entries:
-        share, d = self._share, self._dimension
+        share, d = self._share, self._layout.dimension
         view = share.copy()
         self._network.mix(share)
         view -= share
         view *= 1 - self._network.stretch
         view += share
         if len(view) > d + 1:
-            view /= max(view.item(-1), 1e-100)
-        if self._kept < 1:
-            share[:d] *= self._kept
-            share[d] *= self._number_kept
+            view /= max(view.item(-1), LEAST_WEIGHT)
+        if is_step:
+            self._grow_older()
         return Entries(EVERYWHERE, view[:d], max(0.0, view.item(d)))
 
 
@@ -81,45 +91,48 @@ class CompressedGossip(Gossip):
 
     def __init__(self, network: Mixer, layout: Layout) -> None:
         super().__init__(network, layout)
-        self._entries = min(layout.entries or layout.dimension, layout.dimension)
-        self._is_sparse = layout.is_sparse
         self._candidates = NOWHERE if layout.is_sparse else np.arange(layout.dimension)
-        self._scale = 1.0  # z is this times what is stored, so that forgetting touches no entry.
 
     def add(self, cost: Gradient, number: float) -> None:
-        super().add(Gradient(cost.values / self._scale, cost.indices), number)
-        if self._is_sparse:
+        super().add(cost, number)
+        if self._layout.is_sparse:
             changed = cost.values.nonzero()[0] if cost.indices is None else cost.indices
             self._candidates = distinct(np.concatenate((self._candidates, changed)))
 
+    def widen(self, layout: Layout) -> None:
+        super().widen(layout)
+        self._candidates = np.arange(layout.dimension)
+
+    def drop(self, items: Indices) -> None:
+        super().drop(items)
+        self._candidates = np.arange(self._layout.dimension)  # Any may now be among the largest.
+
     def mix(self, wanted: Indices, is_step: bool) -> Entries:
-        z, number = self._share[:-1], self._share.item(-1)
+        z, number, is_sparse = self._share[:-1], self._share.item(-1), self._layout.is_sparse
         sent = self._largest(z)
         flows = self._network.flows(
-            Sparse(sent.indices, sent.values * self._scale), number, self._entries
+            Sparse(sent.indices, sent.values * self._scale), number, self._layout.message_entries
         )
         indices, values, number_flow = flows or (NOWHERE, np.empty(0), 0.0)
-        if self._is_sparse:
+        if is_sparse:
             self._candidates = distinct(np.concatenate((sent.indices, indices, wanted)))
         where, stretch = self._candidates, self._network.stretch
         before = z[where]
         np.add.at(z, indices, values / self._scale)
         view = (before + stretch * (z[where] - before)) * self._scale
-        self._share[-1] = (number + number_flow) * self._number_kept
-        self._scale *= self._kept
-        if self._scale < 1e-60:
-            z *= self._scale
-            self._scale = 1.0
+        self._share[-1] = number + number_flow
+        if is_step:
+            self._grow_older()
         return Entries(
-            where if self._is_sparse else EVERYWHERE, view, max(0.0, number + stretch * number_flow)
+            where if is_sparse else EVERYWHERE, view, max(0.0, number + stretch * number_flow)
         )
 
     def _largest(self, z: Vector) -> Sparse:
-        where = self._candidates
-        values = z[where]
-        if len(where) < self._entries or self._entries == self._dimension:
+        where, entries = self._candidates, self._layout.message_entries
+        values, is_sparse = z[where], self._layout.is_sparse
+        if len(where) < entries or entries == self._layout.dimension:
             return Sparse(where, values)
-        sizes = values if self._is_sparse else np.abs(values)
-        top = sizes.argpartition(-self._entries)[-self._entries :]
+        sizes = values if is_sparse else np.abs(values)
+        top = sizes.argpartition(-entries)[-entries:]
         excess = np.maximum(sizes[top] - max(0.0, sizes.item(top[0])), 0)
-        return Sparse(where[top], excess if self._is_sparse else np.copysign(excess, values[top]))
+        return Sparse(where[top], excess if is_sparse else np.copysign(excess, values[top]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.sums import EVERYWHERE, NOWHERE, Layout, Sums
+from monode_mpi.algorithms.sums import EVERYWHERE, HEAD_START, NOWHERE, Layout, Sums
 from monode_mpi.core.vectors import (
     Array,
     Entries,
@@ -19,11 +19,8 @@ from monode_mpi.core.vectors import (
     Vector,
     distinct,
     entry_records,
-    squared_norm,
 )
 
-# Added to an agent's number of steps, it damps the mean of its first few, noisy terms.
-HEAD_START = 4
 # After z, a message has the number, the sum of the ages and the count of the agents behind it.
 TAIL = 3
 
@@ -40,12 +37,11 @@ class Relay(Sums):
     nothing needs conserving: a lost or late message only leaves the view a little out of date.
     """
 
-    saved: ClassVar[tuple[str, ...]] = ("_own", "_steps", "_peers", "_known")
+    saved: ClassVar[tuple[str, ...]] = ("_own", "_peers", "_known")
 
     def __init__(self, network: Mixer, layout: Layout) -> None:
-        self._network, self._layout = network, layout
+        super().__init__(network, layout)
         self._own = np.zeros(layout.dimension + 1)
-        self._steps = 0.0  # Less what has been forgotten.
         # A row for what was heard from each neighbour in the tree, and a last one for `own`.
         self._peers = np.array(network.tree_neighbours, dtype=np.intp)
         self._known = np.zeros((len(self._peers) + 1, layout.dimension + TAIL))
@@ -54,24 +50,35 @@ class Relay(Sums):
         self._uninformed: set[int] | None = None
         network.on_late_arrival, network.on_idle = self._hear_late, self._pass_on
 
-    def add(self, cost: Gradient, number: float) -> None:
-        squared_norm(cost.values)  # Refuses what would overflow.
-        cost.subtract_from(self._own[:-1])
-        self.add_number(number)
-
-    def add_number(self, number: float) -> None:
-        self._own[-1] += number
-
     def mix(self, wanted: Indices, is_step: bool) -> Entries:
         if is_step:
-            self._steps = self._layout.kept * (self._steps + 1)
-            if self._layout.kept < 1:
-                self._own[-1] *= self._layout.number_kept
-                self._fade()
+            self._grow_older()
         self._uninformed = None
         self._follow_tree()
         self._round(self._rows, wanted)
         return self._view()
+
+    def view(self) -> Entries:
+        total = self._own_message() + self._known[:-1].sum(axis=0)
+        return _scaled(np.arange(self._layout.dimension), total[:-TAIL], total[-TAIL:])
+
+    def pace(self) -> float:
+        _, ages, count = self._known[:-1, -TAIL:].sum(axis=0)
+        return float(self._age * (count + 1) / (ages + self._age))
+
+    def start_from(self, z: Vector, number: float, steps: float) -> None:
+        """Each hears the whole network at once, or it would first swing toward its own site."""
+        super().start_from(z, number, steps)
+        behind = self._network.totals_behind(self._own_message())
+        self._follow_tree()
+        for peer, row in self._rows.items():
+            self._known[row] = behind[peer]
+
+    def widen(self, layout: Layout) -> None:
+        places = [self._layout.dimension] * (layout.dimension - self._layout.dimension)
+        self._own = np.insert(self._own, places, 0)
+        self._known = np.insert(self._known, places, 0, axis=1)
+        self._layout, self._tree = layout, None
 
     def synchronize(self) -> int:
         self._network.synchronize()
@@ -105,15 +112,20 @@ class Relay(Sums):
             heard = np.empty_like(self._outgoing.array)
         self._incoming = MessageRows(heard, self._rows)
 
-    def _fade(self) -> None:
-        self._own[:-1] *= self._layout.kept
-
     def _keep_rows(self, is_same_peer: Array) -> None:
         self._known = np.vstack((is_same_peer @ self._known[:-1], self._known[-1]))
 
     @property
+    def _stored(self) -> Vector:
+        return self._own
+
+    @property
     def _age(self) -> float:
-        return self._steps + HEAD_START
+        return self.steps + HEAD_START
+
+    def _own_message(self) -> Vector:
+        self._note_own_tail()
+        return np.concatenate((self.own() / self._age, self._known[-1, -TAIL:]))
 
     def _note_own_tail(self) -> None:
         self._known[-1, -TAIL:] = self._own.item(-1) / self._age, self._age, 1
@@ -169,18 +181,32 @@ class CompressedRelay(Relay):
 
     def __init__(self, network: Mixer, layout: Layout) -> None:
         super().__init__(network, layout)
-        self._entries = min(layout.entries or layout.dimension, layout.dimension)
         # What each neighbour has been told of z.
         self._told = np.zeros((len(self._peers), layout.dimension))
-        self._watched = np.arange(self._entries if layout.is_sparse else layout.dimension)
-        self._scale = 1.0  # Z is this times what is stored, so that forgetting touches no entry.
+        self._watched = np.arange(layout.message_entries if layout.is_sparse else layout.dimension)
 
     def add(self, cost: Gradient, number: float) -> None:
-        super().add(Gradient(cost.values / self._scale, cost.indices), number)
+        super().add(cost, number)
         self._watch(cost.values.nonzero()[0] if cost.indices is None else cost.indices)
 
+    def start_from(self, z: Vector, number: float, steps: float) -> None:
+        super().start_from(z, number, steps)
+        self._watched = np.arange(self._layout.dimension)
+        heard, total = self._heard_and_total(self._watched)
+        self._told = total - heard
+
+    def widen(self, layout: Layout) -> None:
+        self._told = np.pad(self._told, ((0, 0), (0, layout.dimension - self._layout.dimension)))
+        self._watched = np.arange(layout.dimension)
+        super().widen(layout)
+
+    def drop(self, items: Indices) -> None:
+        super().drop(items)
+        self._watched = np.arange(self._layout.dimension)  # Any entry may now be among the largest.
+
     def _round(self, receivers: Mapping[int, int], wanted: Indices) -> Collection[int]:
-        where, entries, is_sparse = self._watched, self._entries, self._layout.is_sparse
+        where, is_sparse = self._watched, self._layout.is_sparse
+        entries = self._layout.message_entries
         self._note_own_tail()
         heard, total = self._heard_and_total(where)
         due, told = total - heard, self._told.take(where, axis=1)
@@ -209,24 +235,14 @@ class CompressedRelay(Relay):
         return _scaled(where, total, self._known[:, -TAIL:].sum(axis=0))
 
     def _make_buffers(self) -> None:
-        self._outgoing, self._incoming = (
-            MessageRows(
-                entry_records(len(self._rows), (TAIL,), self._entries, self._network.precision),
-                self._rows,
-            )
-            for _ in range(2)
-        )
+        rows, room, precision = self._rows, self._layout.message_entries, self._network.precision
+        self._outgoing = MessageRows(entry_records(len(rows), (TAIL,), room, precision), rows)
+        self._incoming = MessageRows(entry_records(len(rows), (TAIL,), room, precision), rows)
 
     def _store(self, row: int, message: Array) -> None:
         self._known[row, message["indices"]] = message["values"]
         self._known[row, -TAIL:] = message["numbers"]
         self._watch(message["indices"])
-
-    def _fade(self) -> None:
-        self._scale *= self._layout.kept
-        if self._scale < 1e-60:
-            self._own[:-1] *= self._scale
-            self._scale = 1.0
 
     def _keep_rows(self, is_same_peer: Array) -> None:
         # Any entry that is not zero may now be out of date.

@@ -6,17 +6,19 @@ from typing import Any, cast
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.changing import ChangingAgent
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.schedules import retention
-from monode_mpi.algorithms.summing import Mixing, SummingAgent
-from monode_mpi.algorithms.sums import NOWHERE, Layout
+from monode_mpi.algorithms.summing import Mixing
+from monode_mpi.algorithms.sums import Layout
 from monode_mpi.constraints import Constraint
+from monode_mpi.constraints.catalogue import WITHDRAWN
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Indices, Sparse, Vector, read_only, squared_norm
+from monode_mpi.core.vectors import Entries, Indices, Sparse, Vector, read_only, squared_norm
 
 
-class SetBandit(SummingAgent):
+class SetBandit(ChangingAgent):
     """Maximizes rewards over a cardinality or partition set, from the values of the sets played.
 
     With n agents, and k of d items to choose in each group:
@@ -43,6 +45,7 @@ class SetBandit(SummingAgent):
     saved = ("_baseline", "_memory")
     goals = ("maximize",)
     takes_gradients = False
+    _age_power = 0.5
 
     def __init__(
         self,
@@ -63,15 +66,9 @@ class SetBandit(SummingAgent):
         super().__init__(
             network, constraint, horizon, seed=seed, compress=compress, forgetting=forgetting
         )
-        parts = self.constraint.given.parts
-        self._parts = [(items, min(k, len(items))) for items, k in parts if k]
         self._kept = retention(forgetting)
         self._keep_sums(Layout(self.dimension, self._kept, self._kept, compress), mixing)
-        self._decision = self.constraint.centre("maximize")
-        self._first_rates = np.zeros(self.dimension)  # r at t = 1, for each item's group.
-        for items, k in self._parts:
-            share = k / len(items)
-            self._first_rates[items] = math.sqrt(-share * math.log(share) / network.size)
+        self._fit_set()
         self._baseline = 0.0
         self._memory = 0.0  # t, less what has been forgotten.
 
@@ -101,16 +98,35 @@ class SetBandit(SummingAgent):
         estimate = surprise / (
             max(self.network.size, 10) * self._rates(played) + cast(Vector, chances)
         )
-        self._sums.add(Gradient(-estimate, played), squared_norm(np.array([surprise])))
+        self._add(self._on_offer(Gradient(-estimate, played)), squared_norm(np.array([surprise])))
 
-    def _advance(self, is_step: bool = True) -> None:
-        _, z, spread = self._sums.mix(NOWHERE, is_step)
-        if spread and self._memory:
-            boldness = 3 * self.network.size * math.sqrt(self._memory / spread)
+    def _decide_from(self, view: Entries, is_step: bool) -> None:
+        _, z, spread = view
+        if spread:
             for items, k in self._parts:
-                self._decision[items] = _capped_softmax(
-                    boldness * self._rates(items[0]) * z[items], k
-                )
+                self._decision[items] = _capped_softmax(self._boldness(items, spread) * z[items], k)
+
+    def _fit_set(self) -> None:
+        self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts if k]
+        self._decision = self.constraint.centre("maximize")
+        self._decision[self._withdrawn] = WITHDRAWN
+        self._first_rates = np.zeros(self.dimension)  # r at t = 1, for each item's group.
+        for items, k in self._parts:
+            share = k / len(items)
+            self._first_rates[items] = math.sqrt(-share * math.log(share) / self.network.size)
+
+    def _place_new_items(self, first: int) -> None:
+        """Only what is played is learned, so together they start level with the k-th best."""
+        _, z, spread = self._sums.view()
+        for items, k in self._parts:
+            old, new = items[items < first], items[items >= first]
+            if spread and len(new) and len(old) >= k:
+                level = np.sort(z[old])[-k] - math.log(len(new)) / self._boldness(items, spread)
+                self._sums.add(Gradient(np.full(len(new), -level * self._sums.pace()), new), 0.0)
+
+    def _boldness(self, items: Indices, spread: float) -> float:
+        """3 n r / s, in which t cancels."""
+        return 3 * self.network.size * self._first_rates.item(items[0]) / math.sqrt(spread)
 
     def remedy(self, ended_well: bool) -> str | None:
         return None if ended_well else "values alone teach slowly, so try a longer --horizon"

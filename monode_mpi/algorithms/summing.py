@@ -2,19 +2,26 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
 
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.algorithms.gossip import CompressedGossip, Gossip
 from monode_mpi.algorithms.relay import CompressedRelay, Relay
-from monode_mpi.algorithms.sums import Layout, Sums
+from monode_mpi.algorithms.sums import NOWHERE, Layout, Sums
+from monode_mpi.constraints.catalogue import WITHDRAWN
 from monode_mpi.core.errors import InputError, fault_at, require, require_choice, require_whole
-from monode_mpi.core.vectors import Array, Sparse, Vector, dense
+from monode_mpi.core.vectors import Array, Entries, Indices, Sparse, Vector, dense
 
 Mixing: TypeAlias = Literal["relay", "gossip"]
 # With which asynchronous agents come to agree in the end, once news has crossed the network.
 LAST_ROUNDS = 30
+KINDS_OF_SUMS: dict[Mixing, tuple[type[Sums], type[Sums]]] = {
+    "relay": (Relay, CompressedRelay),
+    "gossip": (Gossip, CompressedGossip),
+}
 
 
 @dataclass
@@ -32,11 +39,14 @@ class Ticket:
     # For the set bandit, how likely each item was to be drawn.
     chances: Vector | None = None
     is_open: bool = True
+    withdrawn: Indices = field(default_factory=NOWHERE.copy, repr=False)
 
     @property
     def x(self) -> Vector:
         """The decision as a dense vector."""
-        return dense(*self.point, self.dimension)
+        x = dense(*self.point, self.dimension)
+        x[self.withdrawn] = WITHDRAWN
+        return x
 
 
 class SummingAgent(Agent):
@@ -44,23 +54,33 @@ class SummingAgent(Agent):
 
     saved: ClassVar[tuple[str, ...]] = ("_sums",)
     uses_push_sum = True
+    # The entries that the next view must cover, even if it is sparse.
+    _support: Indices = NOWHERE
+    _withdrawn: Indices = NOWHERE
 
     def serve(self) -> Ticket:
         """Takes a step and leaves its decision open. Call it in place of `decide` and `observe`."""
-        if self._awaiting_function:
-            raise RuntimeError("observe() the last decision before serve()")
+        self._require_no_open_step("serve")
         self.network.step = self.step + 1
         self._advance()
         point = self.decide_sparse()
         self.step, self._awaiting_function = self.step + 1, False
-        return Ticket(self.step, point, self.dimension, self._chances(point))
+        chances = self._chances(point)
+        return Ticket(self.step, point, self.dimension, chances, withdrawn=self._withdrawn)
 
     def feedback(self, ticket: Ticket, function: Any) -> None:
-        """Learns from the function of an open decision: in any order, and perhaps never."""
+        """Learns from the function of an open decision: in any order, and perhaps never.
+
+        The function is one of `ticket.x`, which lacks any items that were added since. A
+        `SetFunction` may also have those.
+        """
         if not ticket.is_open:
             raise RuntimeError(f"the decision of step {ticket.step} has had its feedback")
+        size = getattr(function, "size", 0)
+        if size not in range(ticket.dimension, self.dimension + 1):
+            size = ticket.dimension
         try:
-            self._absorb(function, ticket.x, ticket.chances)
+            self._absorb(function, dense(*ticket.point, size), ticket.chances)
         except InputError as error:
             raise fault_at(self.network.rank, ticket.step, error) from None
         ticket.is_open = False
@@ -73,14 +93,12 @@ class SummingAgent(Agent):
 
     def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
         """An agent goes on mixing as it did when it was saved."""
-        saved: Mixing = "gossip" if f"{prefix}sums.share" in state else "relay"
-        if saved != self.mixing:
-            require(
-                self._given_mixing is None,
-                f"the agent was saved with --mixing {saved}, and cannot go on by {self.mixing}",
-            )
-            self._mix_by(saved)
-        super().restore(state, prefix)
+        saved = _saved_mixing(state, prefix)
+        require(
+            self._given_mixing in (None, saved),
+            f"the agent was saved with --mixing {saved}, and cannot go on by {self.mixing}",
+        )
+        self._take_state(state, prefix)
 
     def stored_vectors(self) -> float:
         return 10
@@ -101,8 +119,22 @@ class SummingAgent(Agent):
         """Adds to the sums what the function says of the point x."""
 
     @abstractmethod
+    def _decide_from(self, view: Entries, is_step: bool) -> None:
+        """Works out the next decision from a view of the network's sums."""
+
     def _advance(self, is_step: bool = True) -> None:
-        """Mixes the sums, and works out the next decision."""
+        self._decide_from(self._sums.mix(self._support, is_step), is_step)
+
+    def _take_state(self, state: Mapping[str, Array], prefix: str) -> None:
+        self._mix_by(_saved_mixing(state, prefix))
+        # Version 0.2 did not count the steps of its sums.
+        kept = self._layout.kept
+        steps = min(state[f"{prefix}step"].item(), kept / (1 - kept) if kept < 1 else np.inf)
+        super().restore({f"{prefix}sums.steps": np.array(float(steps)), **state}, prefix)
+
+    def _require_no_open_step(self, call: str) -> None:
+        if self._awaiting_function:
+            raise RuntimeError(f"observe() the last decision before {call}()")
 
     def _chances(self, point: Sparse) -> Vector | None:
         return None
@@ -119,17 +151,17 @@ class SummingAgent(Agent):
             has_tree or mixing == "gossip",
             "--mixing relay needs a fixed graph of two-way links; this one can only gossip",
         )
+        require(
+            not (mixing == "gossip" and layout.entries and self.network.imbalance),
+            f"with gossip, --compress cannot work with {self.network.imbalance}",
+        )
         self._mix_by(mixing)
 
     def _mix_by(self, mixing: Mixing) -> None:
-        network, layout = self.network, self._layout
+        plain, compressed = KINDS_OF_SUMS[mixing]
         self.mixing = mixing
-        self._sums: Sums
-        if mixing == "relay":
-            self._sums = (CompressedRelay if layout.entries else Relay)(network, layout)
-            return
-        require(
-            not (layout.entries and network.imbalance),
-            f"with gossip, --compress cannot work with {network.imbalance}",
-        )
-        self._sums = (CompressedGossip if layout.entries else Gossip)(network, layout)
+        self._sums = (compressed if self._layout.entries else plain)(self.network, self._layout)
+
+
+def _saved_mixing(state: Mapping[str, Array], prefix: str) -> Mixing:
+    return "gossip" if f"{prefix}sums.share" in state else "relay"

@@ -1,16 +1,21 @@
 """Running sums that the whole network keeps together, at one message per neighbour and step."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.core.state import Resumable
-from monode_mpi.core.vectors import Entries, Indices
+from monode_mpi.core.vectors import Entries, Indices, Vector, squared_norm
 
 EVERYWHERE = slice(None)
 NOWHERE: Indices = np.empty(0, dtype=np.intp)
+# Added to a number of steps to give an age, it damps the mean of the first few, noisy terms.
+HEAD_START = 4
+# Far from underflow, and reached so seldom that touching every entry then costs nothing.
+LEAST_SCALE = 1e-60
 
 
 class Layout(NamedTuple):
@@ -25,13 +30,58 @@ class Layout(NamedTuple):
     # Whether z only grows and only its largest entries matter, so that no others are looked at.
     is_sparse: bool = False
 
+    @property
+    def message_entries(self) -> int:
+        return min(self.entries or self.dimension, self.dimension)
+
 
 class Sums(Resumable, ABC):
+    saved: ClassVar[tuple[str, ...]] = ("steps",)
+
+    def __init__(self, network: Mixer, layout: Layout) -> None:
+        self._network, self._layout = network, layout
+        self.steps = 0.0  # Less what has been forgotten.
+        # Compressed, z is this times what is stored, so that forgetting touches no entry.
+        self._scale = 1.0
+
+    @property
     @abstractmethod
-    def add(self, cost: Gradient, number: float) -> None: ...
+    def _stored(self) -> Vector:
+        """This agent's part of z, then of the number, and perhaps more."""
+
+    def add(self, cost: Gradient, number: float) -> None:
+        squared_norm(cost.values)  # Refuses what would overflow.
+        if self._scale != 1:
+            cost = Gradient(cost.values / self._scale, cost.indices)
+        cost.subtract_from(self._stored[: self._layout.dimension])
+        self.add_number(number)
+
+    def add_number(self, number: float) -> None:
+        self._stored[self._layout.dimension] += number
+
+    def own(self) -> Vector:
+        """This agent's part of z."""
+        return self._stored[: self._layout.dimension] * self._scale
+
+    def pace(self) -> float:
+        """If each agent adds this much to its part, the view grows by 1."""
+        return 1.0
+
+    def start_from(self, z: Vector, number: float, steps: float) -> None:
+        """Gives new sums a past. All agents call this together."""
+        self.steps = steps
+        self.add(Gradient(-z), number)
+
+    def drop(self, items: Indices) -> None:
+        self._stored[items] = 0
 
     @abstractmethod
-    def add_number(self, number: float) -> None: ...
+    def widen(self, layout: Layout) -> None:
+        """Makes room for more entries. No message may be under way."""
+
+    @abstractmethod
+    def view(self) -> Entries:
+        """Of every entry, from what has been heard so far."""
 
     @abstractmethod
     def mix(self, wanted: Indices, is_step: bool) -> Entries:
@@ -43,3 +93,14 @@ class Sums(Resumable, ABC):
     @abstractmethod
     def synchronize(self) -> int:
         """Ends asynchronous mixing. Gives the rounds that news then needs to cross the network."""
+
+    def _grow_older(self) -> None:
+        dimension, kept, number_kept, is_compressed, _ = self._layout
+        self.steps = kept * (self.steps + 1)
+        if kept == 1:
+            return
+        self._stored[dimension] *= number_kept
+        self._scale *= kept
+        if not is_compressed or self._scale < LEAST_SCALE:
+            self._stored[:dimension] *= self._scale
+            self._scale = 1.0

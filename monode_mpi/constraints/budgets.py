@@ -52,7 +52,7 @@ class PartitionMatroid:
         )
         limits = numbers(capacities, "capacities", (int(labels.max()) + 1,))
         require(_whole(limits), "capacities must be whole and not negative")
-        self.dimension = len(labels)
+        self.dimension, self.groups, self.capacities = len(labels), labels, limits
         self.parts = [
             (np.flatnonzero(labels == group), int(limits[int(group)]))
             for group in np.unique(labels)
@@ -229,7 +229,7 @@ def _beyond_kth(values: Vector, k: int, lowest: bool) -> float:
 
 def _project_under_budget(point: Vector, weights: Vector, budget: float) -> Vector:
     """clip(point - price * weights, 0, 1) at the lowest price >= 0 that meets the budget."""
-    nearest = np.clip(point, 0, 1 if budget else 0)
+    nearest = np.clip(point, 0, 1 if budget else 0) + 0.0  # -0.0 would mark an item as withdrawn.
     if weights @ nearest <= budget:
         return nearest
     used = np.flatnonzero(nearest)

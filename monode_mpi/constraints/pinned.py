@@ -3,7 +3,7 @@
 import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets, Cardinality, Knapsack, PartitionMatroid
-from monode_mpi.core.vectors import Sparse, Vector
+from monode_mpi.core.vectors import Indices, Sparse, Vector
 
 
 class Pinned:
@@ -23,6 +23,13 @@ class Pinned:
         else:
             used, renumbered = np.unique(groups, return_inverse=True)
             self.inner = PartitionMatroid(renumbered, budgets.limits[used])
+
+    @property
+    def parts(self) -> list[tuple[Indices, int]]:
+        """The free items that share a budget, with that budget."""
+        if isinstance(self.inner, Knapsack) or not len(self.free):
+            return []
+        return [(self.free[items], k) for items, k in self.inner.parts]
 
     def widened(self, inner: Vector) -> Vector:
         x = self.budgets.required.copy()

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.constraints.base import Constraint
+from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.constraints.budgets import Budgets, budgets_of
+from monode_mpi.constraints.catalogue import marked_withdrawn
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Indices, Vector, checked
 
@@ -14,12 +15,20 @@ def round_to_set(
 ) -> Indices:
     """The indices of a feasible set of items for the decision `x`, likeliest first.
 
+    Items of weight 0 take up any room that is left, but never a withdrawn one. An agent gives that
+    the weight -0.0, which is 0 in all arithmetic and lasts through copies and files.
+
     Args:
         x: A decision, which gives each item a weight from 0 to 1.
-        constraint: A `Cardinality`, `PartitionMatroid` or `Knapsack`.
+        constraint: A `Cardinality`, `PartitionMatroid` or `Knapsack`; or `agent.constraint`, which
+            follows the agent's items as they come and go.
         rng: With one, each item is drawn with its weight as its chance. Under a cardinality or
             partition budget that loses no value on average. Without, the largest weights win.
     """
+    if isinstance(constraint, CheckedSet):
+        constraint = constraint.given
+        if np.ndim(x) == 1:  # An older decision lacks the newest items.
+            x = np.pad(x, (0, max(0, constraint.dimension - np.size(x))))
     budgets = budgets_of(constraint)
     if budgets is None:
         raise InputError(
@@ -27,6 +36,7 @@ def round_to_set(
             f"and this is a {type(constraint).__name__}"
         )
     weights = checked(x, (constraint.dimension,), "the decision")
+    budgets = budgets._replace(is_free=budgets.is_free & ~marked_withdrawn(weights))
     drawn = weights
     if rng is not None:
         drawn = np.zeros(len(weights))

@@ -1,7 +1,5 @@
 """Files that appear whole or not at all, and the checkpoint file format."""
 
-from __future__ import annotations
-
 import io
 import json
 import os
@@ -10,18 +8,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from monode_mpi.core.errors import InputError, StorageError, differences, require
+from monode_mpi.core.errors import InputError, StorageError, require
 from monode_mpi.core.state import State
 from monode_mpi.core.words import printable
 
-if TYPE_CHECKING:
-    from monode_mpi.algorithms.agent import Agent
-
-# Version 2 can hold the sums of a relay. Version 1 is a part of it, and needs no migration.
+# Version 2 can hold the sums of a relay, and items that came and went. Version 1 is a part of it.
 CHECKPOINT_FORMAT = 2
 
 
@@ -118,38 +113,12 @@ def read_archive(path: Path) -> tuple[dict[str, Any], State]:
     return header, state
 
 
-def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
-    """Writes this rank's agent to a file of its own. Every rank saves at the same step."""
-    write_archive(Path(path), {"agent": _identity(agent)}, agent.state())
-
-
-def restore_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
-    """Brings a newly built agent to the state in `path`. Every rank calls this together."""
-    problem, step = None, None
-    state: State = {}
-    try:
-        header, state = read_archive(Path(path))
-        changed = differences(header.get("agent", {}), _identity(agent), "{} was {} and is {}")
-        require(not changed, f"{path} was saved by a different agent: {changed}")
-        step = int(state["step"])
-    except InputError as error:
-        problem = str(error)
-    if getattr(agent.network, "is_asynchronous", False):
-        step = None  # Each has its own pace.
-    agent.network.require_agreement({"the saved step": step}, problem)
-    agent.restore(state)
-
-
 def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
     if not isinstance(value, str) or re.fullmatch(r"[+-]?\d+(\.\d+)?", value):
         return value
     text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def _identity(agent: Agent) -> dict[str, object]:
-    return {**agent.settings, **agent.network.settings}
 
 
 def _require_known_format(path: Path, version: int, newest: int) -> None:

@@ -73,7 +73,8 @@ def simulate(main: Callable[[], T], agents: int) -> list[T]:
                 raise StallError(
                     f"agent {receiver} waits for agent {sender}, who "
                     f"{'has finished' if sender in results else 'waits too'}; "
-                    "all agents must mix equally often"
+                    "all agents must mix equally often, and call restore_agent and add_items "
+                    "together, even one that has no saved file"
                 )
         finally:
             for life in lives:

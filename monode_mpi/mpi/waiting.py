@@ -134,8 +134,11 @@ class Watch:
 
     def _complaint(self, waited: float, silent: list[int]) -> str:
         awaited = silent or self._neighbours
+        hint = "if they are only slow, raise the timeout"
+        if self.step == 1:
+            hint = f"if they are in restore_agent, this rank must call it too; {hint}"
         return (
             f"rank {self._comm.rank} waited {waited:.0f} s in step {self.step} for "
             f"neighbour{'s' * (len(awaited) != 1)} {abridged(awaited)}"
-            f"{'' if silent else ', who are waiting too'}; if they are only slow, raise the timeout"
+            f"{'' if silent else ', who are waiting too'}; {hint}"
         )

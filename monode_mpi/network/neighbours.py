@@ -14,11 +14,12 @@ from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Array, Entries, Matrix, MessageRows, Sparse, Vector
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.flows import flows
+from monode_mpi.network.meetings import meet
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.places import own_place
 from monode_mpi.network.shares import gather_shares, give_shares
 from monode_mpi.network.weights import Weights
-from monode_mpi.network.wiring import Traffic, Wiring
+from monode_mpi.network.wiring import Total, Traffic, Wiring
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -175,13 +176,16 @@ class Network(Resumable):
         """
         own = np.array(vector)
         require(own.dtype.kind in "biuf", f"only numbers have a total, and these are {own.dtype}")
-        require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
-        whole, messages = self.surviving(lambda: self.total_once(own))
-        self.vectors_sent += messages
-        self.bytes_sent += messages * whole.nbytes
-        return whole
+        return self._counted_total(own).whole
 
-    def total_once(self, own: Array) -> tuple[Array, int]:
+    def totals_behind(self, own: Array) -> dict[int, Array]:
+        # Not public: a `total`, split by the neighbour in the tree that its terms lie behind.
+        whole, _, parts = self._counted_total(own)
+        if (parent := self._place.up.parent) is not None:
+            parts[parent] = whole - own - sum(parts.values())
+        return parts
+
+    def total_once(self, own: Array) -> Total:
         # Not public: a `total` that a loss breaks off. It leaves its messages for others to count.
         self.links.step = self.step
         kind = np.float64 if own.dtype.kind == "f" else np.int64
@@ -212,6 +216,10 @@ class Network(Resumable):
         # Not public: where the shares of asynchronous mixing go that arrive outside `mix`.
         gather_shares(self, vectors)
 
+    def meet(self, call: str, settings: Mapping[str, object]) -> None:
+        # Not public: waits for all agents, from whatever step, and raises unless they agree.
+        self.surviving(partial(meet, self, call, settings))
+
     def synchronize(self, vector: Matrix | None = None) -> None:
         """Waits for the others, and adds what was under way to `vector`, or the last mixed.
 
@@ -221,17 +229,9 @@ class Network(Resumable):
             return
         if vector is not None:
             self.gather_shares_in(vector)
-
-        def meet() -> int:
-            wiring = None
-            while wiring is not self._wiring:  # A repair voids the ballot.
-                wiring, all_have_come = self._wiring, self.team.transport.ballot(np.zeros(1))
-                while wiring is self._wiring and all_have_come() is None:
-                    self.idle()
-            self.settle()
-            return max(self.team.share(self.rounds))
-
-        self.rounds = self.surviving(meet)  # Both ends of a link must find it down together.
+        self.meet("finish", {})
+        # Both ends of a link must find it down together.
+        self.rounds = self.surviving(lambda: max(self.team.share(self.rounds)))
         self.is_asynchronous = False
         self._wiring.close_mail(is_safe=not self.outlives_agents)
 
@@ -292,6 +292,13 @@ class Network(Resumable):
     def __exit__(self, error_type: object, *_: object) -> None:
         if error_type is None:  # After an error the other ranks may never join in.
             self.close()
+
+    def _counted_total(self, own: Array) -> Total:
+        require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
+        total = self.surviving(lambda: self.total_once(own))
+        self.vectors_sent += total.messages
+        self.bytes_sent += total.messages * total.whole.nbytes
+        return total
 
     def _weighted_round(self, task: Callable[[], T]) -> T | None:
         """Unlike an exchange, it is tried again after a loss, with the new weights."""

@@ -26,6 +26,14 @@ class Traffic(NamedTuple):
     arrived: dict[int, Array]
 
 
+class Total(NamedTuple):
+    whole: Array
+    # How many this agent sent for it.
+    messages: int
+    # By child in the tree, the sum over the agents below it.
+    parts: dict[int, Array]
+
+
 class _Plan(NamedTuple):
     """Working out a transfer costs as much as a short one does, so the last plan is kept."""
 
@@ -96,12 +104,12 @@ class Wiring:
             self.links.deliver(plan.sent, plan.received)
         return plan.traffic
 
-    def total(self, own: Array) -> tuple[Array, int]:
-        """The sum over all agents, and how many messages this one sent for it."""
+    def total(self, own: Array) -> Total:
         transport, up, down = self._team.transport, self._place.up, self._place.down
         with self._team.time_limit_of(self.links), transport.briskly():
             whole = own
-            for part in transport.receive(self._in_team(up.children)):
+            parts = transport.receive(self._in_team(up.children))
+            for part in parts:
                 if part.shape != own.shape:
                     raise InputError(f"a total got the shapes {own.shape} and {part.shape}")
                 whole = whole + part
@@ -109,7 +117,8 @@ class Wiring:
                 transport.send([(self._survivors.index(up.parent), whole)])
                 (whole,) = transport.receive([self._survivors.index(down.parent)])
             transport.send((child, whole) for child in self._in_team(down.children))
-        return whole.copy(), len(down.children) + (up.parent is not None)
+        messages = len(down.children) + (up.parent is not None)
+        return Total(whole.copy(), messages, dict(zip(up.children, parts, strict=True)))
 
     def open_mail(self) -> None:
         self._mail = self._team.transport.mail(self._in_team(self.destinations))

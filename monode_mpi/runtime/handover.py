@@ -56,7 +56,7 @@ class Handover:
 
     def _total(self, own: Array) -> Array:
         self._tick()
-        whole, messages = self._network.total_once(own)
+        whole, messages, _ = self._network.total_once(own)
         self.sums += 1
         self.bytes_sent += messages * whole.nbytes
         return whole

@@ -1,0 +1,54 @@
+"""What sites that start again in another network tell each other of the past."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.core.vectors import Mask, Vector
+
+
+class Past(NamedTuple):
+    step: int
+    # The age of the sums, which is less if some were forgotten.
+    steps: float
+    # The view of the network's sums.
+    z: Vector
+    number: float
+    # The catalogue.
+    traits: Vector
+    is_withdrawn: Mask
+
+
+def common_past(network: Mixer, own: Past | None) -> Past | None:
+    """The latest step, the mean view, and every item that any site has added or withdrawn.
+
+    All sites call this together, and a new one has no past of its own. It takes two totals.
+    """
+    by_site = np.zeros((4, network.size))
+    if own:
+        by_site[:, network.rank] = own.step, own.steps, own.number, len(own.z)
+    last_steps, ages, numbers, sizes = network.total(by_site)
+    has_past = sizes > 0
+    if not has_past.any():
+        return None
+
+    by_item = np.zeros((4, int(sizes.max())))
+    if own:
+        # From one site alone, since a mean of equal costs may be rounded.
+        traits = own.traits if network.rank == sizes.argmax() else np.zeros(len(own.z))
+        by_item[:, : len(own.z)] = own.z, np.ones(len(own.z)), traits, own.is_withdrawn
+    z, witnesses, traits, withdrawals = network.total(by_item)
+
+    problem = None
+    if own and not np.array_equal(own.traits, traits[: len(own.z)]):
+        problem = f"its saved items have other costs or groups than those of rank {sizes.argmax()}"
+    network.require_agreement({}, problem)
+    return Past(
+        step=int(last_steps.max()),
+        steps=float(ages[has_past].mean()),
+        z=z / witnesses,
+        number=float(numbers[has_past].mean()),
+        traits=traits,
+        is_withdrawn=withdrawals > 0,
+    )
