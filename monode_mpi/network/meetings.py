@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from monode_mpi.core.errors import StallError
+
 if TYPE_CHECKING:
     from monode_mpi.network.neighbours import Network
 
@@ -20,7 +22,10 @@ def meet(network: Network, call: str, settings: Mapping[str, object]) -> None:
             while links is network.links and all_have_come() is None:
                 network.idle()
         network.settle()
-    with network.team.time_limit_of(network.links):
-        network.team.require_agreement({"the call that it waits in": call})
-        if settings:
-            network.team.require_agreement(settings)
+    try:
+        with network.team.time_limit_of(network.links):
+            network.team.require_agreement({"the call that it waits in": call})
+    except StallError as error:
+        raise StallError(f"every rank must call {call} at the same step: {error}") from None
+    if settings:
+        network.team.require_agreement(settings)
