@@ -1,6 +1,7 @@
 """Sites that differ: skewed splits on the paper's graphs, on real ranks, over three seeds.
 
-python benchmarks/differing.py [FIGURE.png]
+python benchmarks/differing.py               # The table.
+python benchmarks/differing.py FIGURE.png    # The picture.
 """
 
 import sys
@@ -34,32 +35,47 @@ def measure(label: str, agents: int, *flags: object, is_real: bool = True) -> np
     return np.mean(rows, axis=0)
 
 
-def draw(averages: dict[str, list[float]], path: str) -> None:
+def draw(path: str) -> None:
+    """The README's picture."""
+    skewed = [*TASTES, "--agents", 25, "--graph", "line", "--split", "skewed", "--horizon", 120]
+    curves = {
+        "dual averaging": ["--algorithm", "dual-averaging"],
+        "the paper's algorithm": [],
+        "each site alone": [*DUAL, "--link-failure", 1],
+    }
     with style.house_style():
-        axes = style.new_axes("", "worst agent's average, of greedy")
-        for place, (name, heights) in enumerate(averages.items()):
-            positions = np.arange(len(GRAPHS)) + 0.27 * (place - 1)
-            axes.bar(positions, heights, width=0.27, label=name, color=style.SERIES_COLOURS[place])
-        axes.set_xticks(range(len(GRAPHS)), [f"{graph}\nof {agents}" for graph, agents in GRAPHS])
-        axes.set_ylim(0, 1)
-        axes.grid(False, axis="x")
-        style.add_legend(axes)
+        axes = style.new_axes("step", "the worst site's choice, for all users")
+        axes.figure.set_size_inches(7.5, 3.6)
+        axes.set_title("25 sites on a line, each with other tastes, choose 20 of 2,000 items")
+        axes.axhline(1, color="black", linestyle="--", linewidth=1)
+        axes.text(1, 1.04, "greedy on the pooled rows")
+        for (name, flags), colour in zip(curves.items(), style.SERIES_COLOURS, strict=False):
+            result = run(0, *skewed, *flags)[1]
+            steps = result.to_frame().pivot(index="step", columns="agent")
+            means = steps.rolling(7, min_periods=1, center=True).mean()
+            shares = (means.objective / means.greedy_objective).min(axis=1)
+            axes.plot(shares, color=colour)
+            axes.text(75, shares.iloc[55:95].max() + 0.04, name, color=colour, ha="center")
+            if result.summary["answer"]["upper_bound"]:
+                answer = result.summary["answer"]
+                share = answer["objective"] / answer["greedy_objective"]
+                axes.plot(123, share, "o", color=colour)
+                axes.text(125, 1.05, f"finished: {share:.1%}", color=colour, ha="right")
+        axes.set(xlim=(0, 126), ylim=(0, 1.15))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
         axes.figure.savefig(path, dpi=110)
 
 
 def main() -> None:
-    skewed, averages = [*TASTES, "--split", "skewed", "--horizon", 120], {}
-    for name, flags in LEARNERS.items():
-        # A simulation gives the same results, and sooner.
-        is_real = flags is DUAL
-        averages[name] = [
-            measure(
-                f"{name}, {graph} of {n}", n, *skewed, *flags, "--graph", graph, is_real=is_real
-            )[0]
-            for graph, n in GRAPHS
-        ]
     if sys.argv[1:]:
-        draw(averages, sys.argv[1])
+        draw(sys.argv[1])
+        return
+    skewed = [*TASTES, "--split", "skewed", "--horizon", 120]
+    for name, flags in LEARNERS.items():
+        is_real = flags is DUAL  # A simulation gives the same results, and sooner.
+        for graph, agents in GRAPHS:
+            label = f"{name}, {graph} of {agents}"
+            measure(label, agents, *skewed, *flags, "--graph", graph, is_real=is_real)
     line = [*skewed, *DUAL, "--graph", "line"]
     measure("line, compressed and failing", 25, *line, "--compress", 60, "--link-failure", 0.3)
     measure("line, asynchronous", 25, *line, "--asynchronous")
