@@ -119,11 +119,13 @@ class BanditFrankWolfe(BlockAgent):
         return {"block_size": self.block_size}
 
     def cautions(self) -> list[str]:
-        wide = (
-            f"expect little learning: the bandit's variance grows quickly with the dimension, "
-            f"which is {self.dimension:,}; it suits tens of items"
-        )
-        return super().cautions() + [wide] * (self.dimension > MANY_COORDINATES)
+        cautions = list(super().cautions())
+        if self.dimension > MANY_COORDINATES:
+            cautions.append(
+                f"expect little learning: the bandit's variance grows quickly with the dimension, "
+                f"which is {self.dimension:,}; it suits tens of items"
+            )
+        return cautions
 
     def remedy(self, ended_well: bool) -> str | None:
         is_matroid = hasattr(self.constraint.given, "parts")

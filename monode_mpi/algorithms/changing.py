@@ -80,26 +80,26 @@ class ChangingAgent(SummingAgent):
         common = common_past(self.network, None if state is None else self._recall(state))
         if common is None:
             return
-        size = len(common.z)
+        size, was_relayed = len(common.z), self.mixing == "relay"
         if state is None:
             catalogue.first_size = min(catalogue.first_size, size)
             self._newcomers = Newcomers(size, self._layout.kept, self._age_power)
             own, own_steps = np.zeros(size), 0.0
         else:
-            missed = size - self.dimension
+            missed = size - self.dimension  # Added elsewhere after this site had saved.
             self._newcomers.welcome(missed)
             own, own_steps = np.pad(self._sums.own(), (0, missed)), self._sums.steps
-        was_relayed = self.mixing == "relay"
+        z = common.z
+        if self._own_mean_stands_alone and was_relayed and mixing == "relay":
+            # Every site takes on the common age, so a younger one is credited as new items are.
+            self._newcomers.include_all(own, own_steps)
+            self._newcomers.further_credit(common.steps).subtract_from(own)
+            z = own
 
         catalogue.traits, catalogue.is_withdrawn = common.traits, common.is_withdrawn
         self.step, self._awaiting_function = common.step, False
         self._follow_catalogue()
         self._mix_by(mixing)
-        z = common.z
-        if self._own_mean_stands_alone and was_relayed and mixing == "relay":
-            z = own
-            self._newcomers.include_all(own, own_steps)
-            self._newcomers.further_credit(common.steps).subtract_from(z)
         self._sums.start_from(z, common.number, common.steps)
         self._withdraw(self._withdrawn)
         if len(built_traits) > size:

@@ -88,8 +88,10 @@ class DMFW(Agent):
 
     def cautions(self) -> list[str]:
         gradients = self.inner_steps * (self.horizon or 0)
+        if 2 * gradients <= MANY_ROUNDS:
+            return self._oracles.cautions
         slow = (
             f"this will take very long: dmfw needs {gradients:,} gradients and "
             f"{2 * gradients:,} rounds; lower --inner-steps from {self.inner_steps:,}"
         )
-        return self._oracles.cautions + [slow] * (2 * gradients > MANY_ROUNDS)
+        return [*self._oracles.cautions, slow]

@@ -152,7 +152,8 @@ class DualAveraging(ChangingAgent):
         """lambda, from the network's G or E."""
         if self._follows_gains:
             # Relayed agents all move alike and hear of it late, so they overshoot sooner.
-            return total / ((2 if self.mixing == "relay" else 4) * self._diameter**2)
+            boldness = 2 if self.mixing == "relay" else 4
+            return total / (boldness * self._diameter**2)
         return (math.sqrt(2) if self._is_boosted else 4) * math.sqrt(total) / self._diameter
 
     def _toward(self, target: Vector, x: Vector) -> Vector:

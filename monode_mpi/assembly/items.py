@@ -25,6 +25,12 @@ class Items(NamedTuple):
     facts: Mapping[str, list[Any]] = {}
 
 
+class _Listed(NamedTuple):
+    items: Items
+    budgets: Budgets
+    group_names: list[str]
+
+
 def listed_ids(text: str | None) -> list[str]:
     """An id that holds a comma stands in double quotes."""
     cells = next(csv.reader([" ".join((text or "").splitlines())], skipinitialspace=True), [])
@@ -78,10 +84,8 @@ def _marked(text: str | None, ids: Sequence[str], flag: str) -> Mask:
     return is_named
 
 
-def _from_file(
-    settings: Settings, ids: list[str], is_out: Mask, notes: list[str]
-) -> tuple[Items, Budgets, list[str]]:
-    """Also gives the names of the groups. An excluded item need not be listed."""
+def _from_file(settings: Settings, ids: list[str], is_out: Mask, notes: list[str]) -> _Listed:
+    """An excluded item need not be listed."""
     from monode_mpi.data.files.formats import open_data
     from monode_mpi.data.files.locating import locate
     from monode_mpi.data.shapes.items import ITEMS, read_items
@@ -103,7 +107,7 @@ def _from_file(
     facts = [listed.facts.get(name, 1.0 if fact == "cost" else "") for name in ids]
     items = Items(titles=listed.titles, facts={fact: facts})
     if fact == "cost":
-        return items, Budgets.of(np.zeros(len(ids), np.intp), facts, [settings.budget]), []
+        return _Listed(items, Budgets.of(np.zeros(len(ids), np.intp), facts, [settings.budget]), [])
     names, groups = np.unique(facts, return_inverse=True)
     budgets = Budgets.of(groups, np.ones(len(ids)), [settings.quota] * len(names))
-    return items, budgets, names.tolist()
+    return _Listed(items, budgets, names.tolist())

@@ -19,7 +19,8 @@ from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.neighbours import Network
-from monode_mpi.settings.fields import OPERATIONAL, RULES, Recording, Settings, name_of, plain
+from monode_mpi.settings.fields import OPERATIONAL, RULES, Settings, name_of, plain
+from monode_mpi.settings.recording import Recording
 from monode_mpi.settings.rules import Rule
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -128,11 +128,17 @@ def cascades(site: Site) -> Loaded:
     return Loaded(replace(training, common=units), held_out, "sampled cascades", "graph")
 
 
-def _weighted(site: Site, parts: list[Dataset]) -> tuple[Dataset, Dataset, float]:
-    """A weight scales its row's ratings. The training rows' mean weight comes last."""
+class _Weighted(NamedTuple):
+    training: Dataset
+    held_out: Dataset
+    mean_training_weight: float
+
+
+def _weighted(site: Site, parts: list[Dataset]) -> _Weighted:
+    """A weight scales its row's ratings."""
     training, held_out = parts
     if training.weights is None:
-        return training, held_out, 1.0
+        return _Weighted(training, held_out, 1.0)
 
     def report() -> Matrix:
         return np.array([(np.sum(cast(Vector, part.weights)), len(part.rows)) for part in parts])
@@ -148,7 +154,7 @@ def _weighted(site: Site, parts: list[Dataset]) -> tuple[Dataset, Dataset, float
         return replace(part, rows=replace(part.rows, values=values), weights=weights)
 
     mean, held_out_mean = site.agree(report, decide).tolist()
-    return scaled(training, mean), scaled(held_out, held_out_mean), mean
+    return _Weighted(scaled(training, mean), scaled(held_out, held_out_mean), mean)
 
 
 def _compare_values(site: Site, dataset: Dataset, name: str) -> None:

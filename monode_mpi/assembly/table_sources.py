@@ -40,6 +40,21 @@ class Recipe(NamedTuple):
     keeps_scale: bool = False
 
 
+class Candidates(NamedTuple):
+    names: list[str]
+    points: Matrix
+    # The row that stands for choosing nothing. Cosines need none.
+    mean_row: Vector | None
+
+
+class _Encoded(NamedTuple):
+    training: Dataset
+    held_out: Dataset
+    features: list[Feature]
+    # Left out of the features.
+    id_columns: list[str]
+
+
 def examples(site: Site) -> Loaded:
     """Features as they are, with a number for a label."""
     return _prepared(site, Recipe("number", partial(synthetic.synthetic_examples, binary=False)))
@@ -99,7 +114,7 @@ def unlabelled(site: Site) -> Loaded:
             np.union1d(drawn, np.flatnonzero(np.isin(training.rows.labels, numbers)))
         )
 
-    def decide(drawn: list[Dataset]) -> tuple[list[str], Matrix, Vector | None]:
+    def decide(drawn: list[Dataset]) -> Candidates:
         if file:
             expected = Expected(needed=preparation.columns)
             source = locate(Path(file).expanduser())
@@ -119,8 +134,9 @@ def unlabelled(site: Site) -> Loaded:
         )
         points = np.vstack([own.rows.dense(width) for own in drawn])
         if is_cosine:
-            return names, DenseRows(points, np.zeros(len(points))).normalized().dense(width), None
-        return names, points, preparation.mean_row()
+            directions = DenseRows(points, np.zeros(len(points))).normalized().dense(width)
+            return Candidates(names, directions, None)
+        return Candidates(names, points, preparation.mean_row())
 
     common = site.agree(draw, decide)
     if is_cosine:
@@ -192,14 +208,14 @@ def _decorrelated(site: Site, unprepared: Dataset, loaded: Loaded, caution: floa
     return _changed(loaded, turned)
 
 
-def _encoded(site: Site, recipe: Recipe) -> tuple[Dataset, Dataset, list[Feature], list[str]]:
-    """The rows to learn from, those held out, their columns, and those left out as ids."""
+def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     settings = site.settings
     if site.data is None:
         whole = recipe.make_up(settings.seed, settings.dimension)
         if recipe.label is None:
             whole = whole.with_labels(np.arange(1.0, 1 + len(whole.rows)))
-        return *site.hold_out(whole), [], []
+        training, held_out = site.hold_out(whole)
+        return _Encoded(training, held_out, features=[], id_columns=[])
     wanted = Wanted(
         recipe.label,
         settings.label_column if recipe.label else None,
@@ -216,7 +232,9 @@ def _encoded(site: Site, recipe: Recipe) -> tuple[Dataset, Dataset, list[Feature
     whole, features = site.each(
         lambda: encode_examples(read.pop(), schema, site.rank, site.resumes_0_2)
     )
-    return *site.hold_out(whole), features, [f.name for f in schema.features if f.kind == "id"]
+    training, held_out = site.hold_out(whole)
+    id_columns = [feature.name for feature in schema.features if feature.kind == "id"]
+    return _Encoded(training, held_out, features, id_columns)
 
 
 def _changed(loaded: Loaded, change: Callable[[Dataset], Dataset]) -> Loaded:

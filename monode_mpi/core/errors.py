@@ -58,7 +58,7 @@ def require(condition: object, message: str) -> None:
 def require_whole(name: str, value: object, least: float = 1) -> None:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not (whole and int(value) >= least):  # type: ignore[call-overload]
-        bound = f" of at least {least}" * (least >= 0)
+        bound = f" of at least {least}" if least >= 0 else ""
         raise InputError(f"{name} must be a whole number{bound}, not {value!r}")
 
 

@@ -21,8 +21,12 @@ def abridged(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def plural(number: int, noun: str) -> str:
+    return noun if number == 1 else f"{noun}s"
+
+
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {plural(number, noun)}"
 
 
 def who(rank: int, file: object) -> str:

@@ -38,6 +38,13 @@ class Validation(NamedTuple):
     share_of_loss: float
 
 
+class _Reached(NamedTuple):
+    point: Array
+    # What the pool says of it.
+    judged: Judged
+    has_converged: bool
+
+
 class Fitted(NamedTuple):
     # Features by outputs.
     weights: Matrix
@@ -77,9 +84,7 @@ class Fitter:
             penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
         return self._fit_within(within, penalty)
 
-    def _minimum(
-        self, start: Array, known: Judged | None, penalty: float, folds: int
-    ) -> tuple[Array, Judged, bool]:
+    def _minimum(self, start: Array, known: Judged | None, penalty: float, folds: int) -> _Reached:
         """`known` is what the pool says of `start`, if it has been asked."""
         pool, frame = self._pool, self._frame
         stiffness = penalty * self._per_penalty * frame.is_penalized
@@ -100,7 +105,7 @@ class Fitter:
         inverses = np.broadcast_to(1 / curvatures, start.shape).ravel()
         share = TRIAL_SHARE if folds else FINAL_SHARE
         end, has_converged = descend(probe, penalized(start), inverses, share, STEPS)
-        return end.point.reshape(start.shape), latest, has_converged
+        return _Reached(end.point.reshape(start.shape), latest, has_converged)
 
     def _penalties(self, ratio: float) -> Vector:
         """Each is `ratio` times less than the one before."""

@@ -79,7 +79,8 @@ class Pool:
     def moments(self) -> tuple[Vector, Array]:
         """The features' means, and their covariances; of too many features, only the variances."""
         is_paired = self.width <= MOST_PAIRED_FEATURES + 1
-        sums, products = np.zeros(self.width), np.zeros((self.width,) * (1 + is_paired))
+        sums = np.zeros(self.width)
+        products = np.zeros((self.width, self.width) if is_paired else self.width)
         for features, _, _ in self.blocks:
             sums += features.sum(axis=0)
             products += features.T @ features if is_paired else (features * features).sum(axis=0)

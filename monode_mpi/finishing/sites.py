@@ -27,4 +27,4 @@ class Sites(NamedTuple):
 
     def firsts(self, own: Array) -> Array:
         """The array of the site of rank 0."""
-        return self.total(own * (self.rank == 0))
+        return self.total(own if self.rank == 0 else np.zeros_like(own))

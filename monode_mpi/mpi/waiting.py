@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from monode_mpi.core.errors import StallError
-from monode_mpi.core.words import abridged
+from monode_mpi.core.words import abridged, plural
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -139,6 +139,6 @@ class Watch:
             hint = f"if they are in restore_agent, this rank must call it too; {hint}"
         return (
             f"rank {self._comm.rank} waited {waited:.0f} s in step {self.step} for "
-            f"neighbour{'s' * (len(awaited) != 1)} {abridged(awaited)}"
+            f"{plural(len(awaited), 'neighbour')} {abridged(awaited)}"
             f"{'' if silent else ', who are waiting too'}; {hint}"
         )

@@ -59,8 +59,10 @@ def spanning_tree(links: Adjacency, root: int) -> dict[int, Branch]:
     }
 
     def turn(agent: int) -> tuple[int, ...]:
+        """The agent with the least of these takes the next child."""
         taken, depth = len(children[agent]), depths[agent]
-        return depth >= deepest, max(0, taken + 1 - MOST_CHILDREN), depth, taken, agent
+        would_deepen, overload = depth >= deepest, max(0, taken + 1 - MOST_CHILDREN)
+        return would_deepen, overload, depth, taken, agent
 
     waiting = [turn(root)]
     while len(parents) < len(links):

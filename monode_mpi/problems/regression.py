@@ -101,7 +101,7 @@ def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem
         "minimize",
         ids=examples.ids,
         convex=True,
-        cautions=[caution] * bool(lacks_intercept),
+        cautions=[caution] if lacks_intercept else [],
         remedy=(
             "the columns may be on large or unequal scales, or --radius too large for so few "
             f"steps; --problem {prepared} standardizes them, adds an intercept and runs for longer"

@@ -90,4 +90,4 @@ def _confusion(page: Page, counts: Any, classes: Sequence[str], rows: str) -> No
 
 
 def _cut(text: str, most: int) -> str:
-    return text[:most] + "…" * (len(text) > most)
+    return text if len(text) <= most else f"{text[:most]}…"

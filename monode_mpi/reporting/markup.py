@@ -7,7 +7,8 @@ from html import escape
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     """Each cell carries its column's name, so that a narrow screen can show a row as a card."""
     names = [f' data-name="{escape(name)}"' for name in header]
-    lines = [f"<tr>{''.join(f'<th>{escape(name)}</th>' for name in header)}</tr>"] * bool(header)
+    headings = "".join(f"<th>{escape(name)}</th>" for name in header)
+    lines = [f"<tr>{headings}</tr>"] if header else []
     for row in rows:
         cells = (
             f'<td style="text-align: left"{name}>{escape(str(cell))}</td>'

@@ -119,9 +119,9 @@ def _network(page: Page, summary: dict[str, Any]) -> None:
     caption = (
         f"{counted(facts['edge_count'], 'link')}, mean degree {facts['mean_degree']:.3g}, "
         f"second eigenvalue modulus {modulus if modulus is None else round(modulus, 4)}."
-        + f" The links are used in {facts.get('turns')} turns."
-        * (facts.get("turns", 1) > 1)
     )
+    if facts.get("turns", 1) > 1:
+        caption += f" The links are used in {facts['turns']} turns."
     page.heading("Network")
     if len(ranks) <= MOST_NODES and facts["edges"] is not None:
         graph: Any = nx.empty_graph(len(ranks), nx.DiGraph if "directed" in facts else nx.Graph)

@@ -87,21 +87,17 @@ def report_sweep(folder: Path, out: Path) -> Path:
         _table(page, runs, axes, name)
 
     if len(finished) < len(rows):
-        page.heading("Runs without a result")
-        missing = (row for row in rows if row["status"] != "finished")
-        page.table(
-            (
-                (
-                    row["index"],
-                    _label(row, list(ledger.entries[0].place)),
-                    row["status"],
-                    row["error"] or "",
-                )
-                for row in missing
-            ),
-            ("index", "run", "status", "cause"),
-        )
+        _unfinished(page, rows, list(ledger.entries[0].place))
     return page.write()
+
+
+def _unfinished(page: Page, rows: list[Row], axes: Sequence[str]) -> None:
+    page.heading("Runs without a result")
+    missing = (row for row in rows if row["status"] != "finished")
+    cells = (
+        (row["index"], _label(row, axes), row["status"], row["error"] or "") for row in missing
+    )
+    page.table(cells, ("index", "run", "status", "cause"))
 
 
 def _label(row: Row, axes: Sequence[str]) -> str:
@@ -202,10 +198,10 @@ def _growth(page: Page, prefix: str, series: dict[Series, list[Row]], sample: Ro
     style.log_scale(axes, "xy" if all(slopes.values()) else "x")
     style.add_legend(axes)
     fitted = "; ".join(f"{label} {slope}" for label, slope in slopes.items() if slope)
-    told = f" Slopes of log on log, with 95% confidence intervals over seeds: {fitted}." * bool(
-        fitted
-    )
-    page.figure(f"{prefix}growth", axes, f"How the {what} grows with the horizon. {SPREAD}{told}")
+    caption = f"How the {what} grows with the horizon. {SPREAD}"
+    if fitted:
+        caption += f" Slopes of log on log, with 95% confidence intervals over seeds: {fitted}."
+    page.figure(f"{prefix}growth", axes, caption)
 
 
 def _table(page: Page, runs: list[Row], axes: Sequence[str], name: str) -> None:

@@ -80,7 +80,9 @@ class Result(Record):
 
         summary = self.summary
         items = [digest.item_label(summary, item) for item in summary["recommendations"] or ()]
-        rows = digest.key_figures(summary) + [("chosen", "; ".join(items))] * bool(items)
+        rows = digest.key_figures(summary)
+        if items:
+            rows.append(("chosen", "; ".join(items)))
         remarks = digest.worth(summary) + digest.remarks(summary)
         remarks += [f"Note: {note}." for note in summary["notes"]]
         paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)

@@ -99,9 +99,9 @@ def key_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
     def baseline(key: str) -> str:
         gap = _certified_gap(summary)
-        return f"{summary[key]:#.4g}" + (f" (within {gap or 0:.1g} of the minimum)") * (
-            gap is not None
-        )
+        if gap is None:
+            return f"{summary[key]:#.4g}"
+        return f"{summary[key]:#.4g} (within {gap:.1g} of the minimum)"
 
     gradients, vectors = per_step(summary)
     is_local, untrained = summary["average_objective"] is None, summary.get("untrained_objective")
@@ -209,9 +209,8 @@ def coefficient_label(coefficient: dict[str, Any]) -> str:
 
 def closing_text(summary: dict[str, Any], folder: Path) -> str:
     where = ["", f"Results: {printable(str(folder))}", report_hint(folder)]
-    where += [f"Predict: python -m monode_mpi.predict {_quoted(folder)} FILE"] * bool(
-        summary.get("model")
-    )
+    if summary.get("model"):
+        where.append(f"Predict: python -m monode_mpi.predict {_quoted(folder)} FILE")
     return "\n".join(figures_and_answer(summary) + where)
 
 

@@ -109,7 +109,7 @@ def _begin(folder: Path, description: dict[str, Any], record: str | None, overwr
 def _identity(description: dict[str, Any], lasting: Mapping[str, Any]) -> dict[str, Any]:
     """What must not change on resuming. Files count by content, so that they may move."""
     checksum = description["data"]["checksum"]
-    by_content = ("graph", *["data"] * bool(checksum))
+    by_content = ("graph", "data") if checksum else ("graph",)
     return {
         "the number of ranks": description["agents"],
         # A setting that is newer than the folder had its default then.

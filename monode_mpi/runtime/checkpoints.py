@@ -8,12 +8,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from monode_mpi.core.archive import DamagedArchiveError, read_archive, write_archive
 from monode_mpi.core.errors import StorageError
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.network.neighbours import Network
+
+
+class _Read(NamedTuple):
+    header: dict[str, Any]
+    state: State
+    # Why the file cannot be used, if it cannot.
+    flaw: str = ""
 
 
 class Checkpoints:
@@ -77,14 +84,14 @@ class Checkpoints:
         with suppress(OSError):
             self._folder.rmdir()
 
-    def _read(self, step: int) -> tuple[dict[str, Any], State, str]:
+    def _read(self, step: int) -> _Read:
         try:
             header, state = read_archive(self._path(step))
         except DamagedArchiveError as error:
-            return {}, {}, str(error)
+            return _Read({}, {}, flaw=str(error))
         if (header.get("step"), header.get("rank")) != (step, self._rank):
-            return {}, {}, f"{self._path(step)} belongs to another rank or step"
-        return header, state, ""
+            return _Read({}, {}, flaw=f"{self._path(step)} belongs to another rank or step")
+        return _Read(header, state)
 
     def _path(self, step: int) -> Path:
         return self._folder / f"rank-{self._rank}-step-{step}.npz"

@@ -51,7 +51,7 @@ def diagnose(thread_settings: Mapping[str, str]) -> list[Finding]:
     except InputError as error:
         detail, remedy = re.split(r"(?<=\)); |\. ", str(error), maxsplit=1)
         is_speaker = launch is None or launch.rank == 0
-        return [Finding("problem", "library", detail, remedy), launcher] * is_speaker
+        return [Finding("problem", "library", detail, remedy), launcher] if is_speaker else []
     facts = team.gather(_own_facts(thread_settings))
     exchange = _try_exchange(team)
     if not team.is_root:
@@ -80,11 +80,12 @@ def judge_ranks(facts: list[RankFacts]) -> Iterator[Finding]:
         here = [rank for rank in facts if rank.host == host]
         cores = len(frozenset().union(*(rank.cores for rank in here)))
         threads, shared = max(rank.threads for rank in here), here[0].shared_bytes
+        load = f"{cores} for {counted(count, 'rank')}"
         findings = [
             Finding(
                 "ok" if count <= cores else "warning",
                 f"cores on {host}",
-                f"{cores} for {counted(count, 'rank')}" + " (oversubscribed)" * (count > cores),
+                load if count <= cores else f"{load} (oversubscribed)",
                 "results are the same, only slower; for timings, use more hosts or fewer ranks",
             ),
             Finding(

@@ -3,7 +3,6 @@
 Algorithms and problems declare further options themselves, as keyword arguments.
 """
 
-import builtins
 import codecs
 import json
 import math
@@ -344,20 +343,6 @@ class Settings:
             or value != RULES[name].default
             or name in self.extra
         }
-
-
-class Recording(Settings):
-    """Notes which settings are read, to tell the user of those that had no effect."""
-
-    read: builtins.set[str]
-
-    def __init__(self, settings: Settings) -> None:
-        vars(self).update(vars(settings), read=set())
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in RULES:
-            self.read.add(name)
-        return super().__getattribute__(name)
 
 
 RULES: dict[str, Rule] = {f.name: f.metadata["rule"] for f in fields(Settings) if f.metadata}

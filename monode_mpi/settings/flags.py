@@ -79,18 +79,21 @@ def placeholder(rule: Rule) -> str:
 
 
 def explanation(rule: Rule) -> str:
-    is_shown = rule.default is not None and rule.kind is not bool
-    return rule.help + f" (default: {rule.default})" * is_shown
+    if rule.default is None or rule.kind is bool:
+        return rule.help
+    return f"{rule.help} (default: {rule.default})"
 
 
 def as_flags(values: Mapping[str, Any], rules: Mapping[str, Rule]) -> list[str]:
     """The command-line words that give these settings."""
-    return [
-        f"--{spelled(name)}"
-        + f"={value if isinstance(value, str) else _as_toml(value)}" * (value is not True)
-        for name, value in values.items()
-        if value is not False or rules[name].default is not False
-    ]
+    flags = []
+    for name, value in values.items():
+        if value is True:
+            flags.append(f"--{spelled(name)}")
+        elif value is not False or rules[name].default is not False:
+            text = value if isinstance(value, str) else _as_toml(value)
+            flags.append(f"--{spelled(name)}={text}")
+    return flags
 
 
 def _as_toml(value: object) -> str:

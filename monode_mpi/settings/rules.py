@@ -41,37 +41,36 @@ class Rule(NamedTuple):
             return value
         if self.choices:
             require_choice(name, value, self.choices)
-        elif self.kind is int:
-            value = int(value) if isinstance(value, float) and value.is_integer() else value
-            require_whole(name, value, self.least)
-            require(value < 2**63, f"{name} is too large")
-            require(value <= self.most, f"{name} must be at most {self.most:,}, not {value:,}")
-            value = int(value)
-        elif self.kind is float:
-            is_number = isinstance(value, Real) and not isinstance(value, bool)
-            require(is_number, f"{name} must be a number, not {value!r}")
-            within = "finite" + " and not negative" * (self.least == 0)
-            if self.most < math.inf:
-                within = f"from {self.least:g} to {self.most:g}"
-            is_within = self.least <= value <= self.most and math.isfinite(value)
-            require(is_within, f"{name} must be {within}, not {value}")
-            value = float(value)
-        elif name.endswith(("-column", "candidates")) and isinstance(value, Integral):
-            value = str(value)
-        elif name.endswith("-columns") and isinstance(value, Integral | list | tuple):
-            value = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        elif name in ("include", "exclude") and not isinstance(value, str):
-            ids = value if isinstance(value, Iterable) else [value]
-            value = ",".join('"' + str(one).replace('"', '""') + '"' for one in ids) or None
-        elif name == "graph" and isinstance(value, list) and {*map(type, value)} == {str}:
-            value = ",".join(value)
-        elif name == "set" and isinstance(value, str):
-            value = {"kind": value}
-        elif self.kind is not object and not (self.takes_objects and is_object(value)):
+            return value
+        if self.kind is int:
+            return self._whole(name, value)
+        if self.kind is float:
+            return self._number(name, value)
+        if (spelled_out := _from_python(name, value)) is not value:
+            return spelled_out
+        if self.kind is not object and not (self.takes_objects and is_object(value)):
             wanted = {str: "text", bool: "true or false", dict: "a table"}[self.kind]
             is_right = isinstance(value, self.kind) and value != ""
             require(is_right, f"{name} must be {wanted}, not {value!r}")
         return value
+
+    def _whole(self, name: str, value: Any) -> int:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        require_whole(name, value, self.least)
+        require(value < 2**63, f"{name} is too large")
+        require(value <= self.most, f"{name} must be at most {self.most:,}, not {value:,}")
+        return int(value)
+
+    def _number(self, name: str, value: Any) -> float:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        require(is_number, f"{name} must be a number, not {value!r}")
+        within = "finite and not negative" if self.least == 0 else "finite"
+        if self.most < math.inf:
+            within = f"from {self.least:g} to {self.most:g}"
+        is_within = self.least <= value <= self.most and math.isfinite(value)
+        require(is_within, f"{name} must be {within}, not {value}")
+        return float(value)
 
     def _read(self, name: str, text: str) -> object:
         if self.kind is str:
@@ -126,3 +125,20 @@ def _rule_of(parameter: inspect.Parameter, section: str, text: str) -> Rule:
     implied = object if type(default) is int else type(default)
     kinds = (kind for kind in (*hinted, implied) if kind in (bool, int, float, str))
     return Rule(section, next(kinds, object), text, default, least=-math.inf)
+
+
+def _from_python(name: str, value: Any) -> object:
+    """What Python and TOML may give in a handier form, as the command line would give it."""
+    if name.endswith(("-column", "-columns", "candidates")) and isinstance(value, Integral):
+        return str(value)
+    if name.endswith("-columns") and isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    if name in ("include", "exclude") and not isinstance(value, str):
+        ids = value if isinstance(value, Iterable) else [value]
+        quoted = ('"' + str(one).replace('"', '""') + '"' for one in ids)
+        return ",".join(quoted) or None
+    if name == "graph" and isinstance(value, list) and {*map(type, value)} == {str}:
+        return ",".join(value)
+    if name == "set" and isinstance(value, str):
+        return {"kind": value}
+    return value

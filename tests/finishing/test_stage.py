@@ -34,9 +34,9 @@ def test_the_learners_figures_stay_and_the_finish_is_counted_apart(job, monkeypa
     sent, total = [], Wiring.total
 
     def counted(wiring, own):
-        whole, messages = total(wiring, own)
+        whole, messages, _ = taken = total(wiring, own)
         sent.append(messages * own.nbytes)
-        return whole, messages
+        return taken
 
     without = api.solve(4, finish="none", **SMALL, **JOBS[job])
     monkeypatch.setattr(Wiring, "total", counted)

@@ -185,9 +185,10 @@ def read_seconds(column: Column, style: str | None = None) -> Vector:
 
 def _year_first(date: re.Match[str], order: str) -> str:
     first, second, year, clock = date.groups()
-    century = "" if len(year) == 4 else "19" if year >= "69" else "20"
+    if len(year) < 4:
+        year = f"19{year}" if year >= "69" else f"20{year}"  # As POSIX reads it.
     day, month = (first, second) if order == "day" else (second, first)
-    return f"{century}{year}-{month:0>2}-{day:0>2}{clock}"
+    return f"{year}-{month:0>2}-{day:0>2}{clock}"
 
 
 def _seconds(word: str, kind: str) -> float:

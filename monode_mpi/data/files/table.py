@@ -10,7 +10,7 @@ import numpy as np
 
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Indices, Mask
-from monode_mpi.core.words import abridged
+from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.files.text import Origin
 
 SAMPLE_ROWS = 50
@@ -132,7 +132,7 @@ class Table:
         """`remedy` names the flags that would use a column."""
         if unused := [name for place, name in enumerate(self.names) if name and place not in used]:
             self.file.note(
-                f"not used: the column{'s' * (len(unused) > 1)} {abridged(unused)}; {remedy}"
+                f"not used: the {plural(len(unused), 'column')} {abridged(unused)}; {remedy}"
             )
 
     def error(self, cause: str) -> InputError:

@@ -29,7 +29,9 @@ def chance_column(graph: Any, chosen: str | None) -> str | None:
         return None
     by_key = {name_key(str(name)): name for name in names}
     if chosen:
-        lack = f"the links have no column {chosen!r}" + f", only {abridged(names)}" * bool(names)
+        lack = f"the links have no column {chosen!r}"
+        if names:
+            lack += f", only {abridged(names)}"
         require(name_key(chosen) in by_key, lack)
         return by_key[name_key(chosen)]
     for key in filter(by_key.__contains__, CHANCE_NAMES + MAYBE_CHANCES):

@@ -53,7 +53,7 @@ def find_roles(table: Table, named: Mapping[str, str | None]) -> Roles:
     weight = {}
     if choice := wanted.pop("weight", None):  # Without its name, it is taken for nothing else.
         weight["weight"] = place = weight_place(table, choice)
-        table = replace(table, names=[name * (at != place) for at, name in enumerate(table.names)])
+        table = replace(table, names=[*table.names[:place], "", *table.names[place + 1 :]])
     is_known = any(table.find(USUAL_NAMES[role]) for role in wanted) or not all(
         choice.isdecimal() for choice in wanted.values() if choice
     )

@@ -34,8 +34,10 @@ class Products(NamedTuple):
         width, (missing, filled, total, squares) = len(moments.ids), moments.sums[:, :-1]
         if width > MOST_FEATURES:
             return None
-        is_told = filled >= LEAST_CELLS * is_private
-        is_told &= len(rows) >= LEAST_ROWS_PER_FEATURE * is_told.sum() * is_private
+        is_told = np.ones(width, dtype=bool)
+        if is_private:
+            is_told = filled >= LEAST_CELLS
+            is_told &= len(rows) >= LEAST_ROWS_PER_FEATURE * is_told.sum()
         means, sums = total / np.maximum(1, len(rows) - missing), np.zeros((width, width))
         for part in rows.chunks():
             centred = part.dense(width) - means
