@@ -60,13 +60,19 @@ def api_page() -> str:
     public = {name: getattr(monode_mpi, name) for name in monode_mpi.__all__}
     others = {f"estimators.{kind.__name__}": kind for kind in (Classifier, Regressor)}
     others["testing.check_agent"] = check_agent
+    # For each hidden base class, the first class under which its methods are listed.
+    listed_under: dict[type, str] = {}
     for name, thing in {**public, **others}.items():
         lines += ["", f"## {name}", "", call(name, thing), "", prose(thing)]
         if isinstance(thing, type) and issubclass(thing, SteppingAgent):
             lines += ["", prose(SteppingAgent)]
         owners = thing.__mro__ if isinstance(thing, type) else ()
         # What a public base class offers is listed under that class.
-        own = [vars(base) for base in owners if base is thing or base.__name__ in HIDDEN_BASES]
+        hidden = [base for base in owners if base.__name__ in HIDDEN_BASES]
+        if hidden and (first := listed_under.setdefault(hidden[0], name)) != name:
+            lines += ["", f"It has the same methods as [`{first}`](#{first.lower()})."]
+            hidden = []
+        own = [vars(base) for base in owners if base is thing or base in hidden]
         for member, method in (pair for members in own for pair in members.items()):
             is_method = inspect.isfunction(method) or isinstance(method, property)
             if is_method and method.__doc__ and not member.startswith("_"):

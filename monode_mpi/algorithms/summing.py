@@ -92,7 +92,7 @@ class SummingAgent(Agent):
             self._play(self.choose())
 
     def restore(self, state: Mapping[str, Array], prefix: str = "") -> None:
-        """An agent goes on mixing as it did when it was saved."""
+        # An agent goes on mixing as it did when it was saved.
         saved = _saved_mixing(state, prefix)
         require(
             self._given_mixing in (None, saved),
