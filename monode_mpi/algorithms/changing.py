@@ -116,6 +116,8 @@ class ChangingAgent(SummingAgent):
 
     def _keep_sums(self, layout: Layout, mixing: Mixing | None) -> None:
         self._catalogue = Catalogue(self.constraint.given)
+        if self.constraint.start is not None:  # A problem's start says nothing of other items.
+            self._catalogue.can_change = False
         self._newcomers = Newcomers(self.dimension, layout.kept, self._age_power)
         super()._keep_sums(layout, mixing)
 

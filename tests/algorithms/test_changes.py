@@ -9,6 +9,7 @@ import pytest
 
 import monode_mpi as api
 from monode_mpi import InputError
+from monode_mpi.constraints.base import Started
 
 from harness import ROOT
 from helpers import Distance
@@ -388,3 +389,73 @@ def test_without_regroup_a_mismatch_is_refused_with_its_cause(tmp_path):
             api.simulate(partial(live, **{"file_of": lambda path: path} | changes), sites)
     with pytest.raises(api.StallError, match=r"restore_agent .* even one that has no saved file"):
         api.simulate(partial(live, second("skipped")), 2)
+
+
+@pytest.mark.parametrize("is_asynchronous", [False, True])
+def test_survivors_add_items_without_an_agent_that_has_just_died(is_asynchronous):
+    def live():
+        network = api.Network("line", on_failure="continue", asynchronous=is_asynchronous)
+        agent = api.DualAveraging(network, api.Cardinality(3, 1))
+        serve(agent, Linear([1, 2, 3]), 20)
+        if network.rank == 1:
+            network.leave()
+        agent.add_items(1)
+        serve(agent, Linear([1, 2, 3, 9]), 20)
+        return chosen(agent)
+
+    assert api.simulate(live, 3) == [[3], None, [3]]
+
+
+def test_the_set_bandit_tries_new_items_as_often_as_its_weakest_choice():
+    def live():
+        agent = api.SetBandit(api.Network("line"), api.Cardinality(10, 2))
+        serve(agent, Linear([0] * 8 + [1, 2]), 400)
+        agent.add_items(4)
+        return agent.decision
+
+    (x,) = api.simulate(live, 1)
+    assert x[10:].sum() == pytest.approx(x[8:10].min()) and x[10:].sum() > 0.3
+
+
+@pytest.mark.parametrize("regroup", [False, True])
+def test_an_item_that_is_withdrawn_before_restoring_stays_withdrawn(regroup, tmp_path):
+    def live():
+        first, second = (
+            api.DualAveraging(api.Network("line"), api.Cardinality(3, 1)) for _ in "12"
+        )
+        serve(first, Linear([1, 2, 3]), 20)
+        api.save_agent(first, tmp_path / "agent")
+        second.withdraw(2)
+        api.restore_agent(second, tmp_path / "agent", regroup)
+        return chosen(first), chosen(second)
+
+    assert api.simulate(live, 1) == [([2], [1])]
+
+
+def test_files_whose_added_items_differ_cannot_regroup(tmp_path):
+    def build(network):
+        return api.DualAveraging(network, api.Knapsack([1, 2], 3))
+
+    def save(rank):
+        (agent := build(api.Network("line"))).add_items(1, costs=1 + rank)
+        api.save_agent(agent, tmp_path / str(rank))
+
+    for rank in range(2):
+        api.simulate(partial(save, rank), 1)
+    with pytest.raises(InputError, match="rank 1: its saved items have other costs"):
+        api.simulate(partial(start, tmp_path, build), 2)
+
+
+def test_a_restored_agent_keeps_the_start_of_its_problem(tmp_path):
+    def live():
+        started = Started(api.Cardinality(3, 1), np.array([0.9, 0, 0]))
+        first, second = (
+            api.DualAveraging(api.Network("line"), started, goal="minimize") for _ in range(2)
+        )
+        api.save_agent(first, tmp_path / "agent")
+        api.restore_agent(second, tmp_path / "agent")
+        for agent in (first, second):
+            serve(agent, Distance([0.2, 0.3, 0]), 5)
+        assert np.array_equal(first.decision, second.decision)
+
+    api.simulate(live, 1)

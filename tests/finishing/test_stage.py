@@ -34,8 +34,8 @@ def test_the_learners_figures_stay_and_the_finish_is_counted_apart(job, monkeypa
     sent, total = [], Wiring.total
 
     def counted(wiring, own):
-        whole, messages, _ = taken = total(wiring, own)
-        sent.append(messages * own.nbytes)
+        taken = total(wiring, own)
+        sent.append(taken.messages * own.nbytes)
         return taken
 
     without = api.solve(4, finish="none", **SMALL, **JOBS[job])
