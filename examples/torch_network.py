@@ -6,16 +6,16 @@ It needs `pip install torch scikit-learn`.
 import torch
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
+from torch.nn import Linear, Sequential, Tanh
+from torch.nn.functional import cross_entropy
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-import monode_mpi
+import monode_mpi as mm
 
 digits = train_test_split(*load_digits(return_X_y=True), random_state=0)
 pixels, unseen, labels, truth = map(torch.tensor, digits)
 torch.manual_seed(0)
-net = torch.nn.Sequential(
-    torch.nn.Linear(64, 32), torch.nn.Tanh(), torch.nn.Linear(32, 10)
-).double()
+net = Sequential(Linear(64, 32), Tanh(), Linear(32, 10)).double()
 start = parameters_to_vector(net.parameters()).detach().numpy()
 
 
@@ -26,9 +26,7 @@ def outputs(x, rows):
 
 class Loss:
     def __init__(self, rows):
-        self.of = lambda x: torch.nn.functional.cross_entropy(
-            outputs(x, pixels[rows]), labels[rows]
-        )
+        self.of = lambda x: cross_entropy(outputs(x, pixels[rows]), labels[rows])
 
     def value(self, x):
         return self.of(x).item()
@@ -39,13 +37,9 @@ class Loss:
 
 def problem(context):
     own = Loss(labels.argsort().chunk(context.agents)[context.rank])  # Only a few classes each.
-    return monode_mpi.Problem(
-        [own] * 700, monode_mpi.Unconstrained(len(start)), "minimize", start=start
-    )
+    return mm.Problem([own] * 700, mm.Unconstrained(len(start)), "minimize", start=start)
 
 
-result = monode_mpi.solve(4, problem=problem, algorithm="gradient-tracking", graph="ring")
-print(
-    "held-out accuracy",
-    (outputs(result.decisions[0], unseen).argmax(1) == truth).double().mean().item(),
-)
+result = mm.solve(4, problem=problem, algorithm="gradient-tracking", graph="ring", evaluate="local")
+is_right = outputs(result.decisions[0], unseen).argmax(1) == truth
+print("held-out accuracy", is_right.double().mean().item())
