@@ -244,3 +244,23 @@ def test_packing_long_vectors_loses_nothing_and_sends_less(comm, failure, monkey
     plain, plain_bytes = mixed()
     np.testing.assert_allclose(packed, plain, rtol=1e-15)
     assert comm.allreduce(packed_bytes) <= 0.7 * comm.allreduce(plain_bytes)
+
+
+@pytest.mark.parametrize("compress", [None, 3])
+def test_agents_in_rounds_add_items_and_regroup(compress, tmp_path):
+    def reward(size):
+        return api.SetFunction(sum, size)
+
+    with api.Network("line") as network:
+        agent = api.DualAveraging(network, api.Cardinality(4, 1), compress=compress)
+        for step in range(24):
+            if step == 8:
+                agent.add_items(2)
+                agent.withdraw(5)
+            agent.feedback(agent.serve(), reward(agent.dimension))
+        api.save_agent(agent, tmp_path / "agent")
+    with api.Network("star") as network:
+        agent = api.DualAveraging(network, api.Cardinality(4, 1), compress=compress)
+        api.restore_agent(agent, None if network.rank == 1 else tmp_path / "agent", regroup=True)
+        assert agent.step == 24
+        assert api.round_to_set(agent.serve().x, api.Cardinality(6, 1)).tolist() == [4]
