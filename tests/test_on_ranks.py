@@ -6,7 +6,7 @@ from harness import ROOT, Job
 
 
 @pytest.mark.launches
-@pytest.mark.parametrize("ranks", [1, 2, 5, 10])
+@pytest.mark.parametrize("ranks", [1, 2, 5, pytest.param(10, marks=pytest.mark.any_mpi)])
 def test_the_multi_rank_suite(ranks):
     flags = ["--with-mpi", "-q", "-p", "no:cacheprovider", "-p", "pytest_mpi"]
     suite = ["--confcutdir", "tests/ranks", "tests/ranks"]

@@ -111,6 +111,7 @@ def test_a_folder_in_use_is_locked_through_a_file(tmp_path, flags, monkeypatch):
         job.kill()
 
 
+@pytest.mark.any_mpi
 def test_being_killed_again_and_again_changes_no_byte(tmp_path):
     outcome = kill_and_resume(tmp_path, ranks=3, kills=4, horizon=600)
     assert outcome.kills == 4 and outcome.is_identical
