@@ -98,6 +98,7 @@ class SummingAgent(Agent):
             self._given_mixing in (None, saved),
             f"the agent was saved with --mixing {saved}, and cannot go on by {self.mixing}",
         )
+        self._require_workable(saved)
         self._take_state(state, prefix)
 
     def stored_vectors(self) -> float:
@@ -151,11 +152,14 @@ class SummingAgent(Agent):
             has_tree or mixing == "gossip",
             "--mixing relay needs a fixed graph of two-way links; this one can only gossip",
         )
+        self._require_workable(mixing)
+        self._mix_by(mixing)
+
+    def _require_workable(self, mixing: Mixing) -> None:
         require(
-            not (mixing == "gossip" and layout.entries and self.network.imbalance),
+            not (mixing == "gossip" and self._layout.entries and self.network.imbalance),
             f"with gossip, --compress cannot work with {self.network.imbalance}",
         )
-        self._mix_by(mixing)
 
     def _mix_by(self, mixing: Mixing) -> None:
         plain, compressed = KINDS_OF_SUMS[mixing]

@@ -253,3 +253,15 @@ def test_an_asynchronous_run_stops_at_a_checkpoint_and_resumes(tmp_path, ranks, 
     assert result.summary["gradient_evaluations"] == [150] * 4
     assert np.isfinite(result.steps["objective"]).all()
     assert min(result.summary["final_objective"]) > 0.97 * result.summary["greedy_objective"]
+
+
+def test_a_compressed_agent_that_gossiped_is_not_restored_as_an_asynchronous_one(tmp_path):
+    def restore():
+        budget, path = api.Cardinality(4, 1), tmp_path / "agent"
+        saved = api.DualAveraging(api.Network("line"), budget, compress=3, mixing="gossip")
+        api.save_agent(saved, path)
+        network = api.Network("line", asynchronous=True)
+        api.restore_agent(api.DualAveraging(network, budget, compress=3), path)
+
+    with pytest.raises(api.InputError, match="--compress cannot work with asynchronous"):
+        api.simulate(restore, 1)
