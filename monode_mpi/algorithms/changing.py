@@ -160,8 +160,9 @@ class ChangingAgent(SummingAgent):
 
     def _follow_catalogue(self) -> None:
         catalogue = self._catalogue
-        if catalogue.can_change:
+        if len(catalogue.traits) != self.dimension:
             self.settings = self.settings_at_size(len(catalogue.traits), {})
+        if catalogue.can_change:
             self.constraint = CheckedSet(catalogue.on_offer())
         self.dimension = self.constraint.dimension
         self._layout = self._layout._replace(dimension=self.dimension)
