@@ -45,9 +45,10 @@ def own_check(team: Team, question: Question, decision: Vector) -> OwnCheck:
     values = [question.stream.values(steps, Points.of(group, len(decision))) for group in groups]
     own, at_distant, untrained = np.hstack(values).mean(axis=0).tolist()
     outside = question.constraint.distance(decision)
-    is_outside = outside > 1e-4 * (1 + np.abs(decision).max())
+    if outside <= 1e-4 * (1 + np.abs(decision).max()):
+        outside = 0.0
     # One function is too little to tell whether sites differ.
-    return OwnCheck(own, at_distant if is_replayable else np.nan, untrained, outside * is_outside)
+    return OwnCheck(own, at_distant if is_replayable else np.nan, untrained, outside)
 
 
 def outside_warnings(distances: Vector) -> list[str]:

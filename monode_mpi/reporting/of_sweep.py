@@ -223,11 +223,14 @@ def _table(page: Page, runs: list[Row], axes: Sequence[str], name: str) -> None:
         more = range(least, least + 7)
         return next(d for d in more if len({round(mean, d) for mean in means}) >= distinct)
 
+    forms = {key: ".2e" if key == "worst_final_gap" else f",.{decimals(key)}f" for key in columns}
+
     def cell(group: list[Row], key: str) -> str:
         if not (own := spread(group, key)):
             return ""
-        form = ".2e" if key == "worst_final_gap" else f",.{decimals(key)}f"
-        return format(own[0], form) + (f"\xa0±\xa0{own[1]:{form}}" if own[1] > 1e-12 else "")
+        mean, deviation = own
+        text = format(mean, forms[key])
+        return f"{text}\xa0±\xa0{deviation:{forms[key]}}" if deviation > 1e-12 else text
 
     page.paragraph("Mean ± standard deviation over seeds. Gradients and vectors are counted.")
     page.table(
