@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
-from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.splits import split_rows
 from monode_mpi.mpi.team import Team
 from monode_mpi.settings.fields import Settings, name_of
@@ -33,14 +34,13 @@ class Share(NamedTuple):
     """One agent's part of the data."""
 
     dataset: Dataset
-    held_out: Rows
+    held_out: Dataset
     # Those learned from, over all agents, and what they are called.
     total_rows: int
     description: str
     unit: str
     checksum: str
     is_own_file: bool
-    held_out_weight: float
 
 
 def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
@@ -101,11 +101,12 @@ def _all_shares(
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
     whole = _share(loaded, site, len(training.rows), site.checksum())
     bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
+    none_held_out = bare.take(np.arange(0))
 
     def shares() -> Iterator[Share | None]:
         yield None
         for part in parts[1:]:
-            yield whole._replace(dataset=bare.take(part), held_out=held_out.rows.between(0, 0))
+            yield whole._replace(dataset=bare.take(part), held_out=none_held_out)
         own.append(whole._replace(dataset=training.take(parts[0])))
 
     return shares()
@@ -122,19 +123,7 @@ def _own_share(loaded: Loaded, site: Site, team: Team) -> Share:
 def _share(loaded: Loaded, site: Site, rows: int, checksum: str) -> Share:
     name = name_of(site.settings.data) or f"synthetic {loaded.content}"
     description = f"{name} ({rows:,} {loaded.unit})"
+    is_own_file = bool(site.team)
     return Share(
-        loaded.training,
-        loaded.held_out.rows,
-        rows,
-        description,
-        loaded.unit,
-        checksum,
-        bool(site.team),
-        mean_weight(loaded.held_out),
-    )
-
-
-def mean_weight(dataset: Dataset) -> float:
-    return (
-        1.0 if dataset.weights is None or not len(dataset.rows) else float(dataset.weights.mean())
+        loaded.training, loaded.held_out, rows, description, loaded.unit, checksum, is_own_file
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged
-from monode_mpi.data.dataset import Dataset, Units, merge_items, spelled_alike
+from monode_mpi.data.dataset import Dataset, merge_items, spelled_alike
+from monode_mpi.data.sites.savings import DistanceProfile, Savings
 from monode_mpi.data.sites.scales import Scales
 from monode_mpi.settings.fields import Settings
 
@@ -36,7 +37,7 @@ def ratings(site: Site) -> Loaded:
             replace(part.rows, values=(part.rows.values + shift).clip(min=0)) for part in parts
         ]
         parts = [replace(part, rows=rows) for part, rows in zip(parts, shifted, strict=True)]
-    training, held_out, _ = _weighted(site, parts)
+    training, held_out = _weighted(site, parts)
     return Loaded(training, held_out, "users", "ratings")
 
 
@@ -60,9 +61,8 @@ def covers(site: Site) -> Loaded:
         return neighbourhoods(graph, settings.weight_column), "nodes"
 
     whole, unit = site.each(read)
-    training, held_out, mean = _weighted(site, _in_one_catalogue(site, whole))
-    units = Units("covered", 0.0, mean, per_row=True)
-    return Loaded(replace(training, common=units), held_out, unit, "graph")
+    training, held_out = _weighted(site, _in_one_catalogue(site, whole))
+    return Loaded(training, held_out, unit, "graph")
 
 
 def distances(site: Site) -> Loaded:
@@ -71,36 +71,30 @@ def distances(site: Site) -> Loaded:
     _compare_values(site, parts[0], "of distances")
     within = site.settings.within
 
-    def decide(reports: list[tuple[float, int]]) -> float:
-        longest = max(own for own, _ in reports)
+    def report() -> tuple[DistanceProfile, int]:
+        rows = parts[0].rows
+        reached = rows if within is None else rows.keep(rows.values <= within)
+        return DistanceProfile.of(*parts), int((reached.lengths == 0).sum())
+
+    def decide(reports: list[tuple[DistanceProfile, int]]) -> Savings:
+        savings = Savings.agreed([profile for profile, _ in reports])
         if within is None:
-            site.notes.append(
-                f"a point for which no chosen site is listed counts at {longest:g}, the longest "
-                f"distance in the data; a reward is {longest:g} less the mean distance"
-            )
+            site.notes.append(savings.note())
         if lonely := sum(count for _, count in reports):
             reach = "listed" if within is None else f"within {within:g}, and cannot be covered"
             site.notes.append(f"of the points, {lonely:,} have no site {reach}")
-        return longest
-
-    def report() -> tuple[float, int]:
-        rows = parts[0].rows
-        reached = rows if within is None else rows.keep(rows.values <= within)
-        return max(part.rows.values.max(initial=0) for part in parts), int(
-            (reached.lengths == 0).sum()
-        )
+        return savings
 
     def rated(part: Dataset) -> Dataset:
-        values = part.rows.values
-        ratings = longest - values if within is None else (values <= within).astype(float)
-        return replace(part, rows=replace(part.rows, values=ratings).keep(ratings > 0))
+        rows = part.rows
+        if within is None:
+            return replace(part, rows=savings.ratings(rows), distances=rows, common=savings)
+        ones = replace(rows, values=np.ones(len(rows.values)))
+        return replace(part, rows=ones.keep(rows.values <= within))
 
-    longest = site.agree(report, decide)
-    training, held_out, mean = _weighted(site, [rated(part) for part in parts])
-    units = Units("mean_distance", longest, -1.0)
-    if within is not None:
-        units = Units("covered", 0.0, mean, per_row=True)
-    return Loaded(replace(training, common=units), held_out, "points", "distances")
+    savings = site.agree(report, decide)
+    training, held_out = _weighted(site, [rated(part) for part in parts])
+    return Loaded(training, held_out, "points", "distances")
 
 
 def cascades(site: Site) -> Loaded:
@@ -124,24 +118,18 @@ def cascades(site: Site) -> Loaded:
 
     training, held_out = _in_one_catalogue(site, site.each(sample))
     # With a graph for each site, a share of the nodes is no one number of them.
-    units = None if site.team else Units("reached", 0.0, len(training.ids))
-    return Loaded(replace(training, common=units), held_out, "sampled cascades", "graph")
+    nodes = None if site.team else len(training.ids)
+    return Loaded(replace(training, common=nodes), held_out, "sampled cascades", "graph")
 
 
-class _Weighted(NamedTuple):
-    training: Dataset
-    held_out: Dataset
-    mean_training_weight: float
-
-
-def _weighted(site: Site, parts: list[Dataset]) -> _Weighted:
+def _weighted(site: Site, parts: list[Dataset]) -> list[Dataset]:
     """A weight scales its row's ratings."""
     training, held_out = parts
     if training.weights is None:
-        return _Weighted(training, held_out, 1.0)
+        return parts
 
     def report() -> Matrix:
-        return np.array([(np.sum(cast(Vector, part.weights)), len(part.rows)) for part in parts])
+        return np.array([(part.row_weights.sum(), len(part.rows)) for part in parts])
 
     def decide(reports: list[Matrix]) -> Vector:
         sums, rows = np.sum(reports, axis=0).T
@@ -149,12 +137,11 @@ def _weighted(site: Site, parts: list[Dataset]) -> _Weighted:
         return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
 
     def scaled(part: Dataset, mean: float) -> Dataset:
-        weights = cast(Vector, part.weights) / mean
-        values = part.rows.values * weights.repeat(part.rows.lengths)
-        return replace(part, rows=replace(part.rows, values=values), weights=weights)
+        values = part.rows.values * (part.row_weights / mean).repeat(part.rows.lengths)
+        return replace(part, rows=replace(part.rows, values=values), mean_weight=mean)
 
     mean, held_out_mean = site.agree(report, decide).tolist()
-    return _Weighted(scaled(training, mean), scaled(held_out, held_out_mean), mean)
+    return [scaled(training, mean), scaled(held_out, held_out_mean)]
 
 
 def _compare_values(site: Site, dataset: Dataset, name: str) -> None:

@@ -11,13 +11,14 @@ import numpy as np
 from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.finish import Finish, Wish, plan_finish
 from monode_mpi.assembly.items import arrange_items
-from monode_mpi.assembly.loading import Share, load_share, mean_weight
+from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
 from monode_mpi.constraints.base import CheckedSet, Constraint, Started
+from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import HasGradient, Vector, checked
+from monode_mpi.core.vectors import HasGradient, Indices, Vector, checked
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
@@ -171,7 +172,8 @@ def _from_factory(
     has_rows = isinstance(stream, RowStream)
     if finish and has_rows and problem.horizon and not settings.horizon:
         horizon = min(horizon, HORIZON_BEFORE_FINISH)
-    weighs_rows = not (finish and has_rows and settings.site_weights == "equal")
+    is_pooled = finish or (problem.goal == "maximize" and budgets_of(problem.constraint))
+    weighs_rows = not (is_pooled and has_rows and settings.site_weights == "equal")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)
     holding = Holding(context.rank, context.data if has_rank_field(settings.data) else None)
@@ -226,9 +228,11 @@ def _from_rows(
         stream = partial(_row_stream, share, per_step, settings.drift, context)
         if is_full:
             stream = partial(_full_stream, share, team.size, settings.site_weights == "rows")
-        with_rows = RowContext(
-            **vars(context), dataset=share.dataset, held_out=share.held_out, stream=stream
-        )
+        present, held_out = share.dataset, share.held_out
+        if settings.drift:
+            places = _drifted_columns(share, context.seed)
+            present, held_out = present.renumbered(places), held_out.renumbered(places)
+        with_rows = RowContext(**vars(context), dataset=present, held_out=held_out, stream=stream)
         return _from_factory(
             factory, settings, with_rows, wish, FULL_STEPS if is_full else max(1, int(one_pass))
         )
@@ -244,7 +248,7 @@ def _from_rows(
     }
     workload.resolved["batch_size"] = "all" if is_full else batch_size
     workload.notes = site.notes + workload.notes
-    weights = (mean_weight(share.dataset), share.held_out_weight)
+    weights = (share.dataset.relative_weight, share.held_out.relative_weight)
     rows = len(share.dataset.rows)
     workload.holding = Holding(team.rank, site.own_file, rows, share.is_own_file, *weights)
     warnings = [*site.warnings, *workload.problem.warnings]
@@ -266,7 +270,7 @@ def _from_rows(
 def _full_stream(share: Share, agents: int, weighs_rows: bool, model: Model) -> RowStream:
     rows = share.dataset.rows
     weight = agents * len(rows) / share.total_rows if weighs_rows else 1.0
-    return FullStream(model, rows, share.held_out, share.dataset.fresh, weight)
+    return FullStream(model, rows, share.held_out.rows, share.dataset.fresh, weight)
 
 
 def _row_stream(
@@ -274,8 +278,12 @@ def _row_stream(
 ) -> RowStream:
     rows = share.dataset.rows
     schedule = Schedule(len(rows), per_step, context.seed, context.rank)
-    stream = RowStream(model, rows, schedule, share.held_out, share.dataset.fresh)
-    if drift:  # The columns trade places, alike for all agents, so tastes change at once.
-        shared = generator(context.seed, Purpose.DRIFT)
-        stream.drift_after(drift, shared.permutation(len(share.dataset.ids)))
+    stream = RowStream(model, rows, schedule, share.held_out.rows, share.dataset.fresh)
+    if drift:
+        stream.drift_after(drift, _drifted_columns(share, context.seed))
     return stream
+
+
+def _drifted_columns(share: Share, seed: int) -> Indices:
+    """The columns trade places, alike for all agents, so tastes change at once."""
+    return generator(seed, Purpose.DRIFT).permutation(len(share.dataset.ids))

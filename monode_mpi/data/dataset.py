@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse
@@ -38,6 +38,21 @@ class Dataset:
     fresh: Rows | None = None
     # How much each row counts, as a file gives it.
     weights: Vector | None = None
+    # Over the rows of all sites. A row's ratings are scaled by its weight over this.
+    mean_weight: float = 1.0
+    # If the ratings were made from distances, those.
+    distances: Rows | None = None
+
+    @property
+    def row_weights(self) -> Vector:
+        return np.ones(len(self.rows)) if self.weights is None else self.weights
+
+    @property
+    def relative_weight(self) -> float:
+        """The mean weight of these rows, over that of all sites' rows."""
+        if self.weights is None or not len(self.rows):
+            return 1.0
+        return float(self.weights.mean()) / self.mean_weight
 
     def with_catalogue(self, ids: Sequence[str] | range) -> Dataset:
         """The same data with its columns renumbered into a larger catalogue."""
@@ -45,27 +60,25 @@ class Dataset:
             return self
         place = {name: column for column, name in enumerate(ids)}
         places = np.array([place[str(name)] for name in self.ids], dtype=np.intp)
-        rows = replace(self.rows, columns=places[self.rows.columns])
-        fresh = self.fresh and replace(self.fresh, columns=places[self.fresh.columns])
-        return replace(self, rows=rows, fresh=fresh, ids=ids)
+        return replace(self.renumbered(places), ids=ids)
+
+    def renumbered(self, places: Indices) -> Dataset:
+        """With column j at places[j]."""
+        return self._with_rows(lambda rows: replace(rows, columns=places[rows.columns]))
 
     def take(self, chosen: Indices) -> Dataset:
         times = None if self.times is None else self.times[chosen]
-        fresh = self.fresh and self.fresh.take(chosen)
         weights = None if self.weights is None else self.weights[chosen]
-        return replace(self, rows=self.rows.take(chosen), fresh=fresh, times=times, weights=weights)
+        taken = self._with_rows(lambda rows: rows.take(chosen))
+        return replace(taken, times=times, weights=weights)
 
     def with_labels(self, labels: Vector) -> Dataset:
         return replace(self, rows=self.rows.with_labels(labels))
 
-
-class Units(NamedTuple):
-    """A reward in the user's terms: offset + scale * reward, and that for each row if `per_row`."""
-
-    name: str
-    offset: float
-    scale: float
-    per_row: bool = False
+    def _with_rows(self, change: Callable[[Rows], Rows]) -> Dataset:
+        fresh = None if self.fresh is None else change(self.fresh)
+        distances = None if self.distances is None else change(self.distances)
+        return replace(self, rows=change(self.rows), fresh=fresh, distances=distances)
 
 
 class Feature(NamedTuple):

@@ -28,10 +28,10 @@ class SiteTable(NamedTuple):
 
 
 def judge_sites(
-    team: Team, question: Question, problem: Problem, holding: Holding, x: Vector, has_holdout: bool
+    team: Team, question: Question, problem: Problem, x: Vector, has_holdout: bool
 ) -> SiteTable:
     """`x` is the shared answer."""
-    predictor, stream = problem.predictor, question.stream
+    predictor, stream, holding = problem.predictor, question.stream, question.holding
     score = predictor.score if predictor else _scorer(question, problem, holding)
     entry = {"rank": holding.rank, "file": holding.file, "rows": holding.rows, **score(x, False)}
 
@@ -73,8 +73,8 @@ def _scorer(
         if not (len(values) and weight and np.isfinite(values).all()):
             return {"objective": None}
         scores = {"objective": float(values.mean()) / weight}
-        if problem.units and problem.units.name == "mean_distance":
-            scores["mean_distance"] = problem.units.offset - scores["objective"]
+        if problem.units and budgets_of(problem.constraint):
+            scores |= problem.units.site_scores(x, is_held_out)
         return scores
 
     return score

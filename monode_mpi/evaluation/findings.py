@@ -21,9 +21,10 @@ from monode_mpi.evaluation.verdict import (
     own_check,
     shortfall,
 )
-from monode_mpi.finishing.answer import Answer
+from monode_mpi.finishing.answer import Answer, Appraisal
 from monode_mpi.mpi.team import Team
-from monode_mpi.problems.problem import Fit, Holding, Problem
+from monode_mpi.problems.problem import Fit, Problem
+from monode_mpi.problems.units import Figures, Units
 
 
 class Testimony(NamedTuple):
@@ -34,7 +35,6 @@ class Testimony(NamedTuple):
     # Counts and times, asked for once the evaluation is over.
     tally: Callable[[], dict[str, float]]
     problem: Problem
-    holding: Holding
     # What to try after a bad result.
     agent_remedy: Callable[[bool], str | None]
     remedy_when_apart: str
@@ -50,6 +50,7 @@ class Findings(NamedTuple):
     tallies: list[dict[str, float]]
     hindsight: Hindsight
     answer: Answer | None
+    figures: Figures
     fit: Fit | None
     sites: list[dict[str, Any]]
     warnings: list[str]
@@ -69,7 +70,8 @@ def conclude(
     predictor, x = own.problem.predictor, team.broadcast(answer.x if answer else own.decision)
     tally = team.combine(predictor.tally(x), operator.add) if predictor else None
     has_holdout = team.broadcast(bool(hindsight.held_out))
-    table = judge_sites(team, question, own.problem, own.holding, x, has_holdout)
+    table = judge_sites(team, question, own.problem, x, has_holdout)
+    figures = _in_units(team, question, own.problem.units, hindsight.appraisal)
     check = own_check(team, question, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
@@ -92,11 +94,21 @@ def conclude(
         list(tallies),
         hindsight,
         answer,
+        figures,
         fit,
         table.sites,
-        table.warnings + outside_warnings(checks[:, -1]) + warnings,
+        [*table.warnings, *outside_warnings(checks[:, -1]), *warnings, *figures.warnings],
         advice,
     )
+
+
+def _in_units(
+    team: Team, question: Question, units: Units | None, appraisal: Appraisal | None
+) -> Figures:
+    if units is None or appraisal is None:
+        return Figures({})
+    tallies = team.gather(units.tally(appraisal.chosen, appraisal.greedy))
+    return units.figures(tallies, appraisal, question.weighs_rows) if tallies else Figures({})
 
 
 def _remarks(

@@ -17,6 +17,7 @@ from monode_mpi.finishing.sites import Sites
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.problem import Holding
 from monode_mpi.problems.stream import Stream
 
 
@@ -29,6 +30,9 @@ class Question(NamedTuple):
     goal: Goal
     offline_steps: int | None
     is_global: bool
+    # How this agent's rows count beside the others'.
+    weighs_rows: bool = True
+    holding: Holding = Holding(0)
 
 
 class Hindsight(NamedTuple):
@@ -78,7 +82,9 @@ def look_back(
     held_out, by_step = {}, {"final": np.full((1, team.size), np.nan)}
     if held:
         totals = np.concatenate([stream.held_out(points).sum(axis=0) for points in groups])
-        held_out = by_name(team.combine(totals, operator.add) / held) | {"rows": np.array(held)}
+        own_weight = stream.held_out_rows * question.holding.held_out_weight
+        sums = team.combine(np.append(totals, own_weight), operator.add)
+        held_out = by_name(sums[:-1] / (sums[-1] or np.nan)) | {"rows": np.array(held)}
     if question.is_global:
         values = []
         for steps in pieces(range(question.horizon), stream.steps_at_once):
@@ -144,7 +150,8 @@ def _appraisal(
 ) -> Appraisal | None:
     stream = question.stream
     empty = stream.fresh(len(chosen)) or stream.pooled(question.horizon, len(chosen))
-    sites = Sites.counted(_adder(team, tick), team.rank, stream.rows, by_rows=True)
+    total, weight = _adder(team, tick), question.holding.weight
+    sites = Sites.counted(total, team.rank, stream.rows, question.weighs_rows, weight)
     return None if empty is None else appraised(empty.moved_to(chosen), greedy, sites)
 
 

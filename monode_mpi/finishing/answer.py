@@ -9,12 +9,15 @@ from monode_mpi.core.vectors import Indices, Vector
 class Appraisal(NamedTuple):
     """What a set is worth on all rows, beside greedy's set."""
 
+    chosen: Vector
+    greedy: Vector
     objective: float
     greedy_objective: float
-    upper_bound: float | None
     # For each item of the set, what the set would lose without it.
     gains: Vector
-    rows: int
+    upper_bound: float | None = None
+    # The most by which another set can be better. Unlike the bound, it allows for rounding.
+    gap: float | None = None
 
 
 class Answer(NamedTuple):

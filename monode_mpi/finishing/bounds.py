@@ -1,7 +1,6 @@
 """Proofs that no set within the budgets is worth more than so much."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +39,20 @@ def by_gains(search: Search, sets: list[Valued]) -> Bound:
 def by_floors(search: Search, best: Valued, own: Served, passes: int, gap: float) -> Bound:
     """For rated rows, by Lagrangian relaxation. `own` is this site's part of the best set.
 
-    It takes about `passes` over the ratings, or fewer if it leaves only the share `gap` open.
+    It takes about `passes` over the ratings, or fewer if it leaves only the share `gap` open. That
+    is a share of the set's value, or of what it lacks to all items together if that is less.
 
     With any floor u_i >= 0 for each row, a row's best rating is at most u_i plus the excess of all
     the set's items over u_i. So no set beats
 
         sum_i u_i + max over sets S of sum_{j in S} sum_i max(0, r_ij - u_i)
     """
-    budgets, floors = search.budgets, _Floors(own, search.mean)
-    bound, reached, found = np.inf, best.value, dict[float, Vector]()
+    budgets = search.budgets
+    allowed = budgets.required + budgets.affordable(budgets.required)
+    highest = own.rater.service(own.rows, allowed).ratings
+    ceiling = search.mean(np.array([own.weights @ highest])).item()
+    floors = _Floors(own, highest, search.mean)
+    bound, reached, found = ceiling, best.value, dict[float, Vector]()
     shortlist, larger = best.chosen > 0, budgets._replace(limits=LARGER * budgets.limits)
     for attempt in range(_tries(best.chosen, passes) + 1):
         is_proof = attempt % PROOF_EVERY == 0 or shortlist.mean() > 0.5
@@ -59,7 +63,7 @@ def by_floors(search: Search, best: Valued, own: Served, passes: int, gap: float
         most = float(mean[-1] + gains @ x)
         if is_proof:
             bound = min(bound, most)
-            if bound - reached <= gap * reached:
+            if bound - reached <= gap * min(reached, ceiling - reached) + search.noise:
                 break
             shortlist |= larger.most_gainful(gains) > 0
         floors.adapt(most, starts_anew=attempt % PROOF_EVERY == 0)
@@ -71,16 +75,12 @@ def by_floors(search: Search, best: Valued, own: Served, passes: int, gap: float
 class _Floors:
     """A row's floor stays on its site. It rises if several items beat it, and falls if none do."""
 
-    def __init__(self, own: Served, mean: Callable[[Vector], Vector]) -> None:
+    def __init__(self, own: Served, highest: Vector, mean: Callable[[Vector], Vector]) -> None:
         self._own, self._mean = own, mean
+        self._scales = highest  # A row with large ratings needs large steps.
         self.levels = (own.service.ratings + _second_best(own)) / 2
         self._direction = np.zeros(len(self.levels))
         self._pace, self._lowest, self._idle = 1.0, np.inf, 0
-
-    @cached_property
-    def _scales(self) -> Vector:
-        """A row with large ratings needs large steps."""
-        return self._own.rater.service(self._own.rows, np.ones(len(self._own.chosen))).ratings
 
     def adapt(self, most: float, starts_anew: bool) -> None:
         """A longer shortlist raises `most`, so the comparison then starts anew."""

@@ -109,10 +109,12 @@ class Served:
     def moved_to(self, chosen: Vector) -> Served:
         service = self.service_of(chosen)
         old, new = self.service.ratings, service.ratings
+        changed, everything = np.flatnonzero(old != new), np.ones(len(chosen), bool)
+        if 2 * len(changed) > len(old):  # That also sheds the rounding errors of larger gains.
+            return replace(self, chosen=chosen, service=service, gains=self.excess(new, everything))
         low, high = np.minimum(old, new), np.maximum(old, new)
-        signed = np.where(new > old, -self.weights, self.weights)
-        gains, everything = self.gains.copy(), np.ones(len(chosen), bool)
-        for some in _pieces(np.flatnonzero(old != new)):
+        signed, gains = np.where(new > old, -self.weights, self.weights), self.gains.copy()
+        for some in _pieces(changed):
             rows = self.rows.take(some)
             gains += self.rater.between(rows, signed[some], low[some], high[some], everything)
         return replace(self, chosen=chosen, service=service, gains=gains)

@@ -6,11 +6,12 @@ import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets
 from monode_mpi.core.vectors import Vector
-from monode_mpi.finishing.choices import Choice, flipped, losses_of
+from monode_mpi.finishing.choices import Choice, Served, flipped, losses_of
 from monode_mpi.finishing.sites import Sites
 
-# Differences below this share of the reward's size are rounding.
-ROUNDING = 1e-10
+# Differences below this share of the reward's size are rounding. We know how ratings are added up,
+# and they may all share a large part, as the distances saved do where some site is out of reach.
+ROUNDING, ROUNDING_OF_RATINGS = 1e-10, 1e-13
 MOST_NUMBERS_IN_SUM = 2**18
 
 
@@ -35,9 +36,10 @@ class Search:
         self.smallest = self._valued(
             empty.moved_to(budgets.required) if budgets.required.any() else empty
         )
-        self.noise = ROUNDING * (
-            abs(self.smallest.value) + float(np.abs(self.smallest.gains).max())
-        )
+        # Rated rows are monotone and submodular whatever rounding suggests, and their gains exact.
+        self._is_rated = isinstance(empty, Served)
+        size = abs(self.smallest.value) + float(np.abs(self.smallest.gains).max())
+        self.noise = size * (ROUNDING_OF_RATINGS if self._is_rated else ROUNDING)
         self.is_monotone = self.is_submodular = True
         self._examine(self.smallest)
         # With unequal costs, neither order is always the better one.
@@ -81,7 +83,9 @@ class Search:
 
     def _grown(self, valued: Valued, price: Vector, banned: int | None) -> Valued:
         # An item that gains nothing fills a free place, but is not worth paying for.
-        least = -self.noise if (self.budgets.costs == 1).all() else self.noise
+        least = self.noise
+        if (self.budgets.costs == 1).all():
+            least = -np.inf if self._is_rated else -self.noise
         while True:
             is_open = self.budgets.affordable(valued.chosen) & (valued.gains >= least)
             if banned is not None:
@@ -98,6 +102,8 @@ class Search:
             # The first among equals, so that the order of the sums does not decide.
             item = int((hopes / price >= rates.max()).argmax())
             larger, hopes[item] = self.at(flipped(valued.chosen, item), valued), -np.inf
+            if self._is_rated:
+                return larger
             self.is_monotone &= larger.value >= valued.value - self.noise
             rises = (larger.gains - valued.gains)[larger.chosen == 0]
             self.is_submodular &= bool(rises.max(initial=0) <= self.noise)
@@ -132,4 +138,5 @@ class Search:
         return Valued(own, float(mean[-1]), mean[:-1])
 
     def _examine(self, valued: Valued) -> None:
-        self.is_monotone &= bool(valued.gains.min() >= -self.noise)
+        if not self._is_rated:
+            self.is_monotone &= bool(valued.gains.min() >= -self.noise)

@@ -16,8 +16,9 @@ RATINGS, RATINGS_PER_ITEM = 4 * 10**9, 100
 FEWEST_PASSES, MOST_PASSES = 10, 100
 # A sweep of swaps takes a few passes over the ratings, and a fresh start a few sweeps.
 PASSES_PER_SWEEP, PASSES_PER_START = 10, 25
-# The share of the set's value that a proof may leave open. It falls quickly as passes get cheaper.
+# The share that a proof may leave open; see `by_floors`. It falls quickly as passes get cheaper.
 WIDEST_GAP = 0.01
+DISPROVED = "no bound is given, since the set is worth more than a submodular reward would allow"
 
 
 def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answer:
@@ -55,10 +56,14 @@ def finished_set(search: Search, learned: Vector, fresh: Choice | None) -> Answe
             best = search.better(best, improved(chosen))
     best = search.pruned(best)
     appraisal = appraised(best.own, greedy.chosen, search.sites)
-    if search.is_monotone and search.is_submodular:  # Rounding may leave a tight bound just below.
-        appraisal = appraisal._replace(upper_bound=max(bound.value, appraisal.objective))
-    answer = _answer(search, best.chosen, appraisal.gains)
-    return answer._replace(is_finished=True, appraisal=appraisal)
+    answer = _answer(search, best.chosen, appraisal.gains)._replace(is_finished=True)
+    if not (search.is_monotone and search.is_submodular):
+        return answer._replace(appraisal=appraisal)
+    if bound.value < appraisal.objective - search.noise:
+        return answer._replace(appraisal=appraisal, warnings=[DISPROVED])
+    upper_bound = max(bound.value, appraisal.objective)  # A tight one may be rounded to just below.
+    gap = upper_bound - appraisal.objective + search.noise
+    return answer._replace(appraisal=appraisal._replace(upper_bound=upper_bound, gap=gap))
 
 
 def mended_rounding(search: Search, rounded: Vector, decision: Vector) -> Answer:
@@ -77,7 +82,7 @@ def mended_rounding(search: Search, rounded: Vector, decision: Vector) -> Answer
 
 def appraised(own: Choice, greedy: Vector, sites: Sites) -> Appraisal:
     mean = sites.mean(np.append(losses_of(own), (own.value, own.value_of(greedy))))
-    return Appraisal(float(mean[-2]), float(mean[-1]), None, mean[:-2], sites.rows)
+    return Appraisal(own.chosen, greedy, float(mean[-2]), float(mean[-1]), mean[:-2])
 
 
 def _answer(search: Search, chosen: Vector, merits: Vector) -> Answer:

@@ -17,10 +17,19 @@ class Sites(NamedTuple):
     rows: int
 
     @classmethod
-    def counted(cls, total: Callable[[Array], Array], rank: int, rows: int, by_rows: bool) -> Self:
-        """Each row counts alike, or else each site."""
-        sites, all_rows = total(np.array([1, rows])).tolist()
-        return cls(total, rank, rows / all_rows if by_rows else 1 / sites, all_rows)
+    def counted(
+        cls, total: Callable[[Array], Array], rank: int, rows: int, by_rows: bool, weight: float = 1
+    ) -> Self:
+        """Each row counts by its weight, or else each site counts alike.
+
+        A site's values are means over its rows, which hold their weights. `weight` is the mean of
+        these, so the shares divide it out again. A site without any weight has no say.
+        """
+        sites, all_rows, all_weight = total(np.array([weight > 0, rows, rows * weight], float))
+        share = 0.0
+        if weight:
+            share = rows / all_weight if by_rows else 1 / (sites * weight)
+        return cls(total, rank, float(share), int(all_rows))
 
     def mean(self, own: Array) -> Array:
         return self.total(self.share * own)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from monode_mpi.problems.facility import facility
 from monode_mpi.problems.problem import Needs, Problem, RowContext
+from monode_mpi.problems.units import Covered, MeanDistance, Reached, Units
 
 HORIZON = 1000
 
@@ -11,16 +12,24 @@ HORIZON = 1000
 @Needs(rows="covers", algorithm="dual-averaging")
 def coverage(context: RowContext) -> Problem:
     """The reward is the share of the elements that the chosen sets or nodes cover."""
-    return replace(facility(context), horizon=HORIZON, item_name="")
+    return _problem(context, Covered(context.dataset))
 
 
 @Needs(rows="cascades", algorithm="dual-averaging", batch_size=500)
 def influence(context: RowContext) -> Problem:
     """The reward is the share of the nodes that a cascade from the chosen ones reaches."""
-    return replace(facility(context), horizon=HORIZON, item_name="")
+    nodes = context.dataset.common
+    return _problem(context, Reached(context.dataset, nodes) if nodes else None)
 
 
 @Needs(rows="distances", algorithm="dual-averaging")
 def locate(context: RowContext) -> Problem:
     """The reward is the mean distance saved, or the share of the points within a radius."""
-    return replace(facility(context), horizon=HORIZON, item_name="")
+    points = context.dataset
+    if points.distances is None:
+        return _problem(context, Covered(points))
+    return _problem(context, MeanDistance(points, context.held_out, points.common))
+
+
+def _problem(context: RowContext, units: Units | None) -> Problem:
+    return replace(facility(context), horizon=HORIZON, item_name="", units=units)

@@ -142,6 +142,5 @@ def facility(context: RowContext) -> Problem:
         ids=ratings.ids,
         titles=ratings.titles,
         item_name="item" if context.data is not None else "synthetic movie",
-        units=ratings.common,
         remedy="there may be too few steps or users to learn from",
     )

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Goal, Matrix, Vector
-from monode_mpi.data.dataset import Dataset, Units
-from monode_mpi.data.rows import Rows
+from monode_mpi.data.dataset import Dataset
 from monode_mpi.finishing.answer import Answer
 from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.batches import Model, RowStream
+from monode_mpi.problems.units import Units
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 
@@ -76,7 +76,7 @@ class Problem:
         remedy: What to try if a run ends worse than not learning.
         item_name: The word before the id of an item without a title.
         predictor: For a problem whose answer is a model, as that of `classify` is.
-        units: For a built-in problem, how its reward turns into a distance or a count.
+        units: For a built-in problem, what a set achieves as a distance or a count.
         warnings: Why the answer may be of little use, whatever the learner does.
         start: For a loss, the point of the set at which to begin; by default, the one nearest the
             origin. All agents get that of rank 0.
@@ -119,9 +119,9 @@ class Context:
 class RowContext(Context):
     """What a factory is given if it `needs` rows."""
 
-    # This agent's own rows, with the names of their columns.
+    # This agent's own rows, with the names of their columns; after a drift, as they then are.
     dataset: Dataset
-    held_out: Rows
+    held_out: Dataset
     # Those rows a few at a time, as functions of the given model.
     stream: Callable[[Model], RowStream]
 

@@ -27,7 +27,8 @@ SITE_SCORES = ("accuracy", "log_loss", "r2", "rmse")
 
 class _Predictor:
     def __init__(self, model: Linear, context: RowContext) -> None:
-        self._model, self._dataset, self._held_out = model, context.dataset, context.held_out
+        self._model, self._dataset = model, context.dataset
+        self._held_out = context.held_out.rows
         self._agreed: Agreed = context.dataset.common
 
     def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:

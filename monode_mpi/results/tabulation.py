@@ -45,12 +45,15 @@ def tabulate(
     steps = _steps(findings, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
     coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
+    gains = findings.figures.gains
+    if gains is None and appraisal:
+        gains = appraisal.gains
     recommendations = [
         {
             "id": coordinates[j],
             "title": problem.titles.get(coordinates[j]),
             "weight": findings.decisions[0, j],
-            "gain": appraisal and appraisal.gains[j],
+            "gain": None if gains is None else gains[j],
             **{name: facts[j] for name, facts in item_facts.items()},
         }
         for j in (() if answer is None or answer.items is None else answer.items)
@@ -77,7 +80,7 @@ def tabulate(
         "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,
-        "answer": appraisal and _answer(appraisal, problem, description["config"]),
+        "answer": appraisal and _answer(appraisal) | findings.figures.answer,
         "privacy": None,
         "versions": _versions(versions),
     }
@@ -121,23 +124,12 @@ def _versions(of_mpi: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _answer(appraisal: Appraisal, problem: Problem, config: dict[str, Any]) -> dict[str, Any]:
-    rewards = [appraisal.objective, appraisal.greedy_objective, appraisal.upper_bound]
-    answer = dict(zip(("objective", "greedy_objective", "upper_bound"), rewards, strict=True))
-    units = problem.units
-    # A mean over sites is no share of the rows.
-    if units is None or (units.per_row and config["site_weights"] == "equal"):
-        return answer
-    scale = units.scale * (appraisal.rows if units.per_row else 1)
-    keys = (units.name, f"greedy_{units.name}", f"{units.name}_bound")
-    for key, reward in zip(keys, rewards, strict=True):
-        # Rounding errors would make 900 people 899.9999999.
-        answer[key] = (
-            None if reward is None else max(0.0, float(f"{units.offset + scale * reward:.13g}"))
-        )
-    if units.name != "mean_distance":
-        answer["total"] = float(f"{scale:.13g}")
-    return answer
+def _answer(appraisal: Appraisal) -> dict[str, float | None]:
+    return {
+        "objective": appraisal.objective,
+        "greedy_objective": appraisal.greedy_objective,
+        "upper_bound": appraisal.upper_bound,
+    }
 
 
 def _steps(findings: Findings, goal: str) -> dict[str, Matrix]:

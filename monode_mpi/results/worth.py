@@ -3,6 +3,9 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
+DIGITS = 4
+# Later ones may be rounding errors, which would make a bound of 2.5 read 2.499.
+KNOWN_DIGITS = 12
 # By key of the answer: what is said of the set, of the bound, and of greedy's set.
 PHRASES = {
     "mean_distance": ("has a mean distance of", "no set can have less than", "has"),
@@ -32,20 +35,40 @@ def worth_of_set(summary: dict[str, Any], is_finished: bool) -> list[str]:
 
 def _sentence(answer: dict[str, Any], key: str) -> str:
     verb, limit, _ = PHRASES[key]
-    sentence = f"This set {verb} {_shown(answer[key], key)}"
+    bound, digits = answer["upper_bound" if key == "objective" else f"{key}_bound"], DIGITS
     if key in ("covered", "reached"):
-        sentence += f" of {_shown(answer['total'], key)}"
-    bound = answer["upper_bound" if key == "objective" else f"{key}_bound"]
+        total = answer["total"]
+        # Rounded up, the bound must not pass the total.
+        while _passes(bound, total, digits):
+            digits += 1
+        sentence = f"{_shown(answer[key], key, digits)} of {_shown(total, key, digits)}"
+    else:
+        sentence = _shown(answer[key], key)
     if bound is not None:  # It is rounded outward, or it would be no bound.
         rounding = ROUND_FLOOR if key == "mean_distance" else ROUND_CEILING
-        sentence += f"; {limit} {_shown(bound, key, rounding)}"
-    return f"{sentence}."
+        sentence += f"; {limit} {_shown(bound, key, digits, rounding)}"
+    return f"This set {verb} {sentence}."
 
 
-def _shown(value: float, key: str, rounding: str = ROUND_HALF_EVEN) -> str:
-    """With four digits; in the user's units, also with all before the point."""
-    exact = Decimal(f"{value:.10g}")
+def _passes(bound: float | None, total: float, digits: int) -> bool:
+    if bound is None or digits == KNOWN_DIGITS:
+        return False
+    return _rounded(bound, digits, ROUND_CEILING) > _rounded(total, digits)
+
+
+def _shown(value: float, key: str, digits: int = DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
     if key == "objective":
-        return f"{float(Context(4, rounding).create_decimal(exact)):#.4g}"
-    digits = max(4, exact.adjusted() + 1)
-    return f"{float(Context(digits, rounding).create_decimal(exact)):,.{digits}g}"
+        return f"{float(Context(digits, rounding).create_decimal(_known(value))):#.{digits}g}"
+    return f"{_rounded(value, digits, rounding):,.{KNOWN_DIGITS}g}"
+
+
+def _rounded(value: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> float:
+    """It also keeps all digits before the point, if they are known."""
+    known = _known(value)
+    if digits <= known.adjusted() < KNOWN_DIGITS:
+        digits = known.adjusted() + 1
+    return float(Context(digits, rounding).create_decimal(known))
+
+
+def _known(value: float) -> Decimal:
+    return Decimal(f"{value:.{KNOWN_DIGITS}g}")

@@ -52,7 +52,8 @@ class Handover:
         rank, rows = self._network.team.rank, self._workload.stream.rows
         if self._network.link_failure == 1:
             return Sites(np.asarray, rank=0, share=1.0, rows=rows)
-        return Sites.counted(self._total, rank, rows, self._workload.weighs_rows)
+        weight = self._workload.holding.weight
+        return Sites.counted(self._total, rank, rows, self._workload.weighs_rows, weight)
 
     def _total(self, own: Array) -> Array:
         self._tick()

@@ -56,6 +56,8 @@ class Run(Resumable):
             parts.agent.goal,
             parts.offline_steps,
             parts.is_global,
+            parts.workload.weighs_rows,
+            parts.workload.holding,
         )
         self.observer = Observer(self._team, self._question)
         self.backlog = Backlog() if parts.is_global and not parts.network.can_meet else None
@@ -167,7 +169,6 @@ class Run(Resumable):
             answer,
             self._tally,
             problem,
-            self._workload.holding,
             agent.remedy,
             when_apart,
             bool(finish and finish.judges_learner),

@@ -143,7 +143,7 @@ class Settings:
     )  # fmt: skip
     site_weights: str = _problem(
         "rows", ("rows", "equal"), "whether each row counts alike, or each site",
-        when="to the finish of a problem with rows of data, and with --batch-size all",
+        when="to a set or a finished model from rows of data, and with --batch-size all",
     )  # fmt: skip
     set: Any = _problem(
         None, dict, "another set of decisions: its kind, none, or an inline TOML table",

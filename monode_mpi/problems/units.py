@@ -1,0 +1,226 @@
+"""What a set achieves in the user's own units: a mean distance, or a count of what it covers.
+
+Each site tallies its own rows, with their weights as its file gives them. So a figure depends
+neither on how the reward was scaled nor on the rows of a site that was lost.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monode_mpi.core.vectors import Array, Vector, dense
+from monode_mpi.core.words import counted
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.rows import Rows
+from monode_mpi.data.sites.savings import Savings
+from monode_mpi.finishing.answer import Appraisal
+
+
+class Figures(NamedTuple):
+    # Further keys for `answer` in the summary.
+    answer: dict[str, float | None]
+    # What the set would lose without each item, if these units say that better than the reward.
+    gains: Vector | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Units(ABC):
+    @abstractmethod
+    def tally(self, chosen: Vector, greedy: Vector) -> Any:
+        """Sums over this site's rows, for the answer and for greedy's set."""
+
+    @abstractmethod
+    def figures(self, tallies: list[Any], appraisal: Appraisal, weighs_rows: bool) -> Figures:
+        """From the tallies of all sites. Without `weighs_rows`, each site counts alike."""
+
+    def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
+        """Further keys for this site's entry in the table of sites."""
+        return {}
+
+
+class _CoverTally(NamedTuple):
+    weight: float
+    covered: float
+    greedy_covered: float
+    has_whole_weights: bool
+
+
+class Covered(Units):
+    """The weight of the rows that list a chosen item."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self._rows, self._weights = dataset.fresh or dataset.rows, dataset.row_weights
+
+    def tally(self, chosen: Vector, greedy: Vector) -> _CoverTally:
+        weights = self._weights
+        is_whole = bool((weights == weights.round()).all())
+        return _CoverTally(weights.sum(), self._covered(chosen), self._covered(greedy), is_whole)
+
+    def figures(
+        self, tallies: list[_CoverTally], appraisal: Appraisal, weighs_rows: bool
+    ) -> Figures:
+        total = math.fsum(tally.weight for tally in tallies)
+        if not (total and weighs_rows):  # A mean over sites is a share, as the objective is.
+            return Figures({})
+        covered, bound = math.fsum(tally.covered for tally in tallies), None
+        if appraisal.gap is not None:
+            bound = min(total, covered + total * appraisal.gap)
+            if all(tally.has_whole_weights for tally in tallies):
+                bound = float(math.floor(bound))
+        greedy = math.fsum(tally.greedy_covered for tally in tallies)
+        return Figures(
+            {"covered": covered, "greedy_covered": greedy, "covered_bound": bound, "total": total}
+        )
+
+    def _covered(self, chosen: Vector) -> float:
+        return float((self._weights * (_among(self._rows, chosen).lengths > 0)).sum())
+
+
+class Reached(Covered):
+    """The expected number of nodes that a cascade reaches. A row stands for one random node."""
+
+    def __init__(self, dataset: Dataset, nodes: int) -> None:
+        super().__init__(dataset)
+        self._nodes = float(nodes)
+
+    def figures(
+        self, tallies: list[_CoverTally], appraisal: Appraisal, weighs_rows: bool
+    ) -> Figures:
+        shares = _shares([tally.weight for tally in tallies], weighs_rows)
+        reached = self._nodes * float(shares @ [tally.covered for tally in tallies])
+        greedy = self._nodes * float(shares @ [tally.greedy_covered for tally in tallies])
+        bound = None
+        if appraisal.gap is not None:
+            bound = min(self._nodes, reached + self._nodes * appraisal.gap)
+        figures = {"reached": reached, "greedy_reached": greedy, "reached_bound": bound}
+        return Figures(figures | {"total": self._nodes})
+
+
+class _DistanceTally(NamedTuple):
+    weight: float
+    # Weighted sums of the distances to the answer, to greedy's set and to the nearest of all sites.
+    distance: float
+    greedy_distance: float
+    least_distance: float
+    # The same of the detours to the answer, as the reward caps them.
+    capped_detour: float
+    # For each item of the answer, the distance that is added without it.
+    losses: Vector
+    # Among all pairs, the detours that are next to the cap.
+    below_cap: float
+    above_cap: float
+    # The points whose detour to the answer is capped.
+    stranded: int
+
+
+class MeanDistance(Units):
+    def __init__(self, dataset: Dataset, held_out: Dataset, savings: Savings) -> None:
+        self._dataset, self._held_out, self._savings = dataset, held_out, savings
+
+    def tally(self, chosen: Vector, greedy: Vector) -> _DistanceTally:
+        savings, weights = self._savings, self._dataset.row_weights
+        distances = _distances_of(self._dataset)
+        least, served = savings.nearest(distances), self._to_set(distances, chosen)
+        below_cap, above_cap = self._next_to_cap(distances, least)
+        return _DistanceTally(
+            weight=weights.sum(),
+            distance=float(weights @ served),
+            greedy_distance=float(weights @ self._to_set(distances, greedy)),
+            least_distance=float(weights @ least),
+            capped_detour=float(weights @ np.minimum(served - least, savings.cap)),
+            losses=self._losses(_among(distances, chosen), served, len(chosen))[chosen > 0],
+            below_cap=below_cap,
+            above_cap=above_cap,
+            stranded=int(np.count_nonzero(weights[served - least >= savings.cap])),
+        )
+
+    def figures(
+        self, tallies: list[_DistanceTally], appraisal: Appraisal, weighs_rows: bool
+    ) -> Figures:
+        shares = _shares([tally.weight for tally in tallies], weighs_rows)
+        if not shares.any():
+            return Figures({})
+
+        def mean(field: str) -> Array:
+            return np.asarray(shares @ [getattr(tally, field) for tally in tallies])
+
+        bound = None
+        if appraisal.gap is not None:
+            detour = self._least_detour(float(mean("capped_detour")) - appraisal.gap, tallies)
+            bound = float(mean("least_distance")) + detour
+        answer = {
+            "mean_distance": float(mean("distance")),
+            "greedy_mean_distance": float(mean("greedy_distance")),
+            "mean_distance_bound": bound,
+        }
+        gains = np.zeros(len(appraisal.chosen))
+        gains[appraisal.chosen > 0] = mean("losses")
+        return Figures(answer, gains, _stranded_warnings(tallies))
+
+    def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
+        dataset = self._held_out if is_held_out else self._dataset
+        served = self._to_set(_distances_of(dataset), chosen)
+        return {"mean_distance": float(np.average(served, weights=dataset.row_weights))}
+
+    def _to_set(self, distances: Rows, chosen: Vector) -> Vector:
+        return self._savings.nearest(_among(distances, chosen))
+
+    def _losses(self, offered: Rows, served: Vector, items: int) -> Vector:
+        """Without its nearest chosen site, a point goes to the second nearest."""
+        row = offered.row_of_entry()
+        (nearest,) = (offered.values == served[row]).nonzero()
+        points, firsts = np.unique(row[nearest], return_index=True)
+        is_other = np.ones(len(row), dtype=bool)
+        is_other[nearest[firsts]] = False
+        added = (self._savings.nearest(offered.keep(is_other)) - served) * self._dataset.row_weights
+        return dense(offered.columns[nearest[firsts]], added[points], items)
+
+    def _next_to_cap(self, distances: Rows, least: Vector) -> tuple[float, float]:
+        longest, cap = self._savings
+        if cap == math.inf:
+            return 0.0, math.inf
+        detours = np.append(distances.values - least.repeat(distances.lengths), longest - least)
+        below = detours.max(initial=0, where=detours < cap)
+        return float(below), float(detours.min(initial=math.inf, where=detours >= cap))
+
+    def _least_detour(self, capped: float, tallies: list[_DistanceTally]) -> float:
+        """A lower bound on the mean detour of any set, from one on its mean capped detour."""
+        if capped <= 0:  # Then it proves less than that no detour is negative.
+            return 0.0
+        below = max(tally.below_cap for tally in tallies)
+        above = min(tally.above_cap for tally in tallies)
+        if capped <= below or above == math.inf:
+            return capped
+        # A mean above all uncapped detours needs this share of capped ones, which are longer.
+        share = (capped - below) / (self._savings.cap - below)
+        return capped + share * (above - self._savings.cap)
+
+
+def _stranded_warnings(tallies: list[_DistanceTally]) -> tuple[str, ...]:
+    stranded = sum(tally.stranded for tally in tallies)
+    if not stranded:
+        return ()
+    distance = min(tally.above_cap for tally in tallies)
+    return (
+        f"the set leaves {counted(stranded, 'point')} at a distance of {distance:.4g} or more, "
+        "which outweighs all others in the mean; if that means 'cannot be reached', allow more "
+        "sites, or count the points that are reached with --within",
+    )
+
+
+def _distances_of(dataset: Dataset) -> Rows:
+    assert dataset.distances is not None
+    return dataset.distances
+
+
+def _among(rows: Rows, chosen: Vector) -> Rows:
+    return rows.keep((chosen > 0)[rows.columns])
+
+
+def _shares(weights: list[float], weighs_rows: bool) -> Vector:
+    """What each site's weighted sum counts in the mean. A site without weight has no mean."""
+    own = np.array(weights)
+    divisors = np.full(len(own), own.sum()) if weighs_rows else own * np.count_nonzero(own)
+    return np.asarray(np.divide(1, divisors, out=np.zeros(len(own)), where=own > 0))
