@@ -199,9 +199,11 @@ class _Agent:
             self.post.put(box, is_well)
         votes = {}
         for box in self.boxes(range(self.size), "vote", outward=False):
-            while box[1] in self.post.living and box[1] not in votes:
+            voter = box[1]
+            # A vote counts even if the voter has left since, for others may have counted it.
+            while voter not in votes and (voter in self.post.living or self.post.boxes[box]):
                 with suppress(AgentLostError):
-                    votes[box[1]] = self.post.take(box, len(self.post.living))
+                    votes[voter] = self.post.take(box, len(self.post.living))
         self._survivors = list(votes)
         return len(votes) == self.size and all(votes.values())
 

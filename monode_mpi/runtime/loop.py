@@ -112,7 +112,8 @@ class Run(Resumable):
         self.stopwatch.lap("learning")
         while self._network.is_asynchronous and self._stopping.is_anyone_learning:
             self._network.idle()
-            self._network.membership.attempt(self._vote)
+            if self._stopping.is_anyone_learning:  # A repair may just have shown that all are done.
+                self._network.membership.attempt(self._vote)
         self.agent.finish()
         self._network.synchronize()  # In case a user's agent does not.
         self.stopwatch.lap(None)  # An asynchronous agent that is done only waits for the others.

@@ -178,3 +178,19 @@ def test_the_local_script_restarts_a_bounded_number_of_times(tmp_path, restarts,
     )
     assert done.returncode == status and "resuming after step 4" in done.stderr, done.stderr
     assert (tmp_path / "out" / "summary.json").exists() == (status == 0)
+
+
+@pytest.mark.parametrize(
+    ("agents", "drops", "more"),
+    [
+        (3, "2:1", {}),
+        (3, "0:1,2:1", {}),
+        (4, "0:10,2:10", {"asynchronous": True}),
+        (4, "1:1,3:10", {"asynchronous": True}),
+    ],
+)
+def test_losses_in_the_first_and_the_last_step_are_survived(agents, drops, more):
+    settings = {**SMALL, "horizon": 10, "algorithm": "dual-averaging", **more}
+    summary = api.solve(agents, on_failure="continue", drop_agent=drops, **settings).summary
+    assert ",".join(f"{one['rank']}:{one['step']}" for one in summary["lost_agents"]) == drops
+    assert len(summary["recommendations"]) == 3
