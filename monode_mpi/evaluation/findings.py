@@ -121,6 +121,7 @@ def _remarks(
 ) -> tuple[list[str], list[str]]:
     """The warnings, and the advice."""
     warnings, of_model = answer_warnings(own.answer, hindsight), fit.warnings if fit else []
+    warnings += fit.data_warnings if fit else ()
     apart = apart_warnings(goal, check, own.remedy_when_apart)
     if own.answer and own.answer.is_finished:
         apart = [f"{fault}; the finished answer does not depend on this" for fault in apart]

@@ -15,7 +15,8 @@ from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
 from monode_mpi.finishing.convex import certified_minimum
 from monode_mpi.finishing.descent import Probe, descend
-from monode_mpi.finishing.pooled import Frame, Judged, Pool
+from monode_mpi.finishing.frame import Frame
+from monode_mpi.finishing.pooled import Judged, Pool
 
 # The shares of the objective that may be left to gain, for the answer and for a fold.
 FINAL_SHARE, TRIAL_SHARE = 1e-12, 1e-3
@@ -58,12 +59,11 @@ class Fitter:
     """`units` are as for a `Frame`."""
 
     def __init__(self, pool: Pool, units: Vector) -> None:
-        self._pool, self._rows, self._units = pool, pool.rows, units
+        self._pool, self._rows = pool, pool.rows
         self._frame = Frame(*pool.moments(), units)
-        # Two classes share what scikit-learn holds in one vector, each with half of it.
-        self._per_penalty = (2 if pool.loss.outputs == 2 else 1) / pool.rows
+        self._per_penalty = _per_penalty(pool)
 
-    def fit(self, penalty: float | None, within: CheckedSet | None) -> Fitted:
+    def fit(self, penalty: float | None) -> Fitted:
         """Without a `penalty`, it is chosen by cross-validation."""
         validation, point = None, np.zeros((self._pool.loss.outputs, 1, self._pool.width))
         if penalty is None:
@@ -78,11 +78,8 @@ class Fitter:
             if has_converged:
                 break
         weights = self._frame.weights(point)[:, 0].T
-        if within is None or within.holds(weights.ravel()):
-            return Fitted(weights, penalty, validation and validation.share_of_loss, has_converged)
-        if validation and isinstance(within.given, Ball):
-            penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
-        return self._fit_within(within, penalty)
+        weights[-1] -= self._pool.shift @ weights
+        return Fitted(weights, penalty, validation and validation.share_of_loss, has_converged)
 
     def _minimum(self, start: Array, known: Judged | None, penalty: float, folds: int) -> _Reached:
         """`known` is what the pool says of `start`, if it has been asked."""
@@ -111,7 +108,8 @@ class Fitter:
         """Each is `ratio` times less than the one before."""
         variances = self._frame.variances[:-1]
         most = 10 * self._rows * variances.max()
-        least = LEAST_PENALTY * min(1.0, np.median(variances[variances > 1e-9 * variances.max()]))
+        usual = np.median(variances[variances > 1e-9 * variances.max()])
+        least = LEAST_PENALTY * min(1.0, usual, 100 * self._frame.least_feature_variance)
         return np.asarray(ratio ** np.arange(math.log(most, ratio), math.log(least, ratio), -1))
 
     def _leaving_one_out(self) -> Validation:
@@ -149,23 +147,34 @@ class Fitter:
                 start = point
             losses.append(judged.left_out_loss)
             costs.append(cost)
-            if cost > CLEARLY_WORSE * min(costs):
+            # Features that are far smaller than others come into play only at far lower penalties.
+            is_holding_back = penalty > self._frame.least_feature_variance and self._frame.is_graded
+            if cost > CLEARLY_WORSE * min(costs) and not is_holding_back:
                 break
         penalty = float(penalties[0] / ratio ** _lowest_place(costs))
         return Validation(penalty, min(losses) / (flat or 1)), start.mean(axis=1, keepdims=True)
 
-    def _fit_within(self, within: CheckedSet, penalty: float) -> Fitted:
-        pool = self._pool
-        stiffness = penalty * self._per_penalty * np.append(self._units, 0)[:, np.newaxis] ** 2
 
-        def evaluate(x: Vector) -> tuple[float, Vector]:
-            weights = x.reshape(pool.width, -1)
-            loss, gradient, _ = pool.judge(weights.T[:, np.newaxis])
-            pull = stiffness * weights
-            return loss + float(np.vdot(pull, weights)) / 2, (gradient[:, 0].T + pull).ravel()
+def fit_within(within: CheckedSet, pool: Pool, units: Vector, free: Fitted) -> Fitted:
+    """For when the `free` model lies outside the set."""
+    penalty = free.penalty
+    if free.share_of_loss is not None and isinstance(within.given, Ball):
+        penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
+    stiffness = penalty * _per_penalty(pool) * np.append(units, 0)[:, np.newaxis] ** 2
 
-        x, gap = certified_minimum(evaluate, within, FINAL_STEPS)
-        return Fitted(x.reshape(pool.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
+    def evaluate(x: Vector) -> tuple[float, Vector]:
+        weights = x.reshape(pool.width, -1)
+        loss, gradient, _ = pool.judge(weights.T[:, np.newaxis])
+        pull = stiffness * weights
+        return loss + float(np.vdot(pull, weights)) / 2, (gradient[:, 0].T + pull).ravel()
+
+    x, gap = certified_minimum(evaluate, within, FINAL_STEPS)
+    return Fitted(x.reshape(pool.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
+
+
+def _per_penalty(pool: Pool) -> float:
+    """Two classes share what scikit-learn holds in one vector, each with half of it."""
+    return (2 if pool.loss.outputs == 2 else 1) / pool.rows
 
 
 def _lowest_place(losses: list[float]) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monode_mpi.core.vectors import Array, Indices, Matrix, Vector
+from monode_mpi.core.vectors import Array, Indices, Vector
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.finishing.sites import Sites
 
@@ -17,6 +17,7 @@ MOST_PAIRED_FEATURES = 500
 # Sparse rows with fewer cells are made dense, which spares the rank the import of scipy.
 FEW_CELLS = 2**21
 CELLS_AT_ONCE = 2**17
+FAR_DEVIATIONS = 1000
 
 
 class Loss(ABC):
@@ -54,7 +55,8 @@ class Pool:
         places = sites.rank + rows.labels.argsort(kind="stable").argsort()
         is_dense = isinstance(rows, DenseRows) or len(rows) * width <= FEW_CELLS
         at_once = max(256, CELLS_AT_ONCE // width) if is_dense else 2**14
-        self.blocks = []
+        self.shift = np.zeros(width)
+        self.blocks: list[Block] = []
         for first in range(0, len(rows), at_once):
             some = rows.between(first, first + at_once)
             features = some.dense(width) if is_dense else _compressed(some, width)
@@ -77,7 +79,22 @@ class Pool:
         return Judged(float(mean[-2]), mean[:-2].reshape(weights.shape), float(mean[-1]))
 
     def moments(self) -> tuple[Vector, Array]:
-        """The features' means, and their covariances; of too many features, only the variances."""
+        """The features' means, and their covariances; of too many features, only the variances.
+
+        A feature that lies far from 0 would lose its digits in every product. It is moved by
+        `shift`, here and in all that follows.
+        """
+        means, covariances = self._moments()
+        is_far = _diagonal(covariances) < (means / FAR_DEVIATIONS) ** 2
+        if not is_far.any():
+            return means, covariances
+        self.shift = np.append(means * is_far, 0)
+        self.blocks = [b._replace(features=_shifted(b.features, self.shift)) for b in self.blocks]
+        means, covariances = self._moments()
+        varies = _diagonal(covariances) > (1e-14 * self.shift[:-1]) ** 2
+        return means, covariances * (np.outer(varies, varies) if covariances.ndim == 2 else varies)
+
+    def _moments(self) -> tuple[Vector, Array]:
         is_paired = self.width <= MOST_PAIRED_FEATURES + 1
         sums = np.zeros(self.width)
         products = np.zeros((self.width, self.width) if is_paired else self.width)
@@ -91,42 +108,16 @@ class Pool:
         return means, mean[1, :-1] - means**2
 
 
-class Frame:
-    """Coordinates in which the features are centred, and the penalty is a plain sum of squares.
+def _diagonal(covariances: Array) -> Vector:
+    return covariances.diagonal() if covariances.ndim == 2 else covariances
 
-    Args:
-        units: Feature j is penalized as if it had been divided by units[j]. With 0 it is unused.
-    """
 
-    def __init__(self, means: Vector, covariances: Array, units: Vector) -> None:
-        self._means = means
-        self._scales = np.divide(1, units, out=np.zeros(len(units)), where=units > 0)
-        self._axes: Matrix | None = None
-        if covariances.ndim == 2:
-            scaled = covariances * np.outer(self._scales, self._scales)
-            variances, self._axes = np.linalg.eigh(scaled)
-        else:
-            variances = covariances * self._scales**2
-        # Along each axis; last, the intercept's. Rounding leaves no variance exactly 0.
-        self.variances = np.append(variances.clip(1e-13 * variances.max(initial=1)), 1.0)
-        self.is_penalized = np.append(np.ones(len(units)), 0.0)
-        self.is_diagonal = self._axes is not None
+def _shifted(features: Any, shift: Vector) -> Any:
+    if isinstance(features, np.ndarray):
+        return features - shift
+    from scipy.sparse import csr_array
 
-    def weights(self, point: Array) -> Array:
-        turned = point[..., :-1] if self._axes is None else point[..., :-1] @ self._axes.T
-        weights = np.empty(point.shape)
-        weights[..., :-1] = turned * self._scales
-        weights[..., -1] = point[..., -1] - weights[..., :-1] @ self._means
-        return weights
-
-    def pulled_back(self, gradient: Array) -> Array:
-        """A gradient by the weights, or rows of features, in these coordinates."""
-        pulled = np.array(gradient)
-        pulled[..., :-1] -= gradient[..., -1:] * self._means
-        pulled[..., :-1] *= self._scales
-        if self._axes is not None:
-            pulled[..., :-1] = pulled[..., :-1] @ self._axes
-        return pulled
+    return features - csr_array(np.ones((features.shape[0], 1))) @ csr_array(shift[np.newaxis])
 
 
 def _compressed(rows: Rows, width: int) -> Any:

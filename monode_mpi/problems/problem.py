@@ -25,7 +25,9 @@ class Fit(NamedTuple):
     stored: dict[str, Any]
     about: dict[str, Any]
     held_out: dict[str, Any]
+    # Of its scores, which a fault of the learner may explain; and of the rows that it had.
     warnings: list[str]
+    data_warnings: Sequence[str] = ()
 
 
 class Holding(NamedTuple):

@@ -33,14 +33,13 @@ class Exemplars(Model, Rater):
     def __init__(self, candidates: Matrix, means: Vector | None) -> None:
         """Without the table's `means`, a rating is the plain product."""
         self._slopes, self._offsets = candidates.T, np.zeros(len(candidates))
+        self._means = means if means is not None and means.any() else None
         if means is not None:
-            # The rating is linear in the row, so rows need no centring and may stay sparse.
             centred = candidates - means
-            self._slopes = 2 * centred.T
-            self._offsets = 2 * centred @ means + (centred**2).sum(axis=1)
+            self._slopes, self._offsets = 2 * centred.T, (centred**2).sum(axis=1)
 
     def ratings(self, rows: Rows, candidates: Indices | slice) -> Matrix:
-        ratings = rows.dense(len(self._slopes)) @ self._slopes[:, candidates]
+        ratings = self._centred(rows) @ self._slopes[:, candidates]
         ratings -= self._offsets[candidates]
         return np.asarray(np.maximum(ratings, 0, out=ratings))
 
@@ -90,13 +89,18 @@ class Exemplars(Model, Rater):
             sums[some] = (block > floors[some, np.newaxis]) @ x[items]
         return sums
 
+    def _centred(self, rows: Rows) -> Matrix:
+        """Before any product, in which a column far from 0 would lose its digits."""
+        matrix = rows.dense(len(self._slopes))
+        return matrix if self._means is None else matrix - self._means
+
     def _blocks(self, rows: Rows, items: Array | slice) -> Iterator[tuple[slice, Matrix]]:
         """The ratings of a few rows at a time, with the negative ones not yet raised to 0."""
         slopes, offsets = self._slopes[:, items], self._offsets[items]
         at_once = 1 + CELLS_AT_ONCE // max(slopes.shape)
         room = np.empty((min(at_once, len(rows)), len(offsets)))
         for first in range(0, len(rows), at_once):
-            some = rows.between(first, first + at_once).dense(len(slopes))
+            some = self._centred(rows.between(first, first + at_once))
             block = np.matmul(some, slopes, out=room[: len(some)])
             block -= offsets
             yield slice(first, first + at_once), block

@@ -8,11 +8,12 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
+from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.finishing.answer import Answer
-from monode_mpi.finishing.models import Fitter
+from monode_mpi.finishing.models import Fitted, Fitter, fit_within
 from monode_mpi.finishing.pooled import Pool
 from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.linear import Linear, Softmax, Squares, times
@@ -22,6 +23,7 @@ from monode_mpi.problems.scores import ClassScores, NumberScores, Scored
 
 HORIZON = 2000
 LISTED_COEFFICIENTS = 15
+ABSENT_LOG_ODDS = -20.0
 SITE_SCORES = ("accuracy", "log_loss", "r2", "rmse")
 
 
@@ -32,12 +34,32 @@ class _Predictor:
         self._agreed: Agreed = context.dataset.common
 
     def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:
-        pool = Pool(self._model, self._dataset.rows, self._model.shape[0], sites)
-        fitted = Fitter(pool, self._agreed.units).fit(penalty, within)
+        rows, width, units = self._dataset.rows, self._model.shape[0], self._agreed.units
+        if self._dataset.label_names:
+            fitted = self._fit_present_classes(sites, penalty)
+        else:
+            fitted = Fitter(Pool(self._model, rows, width, sites), units).fit(penalty)
+        if within is not None and not within.holds(fitted.weights.ravel()):
+            fitted = fit_within(within, Pool(self._model, rows, width, sites), units, fitted)
         about = {"penalty": fitted.penalty, "validation_loss_share": fitted.share_of_loss}
         unsettled = "the finish stopped short of the optimum; a larger --penalty is found sooner"
         warnings = [] if fitted.has_converged else [unsettled]
         return Answer(fitted.weights.ravel(), is_finished=True, about=about, warnings=warnings)
+
+    def _fit_present_classes(self, sites: Sites, penalty: float | None) -> Fitted:
+        """The intercept of a class without rows has no optimum, so that class is left out."""
+        rows, (width, classes) = self._dataset.rows, self._model.shape
+        labels = rows.labels.astype(np.intp)
+        (present,) = sites.total(np.bincount(labels, minlength=classes)).nonzero()
+        fitted = Fitted(np.zeros((width, 1)), penalty or 0.0, None, has_converged=True)
+        if len(present) > 1:
+            rows = rows.with_labels(present.searchsorted(labels).astype(np.float64))
+            pool = Pool(Softmax(width, len(present)), rows, width, sites)
+            fitted = Fitter(pool, self._agreed.units).fit(penalty)
+        weights = fitted.weights.mean(axis=1, keepdims=True).repeat(classes, axis=1)
+        weights[-1] += ABSENT_LOG_ODDS
+        weights[:, present] = fitted.weights
+        return fitted._replace(weights=weights)
 
     def tally(self, x: Vector) -> Matrix:
         summed = self._scores(x).tally
@@ -54,6 +76,7 @@ class _Predictor:
             about={**fit.about, **answer.about, "training": training.figures},
             held_out=held_out.figures if held_out else {},
             warnings=_uselessness(training, held_out, answer.about.get("validation_loss_share")),
+            data_warnings=_absent_classes(training, self._dataset.label_names),
         )
 
     def score(self, x: Vector, is_held_out: bool) -> dict[str, Any]:
@@ -115,6 +138,17 @@ def described(weights: Matrix, dataset: Dataset) -> Fit:
         "coefficients": coefficients,
     }
     return Fit({**names, "weights": weights.tolist(), **agreed.as_json()}, names | about, {}, [])
+
+
+def _absent_classes(training: Scored, classes: list[str] | None) -> list[str]:
+    recalls = zip(classes or (), training.figures.get("recall", ()), strict=True)
+    absent = [name for name, recall in recalls if recall is None]
+    if not absent:
+        return []
+    return [
+        f"the model cannot predict the {'class' if len(absent) == 1 else 'classes'} "
+        f"{abridged(absent, most=50)}, whose rows were all held out or at a lost site"
+    ]
 
 
 def _uselessness(training: Scored, held_out: Scored | None, validated: float | None) -> list[str]:
