@@ -15,7 +15,7 @@ try:
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
-    remedy = 'pip install "monode-mpi[estimators]"'
+    remedy = "pip install --upgrade scikit-learn"
     raise ImportError(f"monode_mpi.estimators needs scikit-learn 1.6 or later: {remedy}") from error
 
 
@@ -32,6 +32,10 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.penalty, self.agents, self.graph = penalty, agents, graph
         self.site_weights, self.scale, self.seed = site_weights, scale, seed
+
+    def _forget_last_fit(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
 
     def _learn(self, problem: str, table: Matrix, sites: ArrayLike | None) -> None:
         """The last column of `table` is the label."""
@@ -57,7 +61,7 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         self.penalty_ = self.result_.summary["model"]["penalty"]
 
     def _outputs(self, rows: ArrayLike) -> Array:
-        check_is_fitted(self)
+        check_is_fitted(self, "coef_")
         checked = validate_data(self, rows, dtype=np.float64, reset=False)
         return np.asarray(checked @ self.coef_.T + self.intercept_)
 
@@ -76,6 +80,7 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike, sites: ArrayLike | None = None) -> Self:
         """`sites` names, for each row, the agent that holds it."""
+        self._forget_last_fit()
         rows, labels = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
@@ -101,6 +106,7 @@ class Regressor(RegressorMixin, _Linear):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike, sites: ArrayLike | None = None) -> Self:
         """`sites` names, for each row, the agent that holds it."""
+        self._forget_last_fit()
         rows, labels = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )

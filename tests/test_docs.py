@@ -88,3 +88,9 @@ def test_links_lead_somewhere(page):
 def test_importing_the_whole_api_does_not_initialize_mpi():
     code = "import sys; from monode_mpi import *; sys.exit('mpi4py.MPI' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, timeout=60).returncode == 0
+
+
+def test_nothing_advises_installing_the_package_by_name():
+    """It is on no index, so that name may be a stranger's."""
+    texts = [*PAGES, *(ROOT / "monode_mpi").rglob("*.py")]
+    assert not [path for path in texts if re.search(r"install\W+monode", path.read_text())]

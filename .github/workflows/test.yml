@@ -17,8 +17,8 @@ jobs:
       matrix:
         mpi: [mpich, openmpi]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       # The real data sets are not in the repository, and under CI=true their absence is a failure.

@@ -125,7 +125,7 @@ def _require_known_format(path: Path, version: int, newest: int) -> None:
     require(
         version <= newest,
         f"{path} has format version {version}, but this release reads up to {newest}; "
-        "upgrade monode-mpi",
+        "install a newer checkout of the project",
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from sklearn import datasets
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -55,3 +56,17 @@ def test_nothing_else_needs_scikit_learn():
         "solve(problem='regress', horizon=1); import monode_mpi.estimators"
     )
     assert "pip install" in Job(None, "-c", code).finish().stderr.splitlines()[-1]
+
+
+def test_a_refitted_estimator_keeps_nothing_of_its_last_fit():
+    x, y = datasets.load_diabetes(return_X_y=True)
+    refitted, new = Regressor().fit(x, y), Regressor()
+    for estimator in (refitted, new):
+        estimator.fit(x[:, :3], np.ones(len(x)))
+    assert vars(refitted).keys() == vars(new).keys()
+
+    classifier = Classifier().fit(x, y > 150)
+    with pytest.raises(ValueError, match="one class"):
+        classifier.fit(x, np.ones(len(x)))
+    with pytest.raises(NotFittedError):
+        classifier.predict(x)

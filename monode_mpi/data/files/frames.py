@@ -99,7 +99,7 @@ def _reading(file: Origin, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except ImportError as error:
-        remedy = 'install the extra: pip install "monode-mpi[formats]"'
+        remedy = 'in a checkout of this project, run pip install ".[formats]"'
         raise file.error(None, f"reading it needs {error.name}; {remedy}") from None
     except Exception as error:
         raise file.error(None, f"it is damaged or not valid {kind} ({error})") from None
