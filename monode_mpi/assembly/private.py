@@ -96,7 +96,7 @@ def _described(
     settings: Settings, parts: PrivateParts, files: list[str | None], notes: list[str]
 ) -> dict[str, Any]:
     schema, rows = parts.schema, sum(parts.rows)
-    features = 1 + sum(len(entry.feature.ids) for entry in schema.features)
+    features = 1 + sum(entry.width for entry in schema.features)
     notes.append(
         f"only the schema's columns are read, with {schema.label.name} as the label; values "
         "outside a range are clipped, and a row without a known label adds nothing"
@@ -110,7 +110,7 @@ def _described(
         "backend": parts.network.team.transport.backend,
         "agents": len(files),
         "horizon": parts.steps,
-        "dimension": features * len(schema.label.feature.ids),
+        "dimension": features * schema.label.width,
         "goal": "minimize",
         "data": {
             "description": f"{name_of(settings.data)} ({rows:,} rows)",

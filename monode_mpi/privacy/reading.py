@@ -7,6 +7,7 @@ import codecs
 import csv
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ LONGEST_CELL = 200
 
 
 def read_columns(data: Any, entries: list[Entry], encoding: str | None) -> list[Vector]:
-    """For each entry, the label last: numbers clipped and scaled to [0, 1], or categories' places.
+    """For each entry, the label last: numbers with their range as [0, 1], or categories' places.
 
     NaN stands for what is missing, no number, or no known category.
     """
@@ -38,10 +39,7 @@ def read_columns(data: Any, entries: list[Entry], encoding: str | None) -> list[
         source = locating.locate(Path(data).expanduser())
         content = b"".join(locating.chunks(source))
         if content.startswith(b"PAR1"):
-            import pandas as pd
-
-            frame = pd.read_parquet(locating.seekable(source), dtype_backend="pyarrow")
-            columns = _of_frame(frame, names)
+            columns = _of_parquet(content, names, data)
         else:
             columns, delimiter = _of_text(_lines(content, encoding), names, data)
     require(len(columns[0]), f"{data if isinstance(data, str) else 'a table'} holds no rows")
@@ -49,12 +47,13 @@ def read_columns(data: Any, entries: list[Entry], encoding: str | None) -> list[
 
 
 def _lines(content: bytes, encoding: str | None) -> list[str]:
+    """After the first, every line with any character is a row, even if its cells are all empty."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", errors="replace").encode()
     lines = (
         _decoded(line, encoding) for line in content.removeprefix(codecs.BOM_UTF8).splitlines()
     )
-    return [line for line in lines if line.strip()]
+    return [line for line in dropwhile(lambda line: not line.strip(), lines) if line]
 
 
 def _decoded(line: bytes, encoding: str | None) -> str:
@@ -89,7 +88,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _of_libsvm(lines: list[str], names: list[str]) -> list[list[str]]:
     rows = [dict(word.partition(":")[::2] for word in line.split()[1:]) for line in lines]
     columns = [[row.get(name, "0") for row in rows] for name in names[:-1]]
-    return [*columns, [line.split()[0] for line in lines]]
+    return [*columns, ["".join(line.split()[:1]) for line in lines]]
 
 
 def _of_frame(table: Any, names: list[str]) -> list[list[str]]:
@@ -98,8 +97,54 @@ def _of_frame(table: Any, names: list[str]) -> list[list[str]]:
             "with --epsilon, a site's data is a file or a DataFrame with named columns"
         )
     places = _places([name_key(str(name)) for name in table.columns], names, "a DataFrame")
-    columns = (table.iloc[:, at] for at in places)
-    return [[as_text(cell) for cell in own.astype(object).where(own.notna())] for own in columns]
+    return [_of_series(table.iloc[:, at]) for at in places]
+
+
+def _of_series(series: Any) -> list[str]:
+    import pandas as pd
+
+    if isinstance(series.dtype, pd.ArrowDtype):
+        return _of_arrow(series.array.__arrow_array__())
+    texts, known = np.full(len(series), "", dtype=object), series.dropna()
+    # As one of Python's floats, a float32 of 0.1 would be 0.100000001.
+    cells = np.asarray(known) if np.asarray(known).dtype.kind == "f" else known.astype(object)
+    texts[series.notna().to_numpy()] = [as_text(cell) for cell in cells]
+    return list(texts)
+
+
+def _of_parquet(content: bytes, names: list[str], file: str) -> list[list[str]]:
+    import pyarrow as arrow
+    from pyarrow import parquet
+
+    try:
+        opened = parquet.ParquetFile(arrow.BufferReader(content))
+        present = opened.schema_arrow.names
+        wanted = [present[at] for at in _places([*map(name_key, present)], names, file)]
+        table = opened.read(columns=wanted)
+    except (arrow.ArrowException, OSError):  # Its own words may quote a cell.
+        raise InputError(f"{file} is damaged or not valid Parquet") from None
+    return [_of_arrow(table.column(table.schema.names.index(name))) for name in wanted]
+
+
+def _of_arrow(column: Any) -> list[str]:
+    import pyarrow as arrow
+
+    kind = column.type.value_type if arrow.types.is_dictionary(column.type) else column.type
+    if arrow.types.is_floating(kind):
+        return [as_text(cell) for cell in column.cast(kind).to_numpy()]
+    try:
+        return [as_text(cell) for cell in column.to_pylist()]
+    except (ValueError, OverflowError, arrow.ArrowException):
+        return [_of_scalar(cell) for cell in column]
+
+
+def _of_scalar(cell: Any) -> str:
+    """Missing if Python cannot hold it, as with invalid UTF-8 or a date after 9999."""
+    import pyarrow as arrow
+
+    with suppress(ValueError, OverflowError, arrow.ArrowException):
+        return as_text(cell.as_py())
+    return ""
 
 
 def _places(keys: list[str], names: list[str], where: str) -> list[int]:
@@ -113,12 +158,16 @@ def _values(cells: Iterable[str], entry: Entry, delimiter: str) -> Vector:
     places: dict[str, int] = {}
     codes = np.array([places.setdefault(c.strip()[:LONGEST_CELL], len(places)) for c in cells])
     if entry.categories is None:
-        marks = ["," if delimiter == ";" and "," in word else None for word in places]
-        numbers = np.array([*map(number_of, places, marks)])[codes]
-        return np.asarray(
-            (numbers.clip(entry.low, entry.high) - entry.low) / (entry.high - entry.low)
-        )
+        numbers = np.array([_number(word, delimiter) for word in places])[codes]
+        with np.errstate(over="ignore"):  # Of a number outside, only the side matters.
+            return np.asarray(((numbers - entry.low) / (entry.high - entry.low)).clip(-1, 2))
     found = codes_of(
         Column(Origin("", []), entry.name, codes, codes, list(places)), entry.categories
     )
     return np.where(found >= 0, found, np.nan)
+
+
+def _number(word: str, delimiter: str) -> float:
+    if word.casefold() in ("false", "true"):
+        return float(word.casefold() == "true")
+    return number_of(word, "," if delimiter == ";" and "," in word else None)

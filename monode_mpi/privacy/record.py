@@ -1,6 +1,7 @@
 """The result of a private run. All of it follows from the schema, the row counts and noisy sums."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def private_fit(
     weights: Matrix, schema: Schema, scaled: Scaling, description: dict[str, Any]
 ) -> Fit:
     entries = [*schema.features, schema.label]
-    counts = [len(entry.feature.ids) for entry in entries]
+    counts = [entry.width for entry in entries]
     lows = np.repeat([entry.low for entry in entries], counts)
     widths = np.repeat([entry.high - entry.low for entry in entries], counts)
     means, scales = lows + widths * scaled.means, widths * scaled.scales
@@ -45,6 +46,11 @@ def private_fit(
             f"many rows have no number or known category in {abridged(lacking)}; compare the "
             "schema with how the sites spell their values"
         )
+    if misfits := [entry.name for entry in compress(entries, scaled.is_misfit)]:
+        warnings.append(
+            f"the schema's range for {abridged(misfits)} misses many of the values, or is far "
+            "wider than they are, so little is learned from it; check its ends and its units"
+        )
     return described(_centred(weights, schema, scaled), table)._replace(warnings=warnings)
 
 
@@ -55,7 +61,7 @@ def _centred(weights: Matrix, schema: Schema, scaled: Scaling) -> Matrix:
     """
     weights, first = weights.copy(), 0
     for entry in schema.features:
-        own = slice(first, first + len(entry.feature.ids))
+        own = slice(first, first + entry.width)
         first, shares, scales = own.stop, scaled.means[own], scaled.scales[own]
         if entry.categories and shares.any():
             common = shares / scales @ weights[own] / shares.sum()

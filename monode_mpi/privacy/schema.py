@@ -22,6 +22,11 @@ class Entry(NamedTuple):
     def feature(self) -> Feature:
         return Feature(self.name, self.categories)
 
+    @property
+    def width(self) -> int:
+        """How many features it becomes."""
+        return len(self.categories) if self.categories else 1
+
 
 class Schema(NamedTuple):
     features: list[Entry]

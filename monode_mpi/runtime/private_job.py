@@ -1,7 +1,7 @@
 """A run with --epsilon. It shares no stage with the usual run, since all of those tell of rows.
 
 Apart from the settings, what leaves a site is its number of rows, its noisy sums, its counts of
-bytes, and whether it was asked to stop.
+bytes, how far its record goes, and whether it was asked to stop.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from monode_mpi.core.errors import StoppedError, require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.mpi.team import Team
 from monode_mpi.privacy.accounting import noise
-from monode_mpi.privacy.journal import Journal
+from monode_mpi.privacy.journal import REMEDY, Journal
 from monode_mpi.privacy.learning import Scaling, fit, scaling
 from monode_mpi.results.record import UNFINISHED
 from monode_mpi.runtime.claiming import claim
@@ -43,7 +43,7 @@ def run_private_job(
             lambda: claim(claims, settings, parts.description, parts.lasting, progress)
         )
         if not is_finished:
-            journal, started = _journal(folder, parts, was_begun), time.perf_counter()
+            journal, started = _journal(folder, parts, settings, was_begun), time.perf_counter()
             release = _Releases(parts, journal, folder, stop_requested, progress)
             scaled = scaling(parts.columns, parts.schema, release)
             weights = fit(parts.columns, parts.schema, scaled, parts.steps, release)
@@ -53,29 +53,28 @@ def run_private_job(
                 team.gather((network.vectors_sent, network.bytes_sent)),
             )
             team.on_root(lambda: _record(folder, parts, weights, scaled, seconds, sent))
-            journal.clear()
+            journal.remove()
     network.close()
     return folder
 
 
-def _journal(folder: Path, parts: PrivateParts, was_begun: bool) -> Journal:
+def _journal(folder: Path, parts: PrivateParts, settings: Settings, was_begun: bool) -> Journal:
+    """Any site's record shows that the run was begun, even if the root has lost its folder."""
     team, run = parts.network.team, hashlib.sha256(repr((parts.schema, parts.rows)).encode())
-    journal = Journal(folder, team.rank, run.hexdigest())
-    if not was_begun:
-        journal.clear()  # A host's own disk may hold that of an overwritten run.
-        team.barrier()
-    entries = team.share(journal.entries() if journal.is_whole() else 0)
-    # No site can be more than one sum ahead of another.
-    is_whole = not was_begun or min(entries) >= max(1, max(entries) - 1)
-    team.on_each(
-        lambda: require(
-            is_whole,
-            f"agent {int(np.argmin(entries))} has lost its record of what it sent, in "
-            f"{folder / 'checkpoints'}, so going on would spend the privacy budget again; "
-            "--overwrite starts anew, and does spend it again",
-        )
+    journal = Journal(folder, team.rank, run.hexdigest(), parts.columns)
+    if settings.overwrite:
+        journal.remove()
+    is_empty = team.share(journal.is_empty())
+    if all(is_empty) and not was_begun:
+        team.on_each(journal.begin)
+        return journal
+    unfinished = (
+        f"agent {np.argmin(is_empty)} holds the record of an unfinished private run in "
+        f"{journal.folder}; continue it with --resume, or else {REMEDY}"
     )
-    team.on_each(journal.begin)
+    team.on_root(lambda: require(settings.resume, unfinished))
+    contents = team.share(team.on_each(journal.reopen))
+    team.on_each(lambda: journal.catch_up(contents))
     return journal
 
 
@@ -100,15 +99,24 @@ class _Releases:
         if self._spent > 1 + 1e-9:
             raise RuntimeError("the privacy budget is spent")
         deviation = 1 / (self._parts.mu * math.sqrt(share))
-        noisy = self._journal.entry(self._count, lambda: own + deviation * noise(len(own)))
-        network.step = self._count
+        network.step = network.links.step = self._count
+        noisy = self._recorded(len(own), lambda: own + deviation * noise(len(own)))
         total = network.total(np.append(noisy, self._stop_requested()))
         if total[-1]:
             raise StoppedError(
                 f"stopped after sum {self._count:,}; rerun with --resume and --out {self._folder}"
             )
+        self._journal.note_total(total)
         self._progress.update(self._count)
         return total[:-1] / rows, deviation * math.sqrt(network.size) / rows
+
+    def _recorded(self, size: int, draw: Callable[[], Vector]) -> Vector:
+        """Each phase ends at all sites before the next begins."""
+        journal, network = self._journal, self._parts.network
+        with network.team.time_limit_of(network.links):
+            noisy = network.team.on_each(lambda: journal.entry(self._count, size, draw))
+            network.team.on_each(lambda: journal.mark_cleared(self._count))
+        return noisy
 
 
 def _record(

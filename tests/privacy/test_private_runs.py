@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import re
+import warnings
 from collections import defaultdict
 from itertools import count
 
@@ -19,7 +21,7 @@ from monode_mpi.privacy import accounting, learning, reading, schema
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.runtime import private_job
 
-from harness import start_run
+from harness import ROOT, start_run
 
 SCHEMA = 'age = [0, 110]\ncity = ["Lyon", "Porto", "Graz"]\nspend = [0, 1e4]\nill = ["no", "yes"]\n'
 pytestmark = pytest.mark.filterwarnings("ignore:the noise is likely")
@@ -155,13 +157,13 @@ def test_the_noise_that_is_added_spends_what_dp_accounting_says(job, monkeypatch
 
     deviations, entry = [], private_job.Journal.entry
 
-    def measured(journal, number, draw):
-        if number and simulated.SIMULATED.get().own == 2:
+    def measured(journal, number, size, draw):
+        if simulated.SIMULATED.get().own == 2:
             monkeypatch.setattr(private_job, "noise", np.ones)
             with_ones = draw()
             monkeypatch.setattr(private_job, "noise", np.zeros)
             deviations.append(float((with_ones - draw()).min()))
-        return entry(journal, number, draw)
+        return entry(journal, number, size, draw)
 
     monkeypatch.setattr(private_job.Journal, "entry", measured)
     privacy = api.solve(**job | {"epsilon": epsilon, "delta": delta}).summary["privacy"]
@@ -294,3 +296,28 @@ def test_real_ranks_stop_on_a_signal_and_resume(job, tmp_path):
     )
     assert math.isfinite(api.load_result(tmp_path / "out").decisions.sum())
     assert not (tmp_path / "out" / "checkpoints").exists()
+
+
+@pytest.mark.parametrize("ages", ["0, 110", "100, 200", "0, 1", "0, 1000", "-1e6, 1e6"])
+def test_a_range_that_misses_the_data_or_is_far_too_wide_is_named(job, tmp_path, monkeypatch, ages):
+    fix_noise(monkeypatch)
+    (tmp_path / "schema.toml").write_text(SCHEMA.replace("0, 110", ages))
+    data = [patients(0, 4000), patients(1, 40)]
+    with warnings.catch_warnings(action="ignore"):
+        said = api.solve(**job | {"data": data}).summary["warnings"]
+    assert [text[:27] for text in said] == ["the schema's range for age "] * (ages != "0, 110")
+
+
+def test_the_manual_is_right_about_several_rows_and_several_runs():
+    import dp_accounting
+
+    page = (ROOT / "docs" / "reference" / "privacy.md").read_text()
+    table = re.findall(r"(?m)^\| (\d+) \| ([\d.]+) \| ([\d.]+) \|$", page)
+    deviation = 1 / accounting.budget(1, 1e-5)
+    assert len(table) > 2
+    for k, of_rows, of_runs in np.array(table, dtype=float):
+        # k rows move a sum k times as far.
+        for noise, runs, stated in ((deviation / k, 1, of_rows), (deviation, int(k), of_runs)):
+            accountant = dp_accounting.pld.PLDAccountant(value_discretization_interval=1e-2)
+            accountant.compose(dp_accounting.GaussianDpEvent(noise), runs)
+            assert -0.01 <= stated - accountant.get_epsilon(1e-5) <= 0.11

@@ -35,9 +35,9 @@ YEAR_LAST = re.compile(r"(\d\d?)[/. -](\d\d?)(?:[/.-]|,? )(\d{4}|\d\d)\b(.*)")
 
 def _number(mark: str, thousands: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands}{GAPS}]\d{{3}})+"
-    return (
-        rf"[-+\u2212]?(?:(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
-    )
+    finite = rf"(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
+    # Unless it keeps to ASCII, ignoring case lets in a Turkish dotted or dotless i.
+    return rf"[-+\u2212]?(?:{finite}|(?a:inf(?:inity)?))"
 
 
 NUMBER_WITH = {mark: re.compile(_number(mark, other), re.I) for mark, other in (".,", ",.")}
