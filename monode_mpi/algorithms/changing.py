@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.newcomers import Newcomers
-from monode_mpi.algorithms.regrouping import Past, common_past
+from monode_mpi.algorithms.regrouping import Past, common_past, renumbered
 from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import Layout
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.catalogue import WITHDRAWN, Catalogue
-from monode_mpi.core.vectors import Array, Indices, Vector
+from monode_mpi.core.vectors import Array, Indices, Mask, Vector
 
 FRANK_WOLFE_STEPS = 30
 
@@ -70,26 +70,39 @@ class ChangingAgent(SummingAgent):
         if state.get("catalogue.first_size", size) > len(traits):
             return self.settings  # It lacks items that the saved one had from the start.
         added = state.get("catalogue.traits", traits)[len(traits) :]
-        whole = CheckedSet(self._catalogue.set_of(np.concatenate((traits[:size], added))))
+        return self.settings_over(np.concatenate((traits[:size], added)))
+
+    def settings_over(self, traits: Vector) -> dict[str, object]:
+        # Not public: the settings that this agent would have with these items.
+        whole = CheckedSet(self._catalogue.set_of(traits))
         return self.settings | {"set": whole.fingerprint(), "dimension": whole.dimension}
 
-    def regroup(self, state: Mapping[str, Array] | None) -> None:
+    def regroup(self, state: Mapping[str, Array] | None, places: Indices | None = None) -> None:
         # Not public: `restore`, from another network. All agents call it together.
+        # With `places`, saved item j is this agent's item places[j], or gone if that is negative.
         catalogue, mixing = self._catalogue, self.mixing
         built_traits, withdrawn_since = catalogue.traits, self._withdrawn
-        common = common_past(self.network, None if state is None else self._recall(state))
+        past, own, own_steps = None, np.zeros(0), 0.0
+        if state is None:
+            self._newcomers = Newcomers(self._layout.kept, self._age_power)
+        else:
+            past, own, own_steps = self._recall(state), self._sums.own(), self._sums.steps
+        if past and places is not None:
+            past = past.renumbered(places, built_traits)
+            own, catalogue.first_size = renumbered(own, places, len(past.z)), len(past.z)
+            self._newcomers.renumber(places)
+        common = common_past(self.network, past)
         if common is None:
             return
+
         size, was_relayed = len(common.z), self.mixing == "relay"
-        if state is None:
-            catalogue.first_size = min(catalogue.first_size, size)
-            self._newcomers = Newcomers(size, self._layout.kept, self._age_power)
-            own, own_steps = np.zeros(size), 0.0
+        own, z = np.pad(own, (0, size - len(own))), common.z
+        if past:  # Some items may have been added elsewhere after this site had saved.
+            is_known = np.pad(past.is_known, (0, size - len(past.z)))
+            self._newcomers.welcome(np.flatnonzero(~is_known))
         else:
-            missed = size - self.dimension  # Added elsewhere after this site had saved.
-            self._newcomers.welcome(missed)
-            own, own_steps = np.pad(self._sums.own(), (0, missed)), self._sums.steps
-        z = common.z
+            catalogue.first_size = min(catalogue.first_size, size)
+            self._newcomers.welcome(np.flatnonzero(~common.is_known))
         if self._own_mean_stands_alone and was_relayed and mixing == "relay":
             # Every site takes on the common age, so a younger one is credited as new items are.
             self._newcomers.include_all(own, own_steps)
@@ -101,6 +114,7 @@ class ChangingAgent(SummingAgent):
         self._follow_catalogue()
         self._mix_by(mixing)
         self._sums.start_from(z, common.number, common.steps)
+        self._place_new_items(~common.is_known)
         self._withdraw(self._withdrawn)
         if len(built_traits) > size:
             self._add_items(built_traits[size:])
@@ -111,23 +125,27 @@ class ChangingAgent(SummingAgent):
     def _fit_set(self) -> None:
         """Works out all that depends on `constraint`, and puts the decision at its centre."""
 
-    def _place_new_items(self, first: int) -> None:
-        """Gives the items from `first` on their starting sums, where 0 would not do."""
+    def _place_new_items(self, is_new: Mask) -> None:
+        """Gives the marked items their starting sums, where 0 would not do."""
 
     def _keep_sums(self, layout: Layout, mixing: Mixing | None) -> None:
         self._catalogue = Catalogue(self.constraint.given)
+        self._fingerprinted = self._catalogue.traits
         if self.constraint.start is not None:  # A problem's start says nothing of other items.
             self._catalogue.can_change = False
-        self._newcomers = Newcomers(self.dimension, layout.kept, self._age_power)
+        self._newcomers = Newcomers(layout.kept, self._age_power)
         super()._keep_sums(layout, mixing)
 
     def _take_state(self, state: Mapping[str, Array], prefix: str) -> None:
         if f"{prefix}catalogue.traits" not in state:  # In version 0.2, items never changed.
             size = len(state[f"{prefix}decision"])
             catalogue = Catalogue(self._catalogue.set_of(self._catalogue.traits[:size]))
-            newcomers = Newcomers(size, self._layout.kept, self._age_power)
+            newcomers = Newcomers(self._layout.kept, self._age_power)
             state = {**state, **catalogue.state(f"{prefix}catalogue.")}
             state |= newcomers.state(f"{prefix}newcomers.")
+        if f"{prefix}newcomers.first" in state:  # In version 0.3, they were the last items.
+            items = np.arange(len(state[f"{prefix}newcomers.steps"]))
+            state = {**state, f"{prefix}newcomers.items": state[f"{prefix}newcomers.first"] + items}
         self._catalogue.restore(state, f"{prefix}catalogue.")
         self._follow_catalogue()
         super()._take_state(state, prefix)
@@ -138,17 +156,16 @@ class ChangingAgent(SummingAgent):
         self._take_state(own | self.network.state("network."), "")
         _, z, number = self._sums.view()
         catalogue = self._catalogue
-        return Past(
-            self.step, self._sums.steps, z, number, catalogue.traits, catalogue.is_withdrawn
-        )
+        items = (catalogue.traits, catalogue.is_withdrawn, np.ones(len(z), dtype=bool))
+        return Past(self.step, self._sums.steps, z, number, *items)
 
     def _add_items(self, traits: Vector) -> None:
         first = self.dimension
         self._catalogue.extend(traits)
         self._follow_catalogue()
         self._sums.widen(self._layout)
-        self._newcomers.welcome(len(traits))
-        self._place_new_items(first)
+        self._newcomers.welcome(np.arange(first, self.dimension))
+        self._place_new_items(np.arange(self.dimension) >= first)
         self._decide_anew()
 
     def _withdraw(self, items: Indices) -> None:
@@ -160,8 +177,9 @@ class ChangingAgent(SummingAgent):
 
     def _follow_catalogue(self) -> None:
         catalogue = self._catalogue
-        if len(catalogue.traits) != self.dimension:
-            self.settings = self.settings_at_size(len(catalogue.traits), {})
+        if catalogue.traits is not self._fingerprinted:
+            self.settings = self.settings_over(catalogue.traits)
+            self._fingerprinted = catalogue.traits
         if catalogue.can_change:
             self.constraint = CheckedSet(catalogue.on_offer())
         self.dimension = self.constraint.dimension

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.core.vectors import Mask, Vector
+from monode_mpi.core.vectors import Array, Indices, Mask, Vector
 
 
 class Past(NamedTuple):
@@ -18,6 +18,23 @@ class Past(NamedTuple):
     # The catalogue.
     traits: Vector
     is_withdrawn: Mask
+    # The items that the sums have met.
+    is_known: Mask
+
+    def renumbered(self, places: Indices, traits: Vector) -> "Past":
+        """Over the items with these `traits`, among which item j is at places[j]."""
+        z, is_withdrawn, is_known = (
+            renumbered(array, places, len(traits))
+            for array in (self.z, self.is_withdrawn, self.is_known)
+        )
+        return self._replace(z=z, traits=traits, is_withdrawn=is_withdrawn, is_known=is_known)
+
+
+def renumbered(by_item: Array, places: Indices, size: int) -> Array:
+    """An item with a negative place is left out, and a place without an item is 0."""
+    moved = np.zeros(size, by_item.dtype)
+    moved[places[places >= 0]] = by_item[places >= 0]
+    return moved
 
 
 def common_past(network: Mixer, own: Past | None) -> Past | None:
@@ -37,7 +54,7 @@ def common_past(network: Mixer, own: Past | None) -> Past | None:
     if own:
         # From one site alone, since a mean of equal costs may be rounded.
         traits = own.traits if network.rank == sizes.argmax() else np.zeros(len(own.z))
-        by_item[:, : len(own.z)] = own.z, np.ones(len(own.z)), traits, own.is_withdrawn
+        by_item[:, : len(own.z)] = own.z, own.is_known, traits, own.is_withdrawn
     z, witnesses, traits, withdrawals = network.total(by_item)
 
     problem = None
@@ -47,8 +64,9 @@ def common_past(network: Mixer, own: Past | None) -> Past | None:
     return Past(
         step=int(last_steps.max()),
         steps=float(ages[has_past].mean()),
-        z=z / witnesses,
+        z=z / witnesses.clip(1),
         number=float(numbers[has_past].mean()),
         traits=traits,
         is_withdrawn=withdrawals > 0,
+        is_known=witnesses > 0,
     )

@@ -15,7 +15,7 @@ from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.catalogue import WITHDRAWN
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Entries, Indices, Sparse, Vector, read_only, squared_norm
+from monode_mpi.core.vectors import Entries, Indices, Mask, Sparse, Vector, read_only, squared_norm
 
 
 class SetBandit(ChangingAgent):
@@ -115,11 +115,11 @@ class SetBandit(ChangingAgent):
             share = k / len(items)
             self._first_rates[items] = math.sqrt(-share * math.log(share) / self.network.size)
 
-    def _place_new_items(self, first: int) -> None:
+    def _place_new_items(self, is_new: Mask) -> None:
         """Only what is played is learned, so together they start level with the k-th best."""
         _, z, spread = self._sums.view()
         for items, k in self._parts:
-            old, new = items[items < first], items[items >= first]
+            old, new = items[~is_new[items]], items[is_new[items]]
             if spread and len(new) and len(old) >= k:
                 level = np.sort(z[old])[-k] - math.log(len(new)) / self._boldness(items, spread)
                 self._sums.add(Gradient(np.full(len(new), -level * self._sums.pace()), new), 0.0)

@@ -16,8 +16,8 @@ from monode_mpi.core.errors import InputError, StorageError, require
 from monode_mpi.core.state import State
 from monode_mpi.core.words import printable
 
-# Version 2 can hold the sums of a relay, and items that came and went. Version 1 is a part of it.
-CHECKPOINT_FORMAT = 2
+# Version 2 added the sums of a relay and items that came and went, and version 3 the items' ids.
+CHECKPOINT_FORMAT = 3
 
 
 class DamagedArchiveError(InputError):

@@ -240,7 +240,8 @@ def test_regrouping_adds_the_items_by_which_the_set_has_grown(tmp_path):
         return chosen(agent)
 
     assert api.simulate(partial(live, [1, 2, 3]), 2) == [[0, 1]] * 2
-    assert api.simulate(partial(live, [1, 2, 3, 2]), 2) == [[0, 3]] * 2
+    with pytest.warns(UserWarning, match="the old items must have kept their numbers"):
+        assert api.simulate(partial(live, [1, 2, 3, 2]), 2) == [[0, 3]] * 2
     with pytest.raises(InputError, match="different agent: set was"):
         api.simulate(partial(live, [1, 9, 3, 2]), 2)
 
