@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from monode_mpi.core.vectors import Array
 from monode_mpi.mpi.tolerance import Tolerance
+from monode_mpi.mpi.transport import in_pieces, is_last_piece
 from monode_mpi.mpi.waiting import sleep_until, yield_core
 
 if TYPE_CHECKING:
@@ -21,37 +23,35 @@ class RankMail:
         self._comm, self._ranks, self._tolerance = comm, ranks, tolerance
         # These go by slot.
         self._present = set(range(len(ranks)))
-        self._sending: dict[int, MPI.Request] = {}
-        self._receiving: dict[int, tuple[MPI.Request, bytearray]] = {}
+        self._sending: dict[int, list[MPI.Request]] = {}
+        self._receiving: dict[int, MPI.Request] = {}
+        self._pieces: dict[int, list[bytearray]] = {}
 
     def free_slots(self) -> list[int]:
         with self._tolerance.watching(self):
-            self._sending = {slot: sent for slot, sent in self._sending.items() if not sent.Test()}
+            for slot, pieces in list(self._sending.items()):
+                if all(piece.Test() for piece in pieces):
+                    del self._sending[slot]
         return sorted(self._present - set(self._sending))
 
     def post(self, messages: Mapping[int, Array]) -> None:
         with self._tolerance.watching(self):
             for slot, array in messages.items():
                 # A synchronous send completes only once the neighbour has begun to receive it.
-                data = pickle.dumps(array, pickle.HIGHEST_PROTOCOL)
-                self._sending[slot] = self._comm.Issend(data, self._ranks[slot])
+                pieces = in_pieces(memoryview(pickle.dumps(array, pickle.HIGHEST_PROTOCOL)))
+                self._sending[slot] = [self._comm.Issend(p, self._ranks[slot]) for p in pieces]
         yield_core()  # Or on a shared core, one agent would take many steps before the next.
 
     def arrivals(self) -> list[tuple[int, Array]]:
-        from mpi4py import MPI
-
-        arrived, status = [], MPI.Status()
+        arrived = []
         with self._tolerance.watching(self):
             for slot in sorted(self._present):
-                rank = self._ranks[slot]
-                if slot not in self._receiving and self._comm.Iprobe(rank, status=status):
-                    data = bytearray(status.count)
-                    self._receiving[slot] = (self._comm.Irecv(data, rank), data)
-                if slot in self._receiving and self._receiving[slot][0].Test():
-                    if data := self._receiving.pop(slot)[1]:
-                        arrived.append((slot, pickle.loads(data)))
-                    else:
-                        self._present.remove(slot)
+                if not self._has_whole_message(slot):
+                    continue
+                if data := b"".join(self._pieces.pop(slot)):
+                    arrived.append((slot, pickle.loads(data)))
+                else:
+                    self._present.remove(slot)
         return arrived
 
     def drain(self) -> list[tuple[int, Array]]:
@@ -59,7 +59,8 @@ class RankMail:
 
         def all_have_left() -> bool:
             arrived.extend(self.arrivals())
-            return all(r.Test() for r in (*self._sending.values(), *goodbyes)) and not self._present
+            sent = chain(*self._sending.values(), goodbyes)
+            return all(request.Test() for request in sent) and not self._present
 
         with self._tolerance.watching(self):
             goodbyes = [self._comm.Isend(b"", rank) for rank in self._ranks]
@@ -69,3 +70,19 @@ class RankMail:
 
     def close(self) -> None:
         self._comm.Free()
+
+    def _has_whole_message(self, slot: int) -> bool:
+        from mpi4py import MPI
+
+        rank, status = self._ranks[slot], MPI.Status()
+        pieces = self._pieces.setdefault(slot, [])
+        while slot in self._receiving or self._comm.Iprobe(rank, status=status):
+            if slot not in self._receiving:
+                pieces.append(bytearray(status.count))
+                self._receiving[slot] = self._comm.Irecv(pieces[-1], rank)
+            if not self._receiving[slot].Test():
+                break
+            del self._receiving[slot]
+            if is_last_piece(pieces[-1]):
+                return True
+        return False

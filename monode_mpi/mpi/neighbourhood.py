@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from monode_mpi.core.vectors import Array
 from monode_mpi.mpi.tolerance import Tolerance
-from monode_mpi.mpi.transport import Counts, Parcels
-from monode_mpi.mpi.waiting import Watch
+from monode_mpi.mpi.transport import Counts, Parcels, in_pieces
+from monode_mpi.mpi.waiting import NOTE_TAG, Watch
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+
+LONG_TAG = NOTE_TAG + 1
 
 
 class Neighbourhood(Watch):
@@ -38,6 +42,18 @@ class Neighbourhood(Watch):
             return [(side.buffer, (side.lengths, side.starts)) for side in (outgoing, incoming)]
 
         self._run(outgoing.buffer, buffers, is_repeat)
+
+    def deliver_long(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        requests: list[MPI.Request] = []
+        with self._tolerance.watching(outgoing, incoming, requests):
+            for slot, room in incoming.items():
+                source = self._sources[slot]
+                requests += [self._graph.Irecv(p, source, LONG_TAG) for p in in_pieces(room)]
+            for slot, data in outgoing.items():
+                destination = self._destinations[slot]
+                requests += [self._graph.Isend(p, destination, LONG_TAG) for p in in_pieces(data)]
+            for request in requests:
+                self.wait(request.Test)
 
     def close(self) -> None:
         self.drain_notes()

@@ -20,14 +20,22 @@ from monode_mpi.mpi.library import library_version
 from monode_mpi.mpi.mail import RankMail
 from monode_mpi.mpi.neighbourhood import Neighbourhood
 from monode_mpi.mpi.tolerance import Tolerance, obstacle
-from monode_mpi.mpi.transport import AgentLostError, Backend, Ballot, Links, Mail, Transport
+from monode_mpi.mpi.transport import (
+    PIECE_BYTES,
+    AgentLostError,
+    Backend,
+    Ballot,
+    Links,
+    Mail,
+    Transport,
+    in_pieces,
+    is_last_piece,
+)
 from monode_mpi.mpi.waiting import Test, sleep_until
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-# MPI counts in 32 bits, so a long message goes in pieces. A shorter piece ends it.
-PIECE_BYTES = 2**26
 LARGE_BYTES = 2**20
 # For each other rank on the core: a few times what waking up costs.
 NAP_SECONDS = 4e-4
@@ -84,7 +92,7 @@ class Ranks:
         messages: list[list[bytearray]] = [[] for _ in ranks]
         with self._tolerance.watching(messages):
             for rank, pieces in zip(ranks, messages, strict=True):
-                while not pieces or len(pieces[-1]) == PIECE_BYTES:
+                while not (pieces and is_last_piece(pieces[-1])):
                     pieces.append(bytearray(self._next_size(rank)))
                     requests.append(self._comm.Irecv(pieces[-1], rank))
             self._finish(requests)
@@ -184,8 +192,7 @@ class Ranks:
                 latest, parts = message, _pickled(message)
                 held += sum(map(len, parts))
             for data in parts:
-                for start in range(0, len(data) + 1, PIECE_BYTES):
-                    requests.append(self._comm.Isend(data[start : start + PIECE_BYTES], rank))
+                requests += [self._comm.Isend(piece, rank) for piece in in_pieces(data)]
             if held > PIECE_BYTES // 8:  # Dealing out a data set must not hold a copy of it all.
                 self._finish(requests)
                 requests[:], held = [], 0
@@ -195,9 +202,7 @@ class Ranks:
         buffers = [np.empty(size, np.uint8) for size in split.sizes]
         with self._tolerance.watching(buffers):
             self._finish(
-                self._comm.Irecv(buffer[start : start + PIECE_BYTES], rank)
-                for buffer in buffers
-                for start in range(0, len(buffer) + 1, PIECE_BYTES)
+                self._comm.Irecv(piece, rank) for buffer in buffers for piece in in_pieces(buffer)
             )
         return pickle.loads(split.pickled, buffers=[buffer.data for buffer in buffers])
 

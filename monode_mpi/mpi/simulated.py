@@ -262,6 +262,12 @@ class _Links:
                 room[:] = self._post.take(box, self._members)
         self.seconds += time.perf_counter() - started
 
+    def deliver_long(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        for slot, data in outgoing.items():
+            self._post.put(self._outboxes[slot], data.copy())
+        for slot, room in incoming.items():
+            room[:] = self._post.take(self._inboxes[slot], self._members)
+
     def free_slots(self) -> list[int]:
         return [
             slot for slot in sorted(self._present) if not self._post.boxes[self._outboxes[slot]]

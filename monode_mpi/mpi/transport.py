@@ -17,6 +17,19 @@ Ballot: TypeAlias = Callable[[], Vector | None]
 Counts: TypeAlias = tuple[list[int], list[int]]
 
 
+# MPI counts in 32 bits, so a long message goes in pieces.
+PIECE_BYTES = 2**26
+
+
+def in_pieces(data: Array | memoryview) -> list[Array | memoryview]:
+    """The last is shorter than the others, and so tells that no more will follow."""
+    return [data[start : start + PIECE_BYTES] for start in range(0, len(data) + 1, PIECE_BYTES)]
+
+
+def is_last_piece(piece: bytearray) -> bool:
+    return len(piece) < PIECE_BYTES
+
+
 class Parcels(NamedTuple):
     """A buffer of bytes, and where each neighbour's part of it lies."""
 
@@ -65,6 +78,9 @@ class Links(Protocol):
 
         All agents say alike whether these are the very parcels of an earlier call.
         """
+
+    def deliver_long(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        """Bytes of any length, by slot. Unlike a round, only the ends of these links call it."""
 
     def close(self) -> None: ...
 

@@ -10,6 +10,8 @@ from monode_mpi.core.vectors import Array
 from monode_mpi.mpi.transport import Links, Parcels
 
 SIZE_BYTES = 8
+# A round counts the bytes of all its messages in 32 bits, so long ones go on their own.
+LONG_BYTES = 2**18
 
 
 def swap_arrays(
@@ -21,9 +23,21 @@ def swap_arrays(
     announced = np.zeros(len(is_up[1]), dtype=np.int64)
     links.deliver(_sizes_of(sizes, is_up[0]), _sizes_of(announced, is_up[1]))
 
-    incoming = _end_to_end(np.empty(announced.sum(), np.uint8), announced.tolist())
-    links.deliver(_end_to_end(np.frombuffer(b"".join(packed), np.uint8), sizes.tolist()), incoming)
-    return [pickle.loads(data.data) if len(data) else None for data in incoming.pieces()]
+    short = [data if len(data) < LONG_BYTES else b"" for data in packed]
+    lengths = np.where(announced < LONG_BYTES, announced, 0)
+    incoming = _end_to_end(np.empty(lengths.sum(), np.uint8), lengths.tolist())
+    joined = np.frombuffer(b"".join(short), np.uint8)
+    links.deliver(_end_to_end(joined, list(map(len, short))), incoming)
+
+    long = {slot: np.frombuffer(packed[slot], np.uint8) for slot in _long_slots(sizes)}
+    rooms = {slot: np.empty(announced[slot], np.uint8) for slot in _long_slots(announced)}
+    links.deliver_long(long, rooms)
+    arrived = (rooms.get(slot, piece) for slot, piece in enumerate(incoming.pieces()))
+    return [pickle.loads(data.data) if len(data) else None for data in arrived]
+
+
+def _long_slots(sizes: Array) -> list[int]:
+    return [slot for slot, size in enumerate(sizes.tolist()) if size >= LONG_BYTES]
 
 
 def _sizes_of(sizes: Array, is_up: list[bool]) -> Parcels:

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.mpi
 def team(comm, request, monkeypatch):
     monkeypatch.setattr("monode_mpi.mpi.team.FAN_OUT", request.param)
     # Small enough that long messages go in pieces.
-    monkeypatch.setattr("monode_mpi.mpi.real.PIECE_BYTES", 30_000)
+    monkeypatch.setattr("monode_mpi.mpi.transport.PIECE_BYTES", 30_000)
     monkeypatch.setattr("monode_mpi.mpi.real.LARGE_BYTES", 1000)
     team = join_team(comm)
     yield team
