@@ -183,7 +183,7 @@ class DenseRows(Rows):
         return Rows.from_dense(self.matrix).with_labels(self.labels)
 
     def column_sums(self, entries: Array, width: int) -> Vector:
-        return np.ones(len(self)) @ entries.reshape(-1, width)
+        return np.ones(len(self)) @ entries.reshape(len(self), width)
 
     def by_entry(self, by_column: Vector) -> Vector:
         return np.tile(by_column, len(self))

@@ -10,6 +10,8 @@ from monode_mpi.finishing.choices import Served, flipped
 from monode_mpi.finishing.search import Search, Valued
 
 MOMENTUM = 0.7
+# In what the set lacks to all items: how far below its best rating a floor may start.
+DEEPEST_START = 20
 # Only every so many tries look at all items, and so prove something. The others look at a
 # shortlist: the items that larger budgets would have taken at one of those tries.
 MOST_TRIES, PROOF_EVERY, LARGER = 100, 10, 4
@@ -51,7 +53,7 @@ def by_floors(search: Search, best: Valued, own: Served, passes: int, gap: float
     allowed = budgets.required + budgets.affordable(budgets.required)
     highest = own.rater.service(own.rows, allowed).ratings
     ceiling = search.mean(np.array([own.weights @ highest])).item()
-    floors = _Floors(own, highest, search.mean)
+    floors = _Floors(own, highest, 1 - best.value / (ceiling or 1), search.mean)
     bound, reached, found = ceiling, best.value, dict[float, Vector]()
     shortlist, larger = best.chosen > 0, budgets._replace(limits=LARGER * budgets.limits)
     for attempt in range(_tries(best.chosen, passes) + 1):
@@ -75,10 +77,16 @@ def by_floors(search: Search, best: Valued, own: Served, passes: int, gap: float
 class _Floors:
     """A row's floor stays on its site. It rises if several items beat it, and falls if none do."""
 
-    def __init__(self, own: Served, highest: Vector, mean: Callable[[Vector], Vector]) -> None:
+    def __init__(
+        self, own: Served, highest: Vector, lacking: float, mean: Callable[[Vector], Vector]
+    ) -> None:
+        """`lacking` is the share of all rows' `highest` ratings that the set does not reach."""
         self._own, self._mean = own, mean
         self._scales = highest  # A row with large ratings needs large steps.
-        self.levels = (own.service.ratings + _second_best(own)) / 2
+        best = own.service.ratings
+        # Midway would be far too low if no second item can be reached, and steps are short.
+        lowest = best - DEEPEST_START * lacking * highest
+        self.levels = np.maximum((best + _second_best(own)) / 2, lowest)
         self._direction = np.zeros(len(self.levels))
         self._pace, self._lowest, self._idle = 1.0, np.inf, 0
 

@@ -104,14 +104,15 @@ class _DistanceTally(NamedTuple):
     distance: float
     greedy_distance: float
     least_distance: float
-    # The same of the detours to the answer, as the reward caps them.
-    capped_detour: float
+    # The same of the two parts of the distance to the answer, as `Savings` sees it.
+    base: float
+    capped_excess: float
     # For each item of the answer, the distance that is added without it.
     losses: Vector
-    # Among all pairs, the detours that are next to the cap.
+    # Among all pairs, the excesses that are next to the cap.
     below_cap: float
     above_cap: float
-    # The points whose detour to the answer is capped.
+    # The points whose distance to the answer is capped.
     stranded: int
 
 
@@ -122,18 +123,19 @@ class MeanDistance(Units):
     def tally(self, chosen: Vector, greedy: Vector) -> _DistanceTally:
         savings, weights = self._savings, self._dataset.row_weights
         distances = _distances_of(self._dataset)
-        least, served = savings.nearest(distances), self._to_set(distances, chosen)
-        below_cap, above_cap = self._next_to_cap(distances, least)
+        bases, served = savings.bases(distances), self._to_set(distances, chosen)
+        below_cap, above_cap = self._next_to_cap(distances, bases)
         return _DistanceTally(
             weight=weights.sum(),
             distance=float(weights @ served),
             greedy_distance=float(weights @ self._to_set(distances, greedy)),
-            least_distance=float(weights @ least),
-            capped_detour=float(weights @ np.minimum(served - least, savings.cap)),
+            least_distance=float(weights @ savings.nearest(distances)),
+            base=float(weights @ bases),
+            capped_excess=float(weights @ np.minimum(served - bases, savings.cap)),
             losses=self._losses(_among(distances, chosen), served, len(chosen))[chosen > 0],
             below_cap=below_cap,
             above_cap=above_cap,
-            stranded=int(np.count_nonzero(weights[served - least >= savings.cap])),
+            stranded=int(np.count_nonzero(weights[served - bases >= savings.cap])),
         )
 
     def figures(
@@ -148,8 +150,9 @@ class MeanDistance(Units):
 
         bound = None
         if appraisal.gap is not None:
-            detour = self._least_detour(float(mean("capped_detour")) - appraisal.gap, tallies)
-            bound = float(mean("least_distance")) + detour
+            excess = self._least_excess(float(mean("capped_excess")) - appraisal.gap, tallies)
+            # No set beats all sites together, which is a second proof.
+            bound = max(float(mean("base")) + excess, float(mean("least_distance")))
         answer = {
             "mean_distance": float(mean("distance")),
             "greedy_mean_distance": float(mean("greedy_distance")),
@@ -177,23 +180,21 @@ class MeanDistance(Units):
         added = (self._savings.nearest(offered.keep(is_other)) - served) * self._dataset.row_weights
         return dense(offered.columns[nearest[firsts]], added[points], items)
 
-    def _next_to_cap(self, distances: Rows, least: Vector) -> tuple[float, float]:
+    def _next_to_cap(self, distances: Rows, bases: Vector) -> tuple[float, float]:
         longest, cap = self._savings
         if cap == math.inf:
             return 0.0, math.inf
-        detours = np.append(distances.values - least.repeat(distances.lengths), longest - least)
-        below = detours.max(initial=0, where=detours < cap)
-        return float(below), float(detours.min(initial=math.inf, where=detours >= cap))
+        excesses = np.append(distances.values - bases.repeat(distances.lengths), longest - bases)
+        below = excesses.max(initial=0, where=excesses < cap)
+        return float(below), float(excesses.min(initial=math.inf, where=excesses >= cap))
 
-    def _least_detour(self, capped: float, tallies: list[_DistanceTally]) -> float:
-        """A lower bound on the mean detour of any set, from one on its mean capped detour."""
-        if capped <= 0:  # Then it proves less than that no detour is negative.
-            return 0.0
+    def _least_excess(self, capped: float, tallies: list[_DistanceTally]) -> float:
+        """A lower bound on the mean excess of any set, from one on its mean capped excess."""
         below = max(tally.below_cap for tally in tallies)
         above = min(tally.above_cap for tally in tallies)
         if capped <= below or above == math.inf:
             return capped
-        # A mean above all uncapped detours needs this share of capped ones, which are longer.
+        # A mean above all uncapped excesses needs this share of capped ones, which are longer.
         share = (capped - below) / (self._savings.cap - below)
         return capped + share * (above - self._savings.cap)
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from algorithms.test_changes import LEARNERS, Linear, chosen, every_learner, serve
 
 import monode_mpi as api
+
+from algorithms.test_changes import LEARNERS, Linear, chosen, every_learner, serve
 
 WORTH = {"ash": 1, "birch": 9, "cedar": 2, "elm": 8, "fir": 3, "oak": 7, "pine": 30, "yew": 0}
 OLD = ["ash", "birch", "cedar", "elm", "fir", "oak"]

@@ -1,8 +1,9 @@
 """Distances as ratings: a point rates a site by the distance that it saves.
 
-A point's *detour* to a site is how much farther that is than its nearest site. A cell such as 1e20
-for "cannot be reached" would make all ratings so large that rounding swallows the real distances.
-So detours are capped, far above the usual ones. Only ratings are capped, and no reported distance.
+A cell such as 1e20 for "cannot be reached" would make all ratings so large that rounding swallows
+the real distances. So distances are capped, far above the usual ones. Those of a point that is
+remote from all sites are first counted from its nearest. What is then left of a distance is called
+its *excess*. Only ratings are capped, and no distance that is reported.
 """
 
 import math
@@ -16,7 +17,7 @@ from monode_mpi.core.vectors import Vector
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 
-# A capped detour of the lightest point outweighs this many typical distances for every point.
+# A capped distance of the lightest point outweighs this many typical distances for every point.
 CAP_MARGIN = 2**10
 # In typical distances. Above this, too few digits of the real distances would be left.
 HIGHEST_CAP = 2**28
@@ -74,12 +75,14 @@ class Savings(NamedTuple):
         nearest[is_listed] = np.minimum.reduceat(distances.values, distances.starts[:-1][is_listed])
         return nearest
 
+    def bases(self, distances: Rows) -> Vector:
+        """For each point, what its excesses are counted from."""
+        nearest = self.nearest(distances)
+        return np.where(nearest < self.cap / 2, 0.0, nearest)
+
     def ratings(self, distances: Rows) -> Rows:
-        if self.cap == math.inf:
-            saved = self.longest - distances.values
-        else:
-            nearest = self.nearest(distances).repeat(distances.lengths)
-            saved = np.minimum(self.longest - nearest, self.cap) - (distances.values - nearest)
+        bases = self.bases(distances).repeat(distances.lengths) if self.cap < math.inf else 0.0
+        saved = np.minimum(self.longest - bases, self.cap) - (distances.values - bases)
         return replace(distances, values=saved).keep(saved > 0)
 
     def note(self) -> str:
@@ -90,6 +93,6 @@ class Savings(NamedTuple):
         if self.cap == math.inf:
             return f"{unlisted}; a reward is {self.longest:g} less the mean distance"
         return (
-            f"{unlisted}; a reward is the mean distance saved, in which a site counts as at most "
-            f"{self.cap:g} farther than the nearest one"
+            f"{unlisted}; to keep the digits of the others, a reward counts such distances as "
+            f"{self.cap:g}, but a mean distance counts them in full"
         )
