@@ -14,10 +14,11 @@ from monode_mpi.reporting.of_sweep import report_sweep
 from monode_mpi.results.prediction import StoredModel
 
 from harness import Job, run
-from released import agents, models, summing
+from released import agents, models, relaying, summing
 
 RELEASED = Path(__file__).parent / "bee6778"
 SECOND = Path(__file__).parent / "72073e6"
+THIRD = Path(__file__).parent / "bc4708d"
 SETTINGS = {
     "graph": "line",
     "dimension": 12,
@@ -129,3 +130,34 @@ def test_a_model_predicts_as_it_did_and_its_checkpoint_ends_as_it_did(name, tmp_
     shutil.copytree(stem, "run")
     result = api.solve(3, out="run", resume=True, **models.RUNS[name])
     np.testing.assert_allclose(result.model["weights"], stored["weights"], atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", relaying.KINDS)
+def test_a_saved_agent_with_added_and_withdrawn_items_goes_on_as_it_did(kind):
+    def resume():
+        agent = relaying.new_agent(kind)
+        stem = THIRD / "agents" / f"{kind}-{agent.network.rank}"
+        api.restore_agent(agent, f"{stem}.npz")
+        assert agent.dimension == 7
+        relaying.play_until(agent, agents.HORIZON)
+        np.testing.assert_allclose(agent.decision, np.load(f"{stem}-last.npy"), atol=1e-10)
+
+    api.simulate(resume, 3)
+
+
+@pytest.mark.parametrize("name", relaying.RUNS)
+def test_a_checkpoint_of_a_run_that_relayed_ends_as_it_did(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    models.write_tables()
+    shutil.copytree(THIRD / "runs" / name, "run")
+    result = api.solve(3, out="run", resume=True, **relaying.RUNS[name] | {"quiet": False})
+    assert "resuming after step 10" in capsys.readouterr().err
+    np.testing.assert_allclose(result.decisions, np.load(THIRD / "runs" / f"{name}.npy"), atol=1e-9)
+
+
+def test_a_finished_model_predicts_as_it_did_and_is_reported(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    models.write_tables()
+    predicted = json.loads((THIRD / "model.predicted").read_text())
+    np.testing.assert_allclose(api.load_result(THIRD / "model").predict("all.csv"), predicted)
+    assert "The model" in report_run(THIRD / "model", tmp_path).read_text()
