@@ -9,12 +9,12 @@ from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Sparse, Vector, checked_gradient
 from monode_mpi.core.words import who
 from monode_mpi.evaluation.hindsight import Question
-from monode_mpi.finishing.convex import certified_minimum
-from monode_mpi.finishing.search import Search
-from monode_mpi.finishing.sites import Sites
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Holding, Problem
+from monode_mpi.solvers.convex import certified_minimum
+from monode_mpi.solvers.search import Search
+from monode_mpi.solvers.sites import Sites
 
 # A site is odd if its gradients are this many times larger or smaller than the others'.
 FAR_GRADIENTS, PROBED_STEPS = 30.0, 10

@@ -21,10 +21,10 @@ from monode_mpi.evaluation.verdict import (
     own_check,
     shortfall,
 )
-from monode_mpi.finishing.answer import Answer, Appraisal
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.problem import Fit, Problem
 from monode_mpi.problems.units import Figures, Units
+from monode_mpi.solvers.answer import Answer, Appraisal
 
 
 class Testimony(NamedTuple):

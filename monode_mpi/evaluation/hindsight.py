@@ -9,16 +9,16 @@ import numpy as np
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Array, Goal, Matrix, Sparse, Vector, checked, dense
-from monode_mpi.finishing.answer import Answer, Appraisal
-from monode_mpi.finishing.convex import certified_minimum, continuous_greedy
-from monode_mpi.finishing.search import Search
-from monode_mpi.finishing.sets import appraised
-from monode_mpi.finishing.sites import Sites
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Holding
 from monode_mpi.problems.stream import Stream
+from monode_mpi.solvers.answer import Answer, Appraisal
+from monode_mpi.solvers.convex import certified_minimum, continuous_greedy
+from monode_mpi.solvers.search import Search
+from monode_mpi.solvers.sets import appraised
+from monode_mpi.solvers.sites import Sites
 
 
 class Question(NamedTuple):

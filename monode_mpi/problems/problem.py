@@ -11,10 +11,10 @@ from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.finishing.answer import Answer
-from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.batches import Model, RowStream
 from monode_mpi.problems.units import Units
+from monode_mpi.solvers.answer import Answer
+from monode_mpi.solvers.sites import Sites
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from monode_mpi.core.vectors import Array, Function, Indices, Mask, Matrix, Sparse, Vector
 from monode_mpi.data.rows import DenseRows, Rows
-from monode_mpi.finishing.choices import NOBODY, Rater, Service
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import NEVER
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
+from monode_mpi.solvers.choices import NOBODY, Rater, Service
 
 HORIZON = 1000
 FEW_ALIKE = 0.01

@@ -15,7 +15,7 @@ from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.savings import Savings
-from monode_mpi.finishing.answer import Appraisal
+from monode_mpi.solvers.answer import Appraisal
 
 
 class Figures(NamedTuple):

@@ -16,8 +16,8 @@ from monode_mpi.results.record import Record
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.findings import Findings
-    from monode_mpi.finishing.answer import Appraisal
     from monode_mpi.problems.problem import Fit, Problem
+    from monode_mpi.solvers.answer import Appraisal
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")

@@ -9,10 +9,10 @@ from monode_mpi.constraints.budgets import Budgets, budgets_of
 from monode_mpi.constraints.rounding import round_to_set
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Array, Vector, dense
-from monode_mpi.finishing.answer import Answer
-from monode_mpi.finishing.search import Search
-from monode_mpi.finishing.sets import finished_set, mended_rounding
-from monode_mpi.finishing.sites import Sites
+from monode_mpi.solvers.answer import Answer
+from monode_mpi.solvers.search import Search
+from monode_mpi.solvers.sets import finished_set, mended_rounding
+from monode_mpi.solvers.sites import Sites
 
 
 class Handover:

@@ -18,7 +18,6 @@ from monode_mpi.evaluation.backlog import Backlog
 from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.evaluation.observer import Observer
-from monode_mpi.finishing.answer import Answer
 from monode_mpi.network.membership import Reached
 from monode_mpi.problems.narrowed import narrowed
 from monode_mpi.runtime.averaging import RunningAverage
@@ -27,6 +26,7 @@ from monode_mpi.runtime.handover import Handover
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch
+from monode_mpi.solvers.answer import Answer
 
 # A run that has taken this long gets a checkpoint at its horizon, in case it is killed after that.
 WORTH_SAVING_SECONDS = 3.0

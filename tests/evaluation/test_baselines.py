@@ -9,12 +9,12 @@ import monode_mpi as api
 from monode_mpi import Cardinality, L1Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.finishing.choices import Served, Tried
-from monode_mpi.finishing.convex import certified_minimum, continuous_greedy
-from monode_mpi.finishing.search import Search
-from monode_mpi.finishing.sites import Sites
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.quadratic import QuadraticStream
+from monode_mpi.solvers.choices import Served, Tried
+from monode_mpi.solvers.convex import certified_minimum, continuous_greedy
+from monode_mpi.solvers.search import Search
+from monode_mpi.solvers.sites import Sites
 
 from helpers import Distance, facility, random_ratings, rows_of
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Vector
-from monode_mpi.finishing.choices import Served, flipped
-from monode_mpi.finishing.search import Search, Valued
+from monode_mpi.solvers.choices import Served, flipped
+from monode_mpi.solvers.search import Search, Valued
 
 MOMENTUM = 0.7
 # In what the set lacks to all items: how far below its best rating a floor may start.

@@ -13,7 +13,7 @@ from scipy import sparse
 
 import monode_mpi as api
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.finishing import bounds
+from monode_mpi.solvers import bounds
 
 from helpers import best_by_milp, chosen_ids
 
