@@ -21,7 +21,7 @@ from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.loop import Run
 from monode_mpi.runtime.progress import Progress
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 BUDGET_SECONDS = 2.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from monode_mpi import Cardinality, Problem, SetFunction
 from monode_mpi.problems.problem import Context, Needs, RowContext
-from monode_mpi.problems.regression import logistic
+from monode_mpi.problems.raw_features import logistic
 
 
 @Needs(rows="signed examples")

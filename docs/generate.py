@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 import monode_mpi
-from monode_mpi.algorithms.stepping import SteppingAgent
-from monode_mpi.assembly.catalogue import ALGORITHMS, explained_rules, find_algorithm, options_of
+from monode_mpi.algorithms.constant_step import SteppingAgent
+from monode_mpi.assembly.registry import ALGORITHMS, explained_rules, find_algorithm, options_of
 from monode_mpi.core.words import spelled
 from monode_mpi.estimators import Classifier, Regressor
 from monode_mpi.settings.flags import explanation, placeholder

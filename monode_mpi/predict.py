@@ -10,7 +10,7 @@ from monode_mpi.core.words import say
 from monode_mpi.mpi.guard import abort_on_error
 from monode_mpi.results.prediction import StoredModel
 from monode_mpi.results.record import load_model, load_summary
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 from monode_mpi.settings.flags import Parser
 
 

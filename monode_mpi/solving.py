@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.assembly.catalogue import count_sites, option_rules
-from monode_mpi.assembly.finish import Wish
+from monode_mpi.assembly.finish_plan import Wish
+from monode_mpi.assembly.registry import count_sites, option_rules
 from monode_mpi.assembly.workload import build_workload
 from monode_mpi.core.errors import (
     EXIT_BAD_INPUT,
@@ -31,8 +31,8 @@ from monode_mpi.results.record import SUMMARY
 from monode_mpi.runtime.job import run_job
 from monode_mpi.runtime.progress import LINE, Progress
 from monode_mpi.settings.checking import checked_settings
-from monode_mpi.settings.fields import RULES, Settings
-from monode_mpi.settings.files import with_config
+from monode_mpi.settings.config_files import with_config
+from monode_mpi.settings.declarations import RULES, Settings
 from monode_mpi.settings.flags import as_flags
 from monode_mpi.settings.rules import is_object
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from monode_mpi.assembly.catalogue import explained_rules
+from monode_mpi.assembly.registry import explained_rules
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import printable
 from monode_mpi.mpi.guard import abort_on_error

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.assembly.catalogue import arguments_of
+from monode_mpi.assembly.registry import arguments_of
 from monode_mpi.constraints import Cardinality, L1Ball
 from monode_mpi.core.errors import StallError
 from monode_mpi.core.vectors import Goal, Matrix, Vector

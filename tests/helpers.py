@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from monode_mpi import InputError
-from monode_mpi.assembly.catalogue import ALGORITHMS, find_algorithm
+from monode_mpi.assembly.registry import ALGORITHMS, find_algorithm
 from monode_mpi.assembly.site import Site
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Sparse
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.points import Points
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 SET_LEARNERS = [name for name in ALGORITHMS if "maximize" in find_algorithm(name).goals]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.newcomers import Newcomers
+from monode_mpi.algorithms.new_items import Newcomers
 from monode_mpi.algorithms.regrouping import Past, common_past, renumbered
 from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import Layout

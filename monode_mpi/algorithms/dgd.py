@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from monode_mpi.algorithms.stepping import SteppingAgent
+from monode_mpi.algorithms.constant_step import SteppingAgent
 
 
 class DGD(SteppingAgent):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.algorithms.stepping import SteppingAgent
+from monode_mpi.algorithms.constant_step import SteppingAgent
 from monode_mpi.core.vectors import Vector
 
 

@@ -14,14 +14,14 @@ from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.sites.splits import split_rows
 from monode_mpi.mpi.team import Team
-from monode_mpi.settings.fields import Settings, name_of
-from monode_mpi.settings.sites import has_rank_field, listed_sites, own_data
+from monode_mpi.settings.declarations import Settings, name_of
+from monode_mpi.settings.site_files import has_rank_field, listed_sites, own_data
 
 SOURCES = {
-    "ratings": "sources:ratings",
-    "covers": "sources:covers",
-    "cascades": "sources:cascades",
-    "distances": "sources:distances",
+    "ratings": "rating_sources:ratings",
+    "covers": "rating_sources:covers",
+    "cascades": "rating_sources:cascades",
+    "distances": "rating_sources:distances",
     "examples": "table_sources:examples",
     "signed examples": "table_sources:signed_examples",
     "classes": "table_sources:classes",

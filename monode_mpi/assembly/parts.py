@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.assembly import catalogue
-from monode_mpi.assembly.finish import Wish
+from monode_mpi.assembly import registry
+from monode_mpi.assembly.finish_plan import Wish
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.constraints.pinned import Pinned
@@ -19,7 +19,7 @@ from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.neighbours import Network
-from monode_mpi.settings.fields import OPERATIONAL, RULES, Settings, name_of, plain
+from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, name_of, plain
 from monode_mpi.settings.recording import Recording
 from monode_mpi.settings.rules import Rule
 
@@ -45,7 +45,7 @@ class Parts(NamedTuple):
 
 def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
     team.require_agreement(plain(given.values()))
-    needs = catalogue.find_problem(given.problem)[1]
+    needs = registry.find_problem(given.problem)[1]
     # A setting is read only where it has an effect, and those never read get a note.
     settings = Recording(replace(given, algorithm=given.algorithm or needs.algorithm))
     links = settings if team.size > 1 else given
@@ -87,13 +87,13 @@ def _describe(
     team: Team,
     notes: list[list[str]],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    factory = catalogue.find_problem(settings.problem)[0]
-    taken = catalogue.options_of(factory) | catalogue.options_of(type(agent))
-    known = catalogue.our_options() | taken
+    factory = registry.find_problem(settings.problem)[0]
+    taken = registry.options_of(factory) | registry.options_of(type(agent))
+    known = registry.our_options() | taken
     defaults = {name: rule.default for name, rule in (RULES | known).items()}
     chosen = defaults | settings.given() | workload.resolved | agent.resolved_options()
     settings.read |= (
-        catalogue.arguments_of(factory).keys() | catalogue.arguments_of(type(agent)).keys()
+        registry.arguments_of(factory).keys() | registry.arguments_of(type(agent)).keys()
     )
     notes.append(agent.cautions() + _idle_settings(settings, known, taken))
     if settings.asynchronous:
@@ -115,7 +115,7 @@ def _describe(
 
 
 def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:
-    kind, goal = catalogue.find_algorithm(settings.algorithm), workload.problem.goal
+    kind, goal = registry.find_algorithm(settings.algorithm), workload.problem.goal
     name = f"the algorithm {name_of(settings.algorithm)}"
     suits = {"maximize": "submodular rewards", "minimize": "convex losses"}
     require(goal in kind.goals, f"{name} is for {suits[kind.goals[0]]}, not {suits[goal]}")
@@ -128,7 +128,7 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
         constraint = constraint.inner
     offered = settings.given() | {"goal": goal, "horizon": workload.horizon, "seed": settings.seed}
     signature = inspect.signature(kind)
-    wanted = {*catalogue.arguments_of(kind), *signature.parameters}
+    wanted = {*registry.arguments_of(kind), *signature.parameters}
     require(
         not settings.compress or "compress" in wanted,
         f"{name} cannot compress its messages; dual-averaging and set-bandit can",

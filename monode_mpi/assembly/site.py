@@ -13,7 +13,7 @@ from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.scales import Scales, odd_columns
 from monode_mpi.data.sites.splits import hold_out
 from monode_mpi.mpi.team import Team
-from monode_mpi.settings.fields import DOWNLOADS, Settings
+from monode_mpi.settings.declarations import DOWNLOADS, Settings
 
 if TYPE_CHECKING:
     from monode_mpi.data.files.locating import Source

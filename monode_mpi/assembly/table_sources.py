@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from monode_mpi.assembly.items import listed_ids
+from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator

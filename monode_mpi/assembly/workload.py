@@ -8,11 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from monode_mpi.assembly.catalogue import PROBLEMS, arguments_of, find_problem
-from monode_mpi.assembly.finish import Finish, Wish, plan_finish
-from monode_mpi.assembly.items import arrange_items
+from monode_mpi.assembly.finish_plan import Finish, Wish, plan_finish
+from monode_mpi.assembly.item_budgets import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
-from monode_mpi.assembly.sets import DEFAULT_RADIUS, SetMaker
+from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
+from monode_mpi.assembly.set_maker import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
 from monode_mpi.constraints.base import CheckedSet, Constraint, Started
 from monode_mpi.constraints.budgets import budgets_of
@@ -22,12 +22,12 @@ from monode_mpi.core.vectors import HasGradient, Indices, Vector, checked
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
+from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
 from monode_mpi.problems.problem import Context, Holding, Needs, Problem, RowContext
-from monode_mpi.problems.schedule import Schedule
-from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
+from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import IterableStream, Stream
-from monode_mpi.settings.fields import DEFAULT_CARDINALITY, Settings, name_of
-from monode_mpi.settings.sites import has_rank_field, own_data
+from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings, name_of
+from monode_mpi.settings.site_files import has_rank_field, own_data
 
 # Where a finish follows, a job's own horizon is cut to this.
 HORIZON_BEFORE_FINISH = 100

@@ -12,9 +12,9 @@ from monode_mpi.evaluation.hindsight import Question
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Holding, Problem
-from monode_mpi.solvers.convex import certified_minimum
-from monode_mpi.solvers.search import Search
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.frank_wolfe import certified_minimum
+from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.pooling import Sites
 
 # A site is odd if its gradients are this many times larger or smaller than the others'.
 FAR_GRADIENTS, PROBED_STEPS = 30.0, 10

@@ -15,10 +15,10 @@ from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Holding
 from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.answer import Answer, Appraisal
-from monode_mpi.solvers.convex import certified_minimum, continuous_greedy
-from monode_mpi.solvers.search import Search
-from monode_mpi.solvers.sets import appraised
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.best_set import appraised
+from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
+from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.pooling import Sites
 
 
 class Question(NamedTuple):

@@ -13,12 +13,12 @@ from monode_mpi.core.errors import InputError, require, require_choice, require_
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Array, Entries, Matrix, MessageRows, Sparse, Vector
 from monode_mpi.mpi.team import Team, join_team
-from monode_mpi.network.flows import flows
-from monode_mpi.network.meetings import meet
+from monode_mpi.network.asynchronous_mixing import gather_shares, give_shares
+from monode_mpi.network.barriers import meet
+from monode_mpi.network.local_graph import own_place
 from monode_mpi.network.membership import Membership, Reached
-from monode_mpi.network.places import own_place
-from monode_mpi.network.shares import gather_shares, give_shares
-from monode_mpi.network.weights import Weights
+from monode_mpi.network.mixing_weights import Weights
+from monode_mpi.network.sparse_mixing import flows
 from monode_mpi.network.wiring import Total, Traffic, Wiring
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix, checked
 from monode_mpi.core.words import abridged, natural_order
 from monode_mpi.network import GRAPH_NAMES
-from monode_mpi.network.weights import Ends, metropolis
+from monode_mpi.network.mixing_weights import Ends, metropolis
 
 Graph: TypeAlias = "nx.Graph[Any]"
 Weighted: TypeAlias = list[dict[int, float]]

@@ -11,11 +11,11 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Matrix, MessageRows
 from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import Mail, Parcels
-from monode_mpi.network.dense import DenseExchange
-from monode_mpi.network.packing import PACKED_FROM, PackedExchange
-from monode_mpi.network.parcels import swap_arrays
-from monode_mpi.network.places import Place
-from monode_mpi.network.weights import Weights
+from monode_mpi.network.array_exchange import swap_arrays
+from monode_mpi.network.dense_mixing import DenseExchange
+from monode_mpi.network.local_graph import Place
+from monode_mpi.network.mixing_weights import Weights
+from monode_mpi.network.packed_mixing import PACKED_FROM, PackedExchange
 
 
 class Traffic(NamedTuple):

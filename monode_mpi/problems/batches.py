@@ -8,9 +8,9 @@ import numpy as np
 from monode_mpi.core.vectors import Function, Indices, Matrix, Vector
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.points import Points
-from monode_mpi.problems.schedule import Schedule
+from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import Stream, Sum
-from monode_mpi.solvers.choices import Choice, Rater, Served, Tried
+from monode_mpi.solvers.marginal_gains import Choice, Rater, Served, Tried
 
 # Numbers to handle at once: enough to hide numpy's overhead, few enough to stay in cache.
 CHUNK = 2**15

@@ -10,7 +10,7 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.solvers.choices import NOBODY, Rater, Service
+from monode_mpi.solvers.marginal_gains import NOBODY, Rater, Service
 
 # Stands in for 1 - x at x = 1. It is far below rounding error, yet it can be divided out of a
 # product again, which leaves the exact product of the other factors.

@@ -9,7 +9,7 @@ from monode_mpi.core.vectors import Array, Function, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
-from monode_mpi.solvers.pooled import Loss
+from monode_mpi.solvers.pooled_loss import Loss
 
 
 class Linear(Model, Loss):

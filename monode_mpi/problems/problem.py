@@ -14,7 +14,7 @@ from monode_mpi.data.dataset import Dataset
 from monode_mpi.problems.batches import Model, RowStream
 from monode_mpi.problems.units import Units
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.pooling import Sites
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 

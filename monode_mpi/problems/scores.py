@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Matrix, Vector, probabilities
-from monode_mpi.problems.oddness import loss_table
+from monode_mpi.problems.outlying_sites import loss_table
 
 # For the AUC, rows are counted in bins of log-odds. These are narrowest around the log-odds of the
 # mean row, where a weak model puts all rows.

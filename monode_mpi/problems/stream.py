@@ -12,7 +12,7 @@ from monode_mpi.core.errors import InputError, fault_at
 from monode_mpi.core.vectors import Function, Matrix, Vector, checked
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.set_function import SetFunction
-from monode_mpi.solvers.choices import Choice, Tried
+from monode_mpi.solvers.marginal_gains import Choice, Tried
 
 LATEST_STEPS = 200
 

@@ -13,13 +13,13 @@ from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.problems.linear import Linear, Softmax, Squares, times
-from monode_mpi.problems.oddness import odd_losses
+from monode_mpi.problems.outlying_sites import odd_losses
 from monode_mpi.problems.problem import Fit, Needs, Problem, RowContext
 from monode_mpi.problems.scores import ClassScores, NumberScores, Scored
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.models import Fitted, Fitter, fit_within
-from monode_mpi.solvers.pooled import Pool
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.best_model import Fitted, Fitter, fit_within
+from monode_mpi.solvers.pooled_loss import Pool
+from monode_mpi.solvers.pooling import Sites
 
 HORIZON = 2000
 LISTED_COEFFICIENTS = 15

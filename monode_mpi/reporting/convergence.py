@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.page import Page
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 from monode_mpi.results.record import Record
 
 SPREAD = "Lines are means over agents and seeds."
@@ -19,7 +19,7 @@ def draw_convergence(
 ) -> None:
     """Each series has the look of its line, and a record for each seed."""
     sample = series[0][1][0].summary
-    key, baseline = next(iter(digest.baselines(sample).items()))
+    key, baseline = next(iter(summary_text.baselines(sample).items()))
     is_optimum = baseline == "offline optimum" or bool(sample.get("convex"))
     gap_name = "optimality gap" if is_optimum else f"gap to {baseline}"
     by_rounds = style.new_axes("rounds of communication", gap_name)
@@ -31,8 +31,10 @@ def draw_convergence(
         )
         _, apart = _mean_curve([record.steps["disagreement"] for record in records], False)
         share = steps / records[0].summary["horizon"]
-        rounds = np.mean([max(digest.living(record.summary, "rounds")) for record in records])
-        sent = np.mean([sum(digest.living(record.summary, "bytes_sent")) for record in records])
+        rounds = np.mean([max(summary_text.living(record.summary, "rounds")) for record in records])
+        sent = np.mean(
+            [sum(summary_text.living(record.summary, "bytes_sent")) for record in records]
+        )
         by_rounds.plot(share * rounds, gaps, **look)
         by_bytes.plot(share * sent / 1e6, gaps, **look)
         consensus.plot(share * rounds, apart, **look)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from monode_mpi.core.vectors import Indices, Matrix
 from monode_mpi.reporting import style
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 from monode_mpi.results.record import Record
 
 MOST_POINTS = 300
@@ -36,7 +36,7 @@ def of_survivors(record: Record) -> Record:
 def compared(record: Record) -> Comparison | None:
     """With greedy if the run has it, and else with the offline baseline."""
     summary = record.summary
-    for key, label in digest.baselines(summary).items():
+    for key, label in summary_text.baselines(summary).items():
         earned, best = (record.steps[name].cumsum(axis=0) for name in ("objective", key))
         ratio = np.divide(earned, best, out=np.full(best.shape, np.nan), where=best != 0)
         if summary["goal"] == "maximize":
@@ -67,7 +67,7 @@ def draw_agents(axes: Axes, steps: Indices, values: Matrix, label: str | None = 
 
 def draw_baselines(axes: Axes, records: list[Record]) -> None:
     """Above all other curves. The records are seeds of one problem."""
-    for key, label in digest.baselines(records[0].summary).items():
+    for key, label in summary_text.baselines(records[0].summary).items():
         if all(record.summary.get(key) is not None for record in records):
             by_step = np.mean([record.steps[key][:, 0] for record in records], axis=0)
             named = f"{label} ({by_step.mean():#.4g})"
@@ -77,7 +77,7 @@ def draw_baselines(axes: Axes, records: list[Record]) -> None:
 def draw_objective(axes: Axes, record: Record) -> None:
     is_global = record.summary["average_objective"] is not None
     by_step = record.steps["objective" if is_global else "local_objective"]
-    name = digest.objective_name(record.summary)
+    name = summary_text.objective_name(record.summary)
     axes.set(xlabel="step", ylabel=f"{'global' if is_global else 'local'} {name} per step")
     draw_agents(axes, *smoothed(by_step), f"agents ({by_step.mean():#.4g})")
     draw_baselines(axes, [record])

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from monode_mpi.core.words import abridged, counted, spelled
-from monode_mpi.reporting import answers, curves, style
+from monode_mpi.reporting import answer_sections, curves, style
 from monode_mpi.reporting.page import Page
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 from monode_mpi.results.record import Record, load_record, write_recommendations
 from monode_mpi.results.site_table import site_table
 
@@ -21,20 +21,22 @@ def report_run(folder: Path, out: Path) -> Path:
     result = curves.of_survivors(load_record(folder))
     summary, config = result.summary, result.summary["config"]
     page = Page(out, f"{config['algorithm']} on {Path(config['problem']).name}")
-    page.paragraph(digest.headline(summary))
-    if sentences := digest.worth(summary):
+    page.paragraph(summary_text.headline(summary))
+    if sentences := summary_text.worth(summary):
         page.paragraph(" ".join(sentences))
-    for remark in digest.remarks(summary):
+    for remark in summary_text.remarks(summary):
         page.paragraph(remark, is_warning=remark.startswith("WARNING"))
-    page.table((label.replace("  ", "\u2003"), text) for label, text in digest.key_figures(summary))
+    page.table(
+        (label.replace("  ", "\u2003"), text) for label, text in summary_text.key_figures(summary)
+    )
     for note in _merged(summary["notes"], summary.get("sites") or []):
         page.paragraph(f"Note: {note}.")
     with style.house_style():
         if summary["recommendations"]:
-            answers.chosen_items(page, summary)
+            answer_sections.chosen_items(page, summary)
             write_recommendations(out, summary)
         if summary.get("model"):
-            answers.model(page, summary)
+            answer_sections.model(page, summary)
         _sites(page, summary)
         if not summary.get("privacy"):
             _learning(page, result)
@@ -81,7 +83,7 @@ def _sites(page: Page, summary: dict[str, Any]) -> None:
 
 def _learning(page: Page, result: Record) -> None:
     summary, steps = result.summary, result.steps
-    name = digest.objective_name(summary)
+    name = summary_text.objective_name(summary)
     spread = "The line is the mean over agents, and the band spans them all."
     page.heading("Learning")
     if summary["average_objective"] is None:

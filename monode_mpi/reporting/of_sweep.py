@@ -14,7 +14,7 @@ from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.convergence import draw_convergence
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.statistics import Row, grouped, growth_slope, mean_and_deviation
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 from monode_mpi.results.record import load_record
 from monode_mpi.sweeping.ledger import TABLE, load_ledger
 
@@ -69,7 +69,7 @@ def report_sweep(folder: Path, out: Path) -> Path:
     # Rewards and losses cannot share an axis.
     by_goal = grouped(finished, lambda row: row["goal"])
     for runs in by_goal.values():
-        name = digest.objective_name(runs[0])
+        name = summary_text.objective_name(runs[0])
         prefix = f"{name}-" if len(by_goal) > 1 else ""
         evaluated = [row for row in runs if row["worst_regret"] is not None]
         series = {
@@ -109,7 +109,7 @@ def _label(row: Row, axes: Sequence[str]) -> str:
 def _against_step(
     page: Page, prefix: str, series: dict[Series, list[Row]], folder: Path, sample: Row
 ) -> None:
-    name = digest.objective_name(sample)
+    name = summary_text.objective_name(sample)
     plots = {key: style.new_axes("step", "") for key in ("objective", "regret", "ratio")}
     recorded = {
         one: [curves.of_survivors(load_record(folder / row["folder"])) for row in runs]
@@ -168,7 +168,7 @@ def _draw(axes: Any, runs: list[Row], x_name: str, measure: str, look: dict[str,
 def _against_setting(
     page: Page, prefix: str, series: dict[Series, list[Row]], x_name: str, sample: Row
 ) -> None:
-    name = digest.objective_name(sample)
+    name = summary_text.objective_name(sample)
     axes = style.new_axes(spelled(x_name), f"average {name}")
     for one, runs in series.items():
         _draw(axes, runs, x_name, "mean_objective", one.look(markers=True))

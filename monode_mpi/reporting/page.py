@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monode_mpi.core.archive import atomic_file, write_text
-from monode_mpi.reporting.markup import table
+from monode_mpi.reporting.html_table import table
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monode_mpi.core.errors import require
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 from monode_mpi.results.record import Record, load_record
 
 if TYPE_CHECKING:
@@ -73,20 +73,24 @@ class Result(Record):
         return axes
 
     def __repr__(self) -> str:
-        return "\n".join([digest.headline(self.summary), *digest.figures_and_answer(self.summary)])
+        return "\n".join(
+            [summary_text.headline(self.summary), *summary_text.figures_and_answer(self.summary)]
+        )
 
     def _repr_html_(self) -> str:
-        from monode_mpi.reporting.markup import table
+        from monode_mpi.reporting.html_table import table
 
         summary = self.summary
-        items = [digest.item_label(summary, item) for item in summary["recommendations"] or ()]
-        rows = digest.key_figures(summary)
+        items = [
+            summary_text.item_label(summary, item) for item in summary["recommendations"] or ()
+        ]
+        rows = summary_text.key_figures(summary)
         if items:
             rows.append(("chosen", "; ".join(items)))
-        remarks = digest.worth(summary) + digest.remarks(summary)
+        remarks = summary_text.worth(summary) + summary_text.remarks(summary)
         remarks += [f"Note: {note}." for note in summary["notes"]]
         paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
-        body = f"<p><b>{escape(digest.headline(summary))}</b></p>{table(rows)}{paragraphs}"
+        body = f"<p><b>{escape(summary_text.headline(summary))}</b></p>{table(rows)}{paragraphs}"
         # The classes keep Jupyter from reading a title's dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 

@@ -11,7 +11,7 @@ import numpy as np
 from monode_mpi.core.archive import atomic_file, read_json, write_csv, write_json, write_text
 from monode_mpi.core.errors import InputError, require
 from monode_mpi.core.vectors import Matrix
-from monode_mpi.results.digest import item_label
+from monode_mpi.results.summary_text import item_label
 
 RESULT_FORMAT = MODEL_FORMAT = 1
 SUMMARY, DECISIONS, COORDINATES, STEPS = RESULT_FILES = (

@@ -15,7 +15,7 @@ from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.results.record import Record
 
 if TYPE_CHECKING:
-    from monode_mpi.evaluation.findings import Findings
+    from monode_mpi.evaluation.measurements import Findings
     from monode_mpi.problems.problem import Fit, Problem
     from monode_mpi.solvers.answer import Appraisal
 

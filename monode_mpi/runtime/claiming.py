@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from monode_mpi.runtime.progress import Progress
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 
 def claim(
@@ -16,8 +16,8 @@ def claim(
     progress: Progress,
 ) -> tuple[Path, bool]:
     """The folder, and whether this very run is already finished in it."""
-    from monode_mpi.results.digest import headline  # Other ranks start sooner without these.
     from monode_mpi.results.folder import claimed_folder
+    from monode_mpi.results.summary_text import headline  # Other ranks start sooner without these.
 
     claimed = claimed_folder(description, lasting, settings.resume, settings.overwrite)
     folder, is_finished = claims.enter_context(claimed)

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from monode_mpi import __version__
-from monode_mpi.assembly.catalogue import count_sites, explained_rules, option_rules
+from monode_mpi.assembly.registry import count_sites, explained_rules, option_rules
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, StoppedError
 from monode_mpi.core.words import say
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.runtime.job import run_job
 from monode_mpi.settings.checking import checked_settings, options_for
-from monode_mpi.settings.fields import RULES, Settings
-from monode_mpi.settings.files import with_config
+from monode_mpi.settings.config_files import with_config
+from monode_mpi.settings.declarations import RULES, Settings
 from monode_mpi.settings.flags import Parser
 from monode_mpi.settings.rules import Rule
 
@@ -88,8 +88,8 @@ def _as_agent(given: Mapping[str, Any] | InputError, stop_requested: Callable[[]
         team.transport.end(EXIT_STOPPED)
         return EXIT_STOPPED
     if team.is_root:
-        from monode_mpi.results.digest import closing_text
         from monode_mpi.results.record import load_summary
+        from monode_mpi.results.summary_text import closing_text
 
         print(closing_text(load_summary(folder), folder), flush=True)
     team.transport.end(0)

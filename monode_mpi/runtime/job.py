@@ -4,15 +4,15 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from monode_mpi.assembly.finish import no_finish
+from monode_mpi.assembly.finish_plan import no_finish
 from monode_mpi.assembly.parts import Parts, assemble
-from monode_mpi.evaluation.findings import Findings
+from monode_mpi.evaluation.measurements import Findings
 from monode_mpi.mpi.team import Team
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.loop import Run
 from monode_mpi.runtime.progress import Progress
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 
 def run_job(

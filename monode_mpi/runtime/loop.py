@@ -15,14 +15,14 @@ from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.evaluation.backlog import Backlog
-from monode_mpi.evaluation.findings import Findings, Testimony, conclude
 from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.measurements import Findings, Testimony, conclude
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.network.membership import Reached
-from monode_mpi.problems.narrowed import narrowed
+from monode_mpi.problems.free_items import narrowed
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
-from monode_mpi.runtime.handover import Handover
+from monode_mpi.runtime.finish_stage import Handover
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import Decree, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch

@@ -14,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.assembly.private import PrivateParts, assemble_private
+from monode_mpi.assembly.private_parts import PrivateParts, assemble_private
 from monode_mpi.core.errors import StoppedError, require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.mpi.team import Team
 from monode_mpi.privacy.accounting import noise
 from monode_mpi.privacy.journal import REMEDY, Journal
-from monode_mpi.privacy.learning import Scaling, fit, scaling
+from monode_mpi.privacy.noisy_descent import Scaling, fit, scaling
 from monode_mpi.results.record import UNFINISHED
 from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.progress import Progress
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 
 def run_private_job(
@@ -127,7 +127,7 @@ def _record(
     seconds: float,
     sent: list[tuple[int, int]],
 ) -> None:
-    from monode_mpi.privacy.record import private_fit
+    from monode_mpi.privacy.private_model import private_fit
     from monode_mpi.results.folder import finish_folder
     from monode_mpi.results.tabulation import unevaluated
 

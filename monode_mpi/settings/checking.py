@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.core.words import spelled
-from monode_mpi.settings.fields import RULES, YIELDING, Settings
+from monode_mpi.settings.declarations import RULES, YIELDING, Settings
 from monode_mpi.settings.rules import Rule, Word
 
 # What other tools call some of our settings.

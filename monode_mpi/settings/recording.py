@@ -3,7 +3,7 @@
 import builtins
 from typing import Any
 
-from monode_mpi.settings.fields import RULES, Settings
+from monode_mpi.settings.declarations import RULES, Settings
 
 
 class Recording(Settings):

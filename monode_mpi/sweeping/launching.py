@@ -11,7 +11,7 @@ from monode_mpi.core.archive import write_text
 from monode_mpi.core.errors import EXIT_FAILURE, EXIT_STOPPED
 from monode_mpi.core.words import duration, say
 from monode_mpi.mpi.jobs import ask_to_stop, cause_of_failure, job_command, started
-from monode_mpi.results.digest import report_hint
+from monode_mpi.results.summary_text import report_hint
 from monode_mpi.sweeping.ledger import TABLE, Entry, create_ledger
 from monode_mpi.sweeping.plan import Cell, Plan
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.sources import ratings
+from monode_mpi.assembly.rating_sources import ratings
 from monode_mpi.data.files import locating
 
 from helpers import load, matrix_of, random_ratings

@@ -11,10 +11,10 @@ from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.quadratic import QuadraticStream
-from monode_mpi.solvers.choices import Served, Tried
-from monode_mpi.solvers.convex import certified_minimum, continuous_greedy
-from monode_mpi.solvers.search import Search
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
+from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.marginal_gains import Served, Tried
+from monode_mpi.solvers.pooling import Sites
 
 from helpers import Distance, facility, random_ratings, rows_of
 

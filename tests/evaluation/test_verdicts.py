@@ -6,7 +6,7 @@ import pytest
 import monode_mpi as api
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.splits import hold_out
-from monode_mpi.evaluation.verdict import OwnCheck, apart_warnings
+from monode_mpi.evaluation.diagnostics import OwnCheck, apart_warnings
 
 from helpers import Distance, facility, rows_of
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.network.weights import repaired
+from monode_mpi.network.mixing_weights import repaired
 from monode_mpi.reporting.of_run import report_run
 
 from harness import ENVIRONMENT, IS_OPEN_MPI, ROOT, TIME_LIMIT, Job, same_bytes, start_run

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import monode_mpi as api
-from monode_mpi.privacy.cells import Standardized
-from monode_mpi.privacy.reading import read_columns
-from monode_mpi.privacy.schema import Entry
+from monode_mpi.privacy.features import Standardized
+from monode_mpi.privacy.public_schema import Entry
+from monode_mpi.privacy.strict_reader import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:the noise is likely")
 NUMBER, LABEL = Entry("x", None, 0, 1), Entry("label", ["no", "yes"])

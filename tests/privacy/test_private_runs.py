@@ -17,7 +17,7 @@ from sklearn import datasets, metrics
 
 import monode_mpi as api
 from monode_mpi.mpi import simulated
-from monode_mpi.privacy import accounting, learning, reading, schema
+from monode_mpi.privacy import accounting, noisy_descent, public_schema, strict_reader
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.runtime import private_job
 
@@ -132,7 +132,9 @@ CELLS = st.one_of(
 def test_no_pair_of_rows_moves_a_sum_by_more_than_1_whatever_comes_back(cells, has_classes, seed):
     import tomllib
 
-    known = schema.read_schema(tomllib.loads(SCHEMA), "ill" if has_classes else "age", has_classes)
+    known = public_schema.read_schema(
+        tomllib.loads(SCHEMA), "ill" if has_classes else "age", has_classes
+    )
 
     def sums(row):
         rng, released = np.random.default_rng(seed), []
@@ -142,8 +144,10 @@ def test_no_pair_of_rows_moves_a_sum_by_more_than_1_whatever_comes_back(cells, h
             return rng.normal(0, 10.0 ** -(seed % 4), len(own)), 10.0 ** -(seed % 7)
 
         frame = pd.DataFrame([row], columns=["age", "city", "spend", "ill"])
-        columns = reading.read_columns(frame, [*known.features, known.label], None)
-        learning.fit(columns, known, learning.scaling(columns, known, release), 4, release)
+        columns = strict_reader.read_columns(frame, [*known.features, known.label], None)
+        noisy_descent.fit(
+            columns, known, noisy_descent.scaling(columns, known, release), 4, release
+        )
         assert sum(share for _, share in released) == pytest.approx(1)
         return [own for own, _ in released]
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from monode_mpi.problems.batches import RowStream
 from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
 from monode_mpi.problems.quadratic import QuadraticStream
-from monode_mpi.problems.regression import LeastSquares, Logistic
-from monode_mpi.problems.schedule import Schedule
-from monode_mpi.problems.stochastic import NoisyGradient, SampledGradient
+from monode_mpi.problems.raw_features import LeastSquares, Logistic
+from monode_mpi.problems.row_order import Schedule
 
 from helpers import facility, mean_of, points_of, random_ratings, rows_of
 

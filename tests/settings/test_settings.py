@@ -1,11 +1,11 @@
 import pytest
 
 import monode_mpi as api
-from monode_mpi.assembly.catalogue import option_rules
-from monode_mpi.assembly.sets import KINDS, SetMaker
+from monode_mpi.assembly.registry import option_rules
+from monode_mpi.assembly.set_maker import KINDS, SetMaker
 from monode_mpi.runtime.command import parse_flags
 from monode_mpi.settings.checking import checked_settings
-from monode_mpi.settings.fields import RULES
+from monode_mpi.settings.declarations import RULES
 from monode_mpi.settings.flags import as_flags
 
 

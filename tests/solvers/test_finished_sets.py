@@ -13,7 +13,7 @@ from scipy import sparse
 
 import monode_mpi as api
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.solvers import bounds
+from monode_mpi.solvers import upper_bounds
 
 from helpers import best_by_milp, chosen_ids
 
@@ -102,7 +102,7 @@ def test_no_set_gains_more_than_the_most_gainful_point(seed, kind):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_bound_covers_items_that_are_not_on_its_shortlist(seed, monkeypatch):
-    monkeypatch.setattr(bounds, "LARGER", 1)
+    monkeypatch.setattr(upper_bounds, "LARGER", 1)
     covers = np.random.default_rng(seed).random((40, 300)) < 0.08
     result = api.solve(2, problem="coverage", data=covers, cardinality=3, **FINISHED)
     relaxed = best_by_milp(covers * 1.0, budgets_of(api.Cardinality(300, 3)), is_whole=False)

@@ -12,7 +12,7 @@ from monode_mpi.mpi.team import join_team
 from monode_mpi.network.wiring import Wiring
 from monode_mpi.runtime import stopping
 from monode_mpi.runtime.job import run_job
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 from harness import run
 from helpers import chosen_ids, facility

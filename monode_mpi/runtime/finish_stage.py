@@ -10,9 +10,9 @@ from monode_mpi.constraints.rounding import round_to_set
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Array, Vector, dense
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.search import Search
-from monode_mpi.solvers.sets import finished_set, mended_rounding
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.best_set import finished_set, mended_rounding
+from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.pooling import Sites
 
 
 class Handover:

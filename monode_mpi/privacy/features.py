@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.core.vectors import Matrix, Vector
-from monode_mpi.privacy.schema import Entry
+from monode_mpi.privacy.public_schema import Entry
 
 
 class Standardized:

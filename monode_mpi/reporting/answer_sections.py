@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.data.files.table import as_text
 from monode_mpi.reporting import style
 from monode_mpi.reporting.page import Page
-from monode_mpi.results import digest
+from monode_mpi.results import summary_text
 
 MOST_BARS = 25
 MOST_CLASSES = 30
@@ -16,11 +16,13 @@ MOST_CLASSES = 30
 
 def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     items, worth = summary["recommendations"], summary["recommendations_objective"]
-    labels = [digest.item_label(summary, item) for item in items]
+    labels = [summary_text.item_label(summary, item) for item in items]
     page.heading("The chosen set")
-    valued = "" if worth is None or digest.worth(summary) else f" The set is worth {worth:#.4g}."
-    origin = f"{digest.answering_agent(summary)}'s last decision, rounded to a set of items."
-    if digest.is_finished(summary):
+    valued = (
+        "" if worth is None or summary_text.worth(summary) else f" The set is worth {worth:#.4g}."
+    )
+    origin = f"{summary_text.answering_agent(summary)}'s last decision, rounded to a set of items."
+    if summary_text.is_finished(summary):
         origin = "After the last step, the agents chose it together from all of their rows."
     page.paragraph(origin + valued)
     key, axis = "weight", "weight in the last decision"
@@ -44,7 +46,7 @@ def model(page: Page, summary: dict[str, Any]) -> None:
     about, holdout = summary["model"], summary["holdout"]
     page.heading("The model")
     page.paragraph(
-        f"{digest.answering_agent(summary)}'s model uses "
+        f"{summary_text.answering_agent(summary)}'s model uses "
         f"{about['used_features']:,} of {about['features']:,} features."
     )
     if about["classes"] and about["training"] and len(about["classes"]) <= MOST_CLASSES:
@@ -54,7 +56,7 @@ def model(page: Page, summary: dict[str, Any]) -> None:
         if bars := [(name, recall) for name, recall in recalls if recall is not None]:
             caption = f"The share of each class's {rows} rows that is predicted rightly."
             _bars(page, "recall", sorted(bars, key=lambda bar: bar[1]), "recall", caption)
-    if bars := [(digest.coefficient_label(c), c["weight"]) for c in about["coefficients"]]:
+    if bars := [(summary_text.coefficient_label(c), c["weight"]) for c in about["coefficients"]]:
         unit = "log-odds of the class" if about["classes"] else "standard deviations of the label"
         caption = f"The largest coefficients, in {unit}, for each unit of the prepared feature."
         _bars(page, "coefficients", bars, "coefficient", caption)

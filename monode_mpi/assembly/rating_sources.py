@@ -14,7 +14,7 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, merge_items, spelled_alike
 from monode_mpi.data.sites.savings import DistanceProfile, Savings
 from monode_mpi.data.sites.scales import Scales
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 

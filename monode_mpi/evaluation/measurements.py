@@ -8,9 +8,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.evaluation.by_site import judge_sites
-from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
-from monode_mpi.evaluation.observer import Observer
-from monode_mpi.evaluation.verdict import (
+from monode_mpi.evaluation.diagnostics import (
     GOOD_ENDING,
     OwnCheck,
     answer_warnings,
@@ -21,6 +19,8 @@ from monode_mpi.evaluation.verdict import (
     own_check,
     shortfall,
 )
+from monode_mpi.evaluation.hindsight import Hindsight, Question, look_back
+from monode_mpi.evaluation.observer import Observer
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.problem import Fit, Problem
 from monode_mpi.problems.units import Figures, Units

@@ -16,7 +16,7 @@ from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import NEVER
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.solvers.choices import NOBODY, Rater, Service
+from monode_mpi.solvers.marginal_gains import NOBODY, Rater, Service
 
 HORIZON = 1000
 FEW_ALIKE = 0.01

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from monode_mpi.core.words import abridged, counted, duration, in_units, printable
-from monode_mpi.results.worth import worth_of_set
+from monode_mpi.results.set_sentences import worth_of_set
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01

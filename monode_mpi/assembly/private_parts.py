@@ -11,11 +11,11 @@ from monode_mpi.core.words import spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network.neighbours import Network
 from monode_mpi.privacy.accounting import budget
-from monode_mpi.privacy.learning import STEPS
-from monode_mpi.privacy.reading import read_columns
-from monode_mpi.privacy.schema import Schema, read_schema
-from monode_mpi.settings.fields import OPERATIONAL, RULES, Settings, name_of, plain
-from monode_mpi.settings.files import read_toml
+from monode_mpi.privacy.noisy_descent import STEPS
+from monode_mpi.privacy.public_schema import Schema, read_schema
+from monode_mpi.privacy.strict_reader import read_columns
+from monode_mpi.settings.config_files import read_toml
+from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, name_of, plain
 
 # A setting is refused unless it is known to be safe, so that a new one cannot leak unnoticed.
 ALLOWED = (
@@ -35,7 +35,7 @@ REASONS = {
 class PrivateParts(NamedTuple):
     network: Network
     schema: Schema
-    # This site's rows, which go no further than `privacy.learning`.
+    # This site's rows, which go no further than `privacy.noisy_descent`.
     columns: list[Vector]
     # Of each site.
     rows: list[int]

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from monode_mpi.core.vectors import Mask, Matrix, Vector, probabilities
-from monode_mpi.privacy.cells import Standardized, absolute_deviations, cell_sums
-from monode_mpi.privacy.schema import Schema
+from monode_mpi.privacy.features import Standardized, absolute_deviations, cell_sums
+from monode_mpi.privacy.public_schema import Schema
 
 # Takes this site's sum, and the share of the budget to spend on it. Gives the noisy mean over the
 # rows of all sites, and the deviation of its noise.

@@ -5,10 +5,10 @@ import numpy as np
 from monode_mpi.constraints.rounding import filled
 from monode_mpi.core.vectors import Vector
 from monode_mpi.solvers.answer import Answer, Appraisal
-from monode_mpi.solvers.bounds import by_floors, by_gains
-from monode_mpi.solvers.choices import Choice, Served, flipped, losses_of
-from monode_mpi.solvers.search import Search, Valued
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.greedy import Search, Valued
+from monode_mpi.solvers.marginal_gains import Choice, Served, flipped, losses_of
+from monode_mpi.solvers.pooling import Sites
+from monode_mpi.solvers.upper_bounds import by_floors, by_gains
 
 # The work is bounded by counts, so that the answer does not depend on the machine. After greedy,
 # about this many ratings are looked at. Sending an item's gain counts as looking at a few.

@@ -13,10 +13,10 @@ import numpy as np
 from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
-from monode_mpi.solvers.convex import certified_minimum
-from monode_mpi.solvers.descent import Probe, descend
-from monode_mpi.solvers.frame import Frame
-from monode_mpi.solvers.pooled import Judged, Pool
+from monode_mpi.solvers.frank_wolfe import certified_minimum
+from monode_mpi.solvers.lbfgs import Probe, descend
+from monode_mpi.solvers.pooled_loss import Judged, Pool
+from monode_mpi.solvers.principal_axes import Frame
 
 # The shares of the objective that may be left to gain, for the answer and for a fold.
 FINAL_SHARE, TRIAL_SHARE = 1e-12, 1e-3

@@ -6,8 +6,8 @@ import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets
 from monode_mpi.core.vectors import Vector
-from monode_mpi.solvers.choices import Choice, Served, flipped, losses_of
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.marginal_gains import Choice, Served, flipped, losses_of
+from monode_mpi.solvers.pooling import Sites
 
 # Differences below this share of the reward's size are rounding. We know how ratings are added up,
 # and they may all share a large part, as the distances saved do where some site is out of reach.

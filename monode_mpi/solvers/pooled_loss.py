@@ -10,7 +10,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Array, Indices, Vector
 from monode_mpi.data.rows import DenseRows, Rows
-from monode_mpi.solvers.sites import Sites
+from monode_mpi.solvers.pooling import Sites
 
 # With more features than this, their products would be too many to send and to diagonalize.
 MOST_PAIRED_FEATURES = 500

@@ -8,7 +8,7 @@ from typing import Any
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.settings.checking import OptionRules, accepted, by_name, options_for
-from monode_mpi.settings.fields import DOWNLOADS
+from monode_mpi.settings.declarations import DOWNLOADS
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from monode_mpi.data.files.spellings import number_of
 from monode_mpi.data.files.table import Column, as_text, name_key
 from monode_mpi.data.files.text import Origin
 from monode_mpi.data.sites.encoding import codes_of
-from monode_mpi.privacy.schema import Entry
+from monode_mpi.privacy.public_schema import Entry
 
 DELIMITERS = ",;\t|"
 LONGEST_CELL = 200

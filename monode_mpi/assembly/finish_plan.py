@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from monode_mpi.assembly.catalogue import find_algorithm
+from monode_mpi.assembly.registry import find_algorithm
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import Stream
-from monode_mpi.settings.fields import Settings
+from monode_mpi.settings.declarations import Settings
 
 
 class Finish(NamedTuple):

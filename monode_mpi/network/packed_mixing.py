@@ -4,7 +4,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.mpi.transport import Links
-from monode_mpi.network.weights import Round
+from monode_mpi.network.mixing_weights import Round
 
 # For shorter vectors, agreeing on the sizes costs more than the zeros do.
 PACKED_FROM = 20_000

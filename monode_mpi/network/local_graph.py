@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from monode_mpi.core.errors import require
 from monode_mpi.mpi.team import Team
+from monode_mpi.network.mixing_weights import Ends, metropolis, repaired
 from monode_mpi.network.trees import Branch, centre, spanning_tree
-from monode_mpi.network.weights import Ends, metropolis, repaired
 
 if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology

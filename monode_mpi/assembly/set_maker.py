@@ -10,7 +10,7 @@ from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.errors import require, require_choice, suggestion
 from monode_mpi.core.vectors import Goal
-from monode_mpi.settings.fields import DEFAULT_CARDINALITY, Settings
+from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings
 
 KINDS: dict[str, Any] = {
     "cardinality": constraints.Cardinality,

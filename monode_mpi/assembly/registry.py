@@ -12,9 +12,9 @@ from typing import Any
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.problems.problem import Needs
-from monode_mpi.settings.fields import RULES, YIELDING
+from monode_mpi.settings.declarations import RULES, YIELDING
 from monode_mpi.settings.rules import Rule, keyword_rules
-from monode_mpi.settings.sites import listed_sites
+from monode_mpi.settings.site_files import listed_sites
 
 ALGORITHMS = {
     "monode": "monode_mpi.algorithms.monode:MonodeFrankWolfe",
@@ -28,14 +28,14 @@ ALGORITHMS = {
 }
 PROBLEMS = {
     "facility": "monode_mpi.problems.facility:facility",
-    "summarize": "monode_mpi.problems.summary:summarize",
+    "summarize": "monode_mpi.problems.exemplars:summarize",
     "coverage": "monode_mpi.problems.covering:coverage",
     "influence": "monode_mpi.problems.covering:influence",
     "locate": "monode_mpi.problems.covering:locate",
     "classify": "monode_mpi.problems.supervised:classify",
     "regress": "monode_mpi.problems.supervised:regress",
-    "logistic": "monode_mpi.problems.regression:logistic",
-    "least-squares": "monode_mpi.problems.regression:least_squares",
+    "logistic": "monode_mpi.problems.raw_features:logistic",
+    "least-squares": "monode_mpi.problems.raw_features:least_squares",
     "quadratic": "monode_mpi.problems.quadratic:quadratic",
 }
 # The run gives these to whatever asks for them, so they are nobody's own options.

@@ -11,8 +11,8 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed, Preparation
-from monode_mpi.privacy.learning import Scaling
-from monode_mpi.privacy.schema import Schema
+from monode_mpi.privacy.noisy_descent import Scaling
+from monode_mpi.privacy.public_schema import Schema
 from monode_mpi.problems.problem import Fit
 from monode_mpi.problems.supervised import described
 

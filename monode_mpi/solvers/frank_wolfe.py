@@ -8,7 +8,7 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Vector
-from monode_mpi.solvers.descent import Probe, descend
+from monode_mpi.solvers.lbfgs import Probe, descend
 
 # The convex search ends once its certified gap is this share of the first one.
 GAP_SHARE = 1e-5

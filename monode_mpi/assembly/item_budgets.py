@@ -14,7 +14,7 @@ from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.core.vectors import Mask
 from monode_mpi.core.words import abridged
 from monode_mpi.problems.problem import Problem
-from monode_mpi.settings.fields import Settings, name_of
+from monode_mpi.settings.declarations import Settings, name_of
 
 
 class Items(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Vector
-from monode_mpi.solvers.choices import Served, flipped
-from monode_mpi.solvers.search import Search, Valued
+from monode_mpi.solvers.greedy import Search, Valued
+from monode_mpi.solvers.marginal_gains import Served, flipped
 
 MOMENTUM = 0.7
 # In what the set lacks to all items: how far below its best rating a floor may start.
