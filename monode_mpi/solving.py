@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.assembly.finish_plan import Wish
+from monode_mpi.assembly.finish_plan import FinishRequest
 from monode_mpi.assembly.registry import count_sites, option_rules
 from monode_mpi.assembly.workload import build_workload
 from monode_mpi.core.errors import (
@@ -83,7 +83,7 @@ def load_problem(network: Network, problem: object = "facility", **settings: Any
     team = network.team
     checked = team.on_each(lambda: checked_settings({"problem": problem, **settings}, option_rules))
     require(not checked.epsilon, "epsilon is for solve and the command, not for your own loop")
-    workload = build_workload(checked, team, Wish())
+    workload = build_workload(checked, team, FinishRequest())
     for note in (*workload.notes, *workload.problem.cautions) if team.is_root else ():
         say(f"note: {note}")
     ids, titles = team.broadcast((workload.problem.ids, workload.problem.titles))

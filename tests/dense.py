@@ -265,7 +265,7 @@ def dual_averaging(
     agents, d = len(functions[0]), constraint.dimension
     centre = project(constraint, np.full((agents, d), float(goal == "maximize")))
     x, gains, played = centre, np.zeros(agents), []
-    tilt = 0.05 * generator(seed, Purpose.TILT).random(d) * (goal == "maximize")
+    tilt = 0.05 * generator(seed, Purpose.TIE_BREAKING).random(d) * (goal == "maximize")
     adapts, keep = goal == "maximize" and not boosted, 1 - forgetting
     for t, revealed in enumerate(functions):
         played.append(x)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.new_items import Newcomers
+from monode_mpi.algorithms.new_items import NewItems
 from monode_mpi.algorithms.regrouping import Past, common_past, renumbered
 from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import Layout
@@ -23,8 +23,9 @@ FRANK_WOLFE_STEPS = 30
 class ChangingAgent(SummingAgent):
     """Each change is made to the sums, and the decision is then worked out from them anew."""
 
-    saved: ClassVar[tuple[str, ...]] = ("_catalogue", "_newcomers")
-    # How a sum of steady terms grows in what the agent decides by; see `Newcomers`.
+    saved: ClassVar[tuple[str, ...]] = ("_catalogue", "_new_items")
+    stored_as: ClassVar[Mapping[str, str]] = {"_new_items": "newcomers"}
+    # How a sum of steady terms grows in what the agent decides by; see `NewItems`.
     _age_power: ClassVar[float] = 1.0
     # Whether a site's own mean says what its users want, whatever the other sites have summed.
     # Sums that only correct the common decision cancel between sites, and mean nothing alone.
@@ -84,13 +85,13 @@ class ChangingAgent(SummingAgent):
         built_traits, withdrawn_since = catalogue.traits, self._withdrawn
         past, own, own_steps = None, np.zeros(0), 0.0
         if state is None:
-            self._newcomers = Newcomers(self._layout.kept, self._age_power)
+            self._new_items = NewItems(self._layout.kept, self._age_power)
         else:
             past, own, own_steps = self._recall(state), self._sums.own(), self._sums.steps
         if past and places is not None:
             past = past.renumbered(places, built_traits)
             own, catalogue.first_size = renumbered(own, places, len(past.z)), len(past.z)
-            self._newcomers.renumber(places)
+            self._new_items.renumber(places)
         common = common_past(self.network, past)
         if common is None:
             return
@@ -99,14 +100,14 @@ class ChangingAgent(SummingAgent):
         own, z = np.pad(own, (0, size - len(own))), common.z
         if past:  # Some items may have been added elsewhere after this site had saved.
             is_known = np.pad(past.is_known, (0, size - len(past.z)))
-            self._newcomers.welcome(np.flatnonzero(~is_known))
+            self._new_items.include(np.flatnonzero(~is_known))
         else:
             catalogue.first_size = min(catalogue.first_size, size)
-            self._newcomers.welcome(np.flatnonzero(~common.is_known))
+            self._new_items.include(np.flatnonzero(~common.is_known))
         if self._own_mean_stands_alone and was_relayed and mixing == "relay":
             # Every site takes on the common age, so a younger one is credited as new items are.
-            self._newcomers.include_all(own, own_steps)
-            self._newcomers.further_credit(common.steps).subtract_from(own)
+            self._new_items.include_all(own, own_steps)
+            self._new_items.further_credit(common.steps).subtract_from(own)
             z = own
 
         catalogue.traits, catalogue.is_withdrawn = common.traits, common.is_withdrawn
@@ -133,16 +134,16 @@ class ChangingAgent(SummingAgent):
         self._fingerprinted = self._catalogue.traits
         if self.constraint.start is not None:  # A problem's start says nothing of other items.
             self._catalogue.can_change = False
-        self._newcomers = Newcomers(layout.kept, self._age_power)
+        self._new_items = NewItems(layout.kept, self._age_power)
         super()._keep_sums(layout, mixing)
 
     def _take_state(self, state: Mapping[str, Array], prefix: str) -> None:
         if f"{prefix}catalogue.traits" not in state:  # In version 0.2, items never changed.
             size = len(state[f"{prefix}decision"])
             catalogue = Catalogue(self._catalogue.set_of(self._catalogue.traits[:size]))
-            newcomers = Newcomers(self._layout.kept, self._age_power)
+            new_items = NewItems(self._layout.kept, self._age_power)
             state = {**state, **catalogue.state(f"{prefix}catalogue.")}
-            state |= newcomers.state(f"{prefix}newcomers.")
+            state |= new_items.state(f"{prefix}newcomers.")
         if f"{prefix}newcomers.first" in state:  # In version 0.3, they were the last items.
             items = np.arange(len(state[f"{prefix}newcomers.steps"]))
             state = {**state, f"{prefix}newcomers.items": state[f"{prefix}newcomers.first"] + items}
@@ -164,7 +165,7 @@ class ChangingAgent(SummingAgent):
         self._catalogue.extend(traits)
         self._follow_catalogue()
         self._sums.widen(self._layout)
-        self._newcomers.welcome(np.arange(first, self.dimension))
+        self._new_items.include(np.arange(first, self.dimension))
         self._place_new_items(np.arange(self.dimension) >= first)
         self._decide_anew()
 
@@ -172,7 +173,7 @@ class ChangingAgent(SummingAgent):
         self._catalogue.is_withdrawn[items] = True
         self._follow_catalogue()
         self._sums.drop(items)  # Or they would take up the room in compressed messages.
-        self._newcomers.drop(items)
+        self._new_items.drop(items)
         self._decide_anew()
 
     def _follow_catalogue(self) -> None:
@@ -209,14 +210,14 @@ class ChangingAgent(SummingAgent):
 
     def _add(self, cost: Gradient, number: float) -> None:
         self._sums.add(cost, number)
-        if self._newcomers:
-            self._newcomers.add(cost)
+        if self._new_items:
+            self._new_items.add(cost)
 
     def _advance(self, is_step: bool = True) -> None:
-        if self._newcomers:
-            self._sums.add(self._newcomers.further_credit(self._sums.steps), 0.0)
+        if self._new_items:
+            self._sums.add(self._new_items.further_credit(self._sums.steps), 0.0)
             if is_step:
-                self._newcomers.grow_older()
+                self._new_items.grow_older()
         super()._advance(is_step)
 
 

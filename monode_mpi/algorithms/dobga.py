@@ -1,7 +1,8 @@
 """Decentralized Online Boosting Gradient Ascent (Zhang et al., arXiv 2208.08681)."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class DOBGA(Agent):
     The arguments are those of `MonodeFrankWolfe`. The set needs a projection.
     """
 
-    saved = ("_next", "_energy")
+    saved = ("_next", "_squared_norms")
+    stored_as: ClassVar[Mapping[str, str]] = {"_squared_norms": "energy"}
 
     def __init__(
         self,
@@ -43,7 +45,7 @@ class DOBGA(Agent):
         self._diameter = self.constraint.diameter()
         self._retention = retention(forgetting) ** 2
         self._next = self.constraint.some_point()
-        self._energy = 0.0
+        self._squared_norms = 0.0
 
     def choose(self) -> Vector:
         return self._next
@@ -52,10 +54,10 @@ class DOBGA(Agent):
         is_reward = self.goal == "maximize"
         z = boosting_scale(self.seed, self.network.rank, self.step) if is_reward else 1.0
         cost = self.cost_gradient(function, z * self._played)
-        own_energy = squared_norm(cost)
-        message = np.append(self._played, self._retention * self._energy + own_energy)
+        own_square = squared_norm(cost)
+        message = np.append(self._played, self._retention * self._squared_norms + own_square)
         self.network.mix(message)
-        x, self._energy = message[:-1], float(message[-1])
-        if own_energy:
-            x -= self._diameter / math.sqrt(2 * max(self._energy, own_energy)) * cost
+        x, self._squared_norms = message[:-1], float(message[-1])
+        if own_square:
+            x -= self._diameter / math.sqrt(2 * max(self._squared_norms, own_square)) * cost
         self._next = self.constraint.project(x).copy()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Array, Entries, Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
-LEAST_DAMPING = 1e-7
+LEAST_REGULARIZATION = 1e-7
 # The most by which the first step favours one item over an equal one.
-TILT = 0.05
+TIE_BREAKING = 0.05
 # After fewer, more steps still pay even if the run ended well.
 FEW_STEPS = 50
 
@@ -54,7 +54,8 @@ class DualAveraging(ChangingAgent):
     The other arguments are those of `Agent`.
     """
 
-    saved = ("_x", "_support", "_tilt")
+    saved = ("_x", "_support", "_tie_breaking")
+    stored_as: ClassVar[Mapping[str, str]] = {"_tie_breaking": "tilt"}
     is_finished_by_default = True
 
     def __init__(
@@ -86,7 +87,7 @@ class DualAveraging(ChangingAgent):
         if self._is_sparse and compress and self._k and compress <= self._k:
             raise InputError(f"--compress must be above the cardinality, {self._k}")
         self._own_mean_stands_alone = goal == "maximize"
-        self._tilt = TILT if goal == "maximize" else 0.0
+        self._tie_breaking = TIE_BREAKING if goal == "maximize" else 0.0
         self._fit_set()
         self._play(self.choose())
 
@@ -107,8 +108,8 @@ class DualAveraging(ChangingAgent):
         self._centre = 0.0 if self._is_sparse else self.constraint.centre(self.goal)
         self._diameter = self.constraint.diameter() or 1.0
         self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
-        tilted = self.dimension if self.goal == "maximize" else 0
-        self._luck = generator(self.seed, Purpose.TILT).random(tilted)
+        perturbed = self.dimension if self.goal == "maximize" else 0
+        self._tie_breaking_noise = generator(self.seed, Purpose.TIE_BREAKING).random(perturbed)
 
     def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
         if self._is_boosted:
@@ -120,16 +121,16 @@ class DualAveraging(ChangingAgent):
         where, z, total = view
         if len(self._withdrawn):  # Others may not have heard yet.
             z[self._catalogue.is_withdrawn[where]] = 0
-        if self._tilt:
-            z *= 1 + self._tilt / math.sqrt(self.step + 1) * self._luck[where]
-        least = LEAST_DAMPING * float(np.abs(z).max(initial=0)) / self._diameter
-        if not (damping := max(self._damping(total), least)):
+        if self._tie_breaking:
+            z *= 1 + self._tie_breaking / math.sqrt(self.step + 1) * self._tie_breaking_noise[where]
+        least = LEAST_REGULARIZATION * float(np.abs(z).max(initial=0)) / self._diameter
+        if not (regularization := max(self._regularization(total), least)):
             return
         x = self._x[where]
-        moved = self._toward(self._centre + z / damping, x)
+        moved = self._toward(self._centre + z / regularization, x)
         if self._follows_gains and is_step:
             midway = (moved + x) / 2 - self._centre
-            self._sums.add_number(max(0.0, float((z - damping * midway) @ (moved - x))))
+            self._sums.add_number(max(0.0, float((z - regularization * midway) @ (moved - x))))
         self._x[where] = moved
         if not isinstance(where, slice):
             self._support = where[moved > 0]
@@ -148,12 +149,12 @@ class DualAveraging(ChangingAgent):
             return "try --mixing relay"
         return None if ended_well and self.step >= FEW_STEPS else "try a longer --horizon"
 
-    def _damping(self, total: float) -> float:
+    def _regularization(self, total: float) -> float:
         """lambda, from the network's G or E."""
         if self._follows_gains:
             # Relayed agents all move alike and hear of it late, so they overshoot sooner.
-            boldness = 2 if self.mixing == "relay" else 4
-            return total / (boldness * self._diameter**2)
+            step_scale = 2 if self.mixing == "relay" else 4
+            return total / (step_scale * self._diameter**2)
         return (math.sqrt(2) if self._is_boosted else 4) * math.sqrt(total) / self._diameter
 
     def _toward(self, target: Vector, x: Vector) -> Vector:

@@ -56,7 +56,9 @@ class BlockAgent(Agent):
     def _begin_block(self, length: int, rounds: int) -> None:
         h = self._gradients
         last_length, last_rounds = len(self._slots), len(h)
-        heirs = self._oracles.resize(rounds)  # Unless blocks grow, oracle k is its own heir.
+        successors = self._oracles.resize(
+            rounds
+        )  # Unless blocks grow, oracle k is its own successor.
         if rounds != last_rounds:
             self._iterates = np.zeros((rounds, self.dimension))
         message = np.zeros((2, self.dimension))
@@ -69,8 +71,8 @@ class BlockAgent(Agent):
                 h[k].add_to(g)  # lines 17 and 20
                 self.network.mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
                 blend(a, g, self._rho(k + 1, last_rounds))  # line 21
-                for heir in heirs[k]:
-                    self._oracles.feed(heir, a, last_length)  # line 22
+                for successor in successors[k]:
+                    self._oracles.feed(successor, a, last_length)  # line 22
                 h[k].subtract_from(g)  # line 20
             else:
                 self.network.mix(x)  # lines 7-8, with no gradient to track

@@ -3,15 +3,15 @@
 import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.sums import HEAD_START, NOWHERE
+from monode_mpi.algorithms.sums import AGE_OFFSET, NOWHERE
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Indices, Mask, Vector
 
 # Once an item has this share of its site's age, its credit stays as it is.
-GROWN_UP = 0.5
+SETTLED_AGE = 0.5
 
 
-class Newcomers(Resumable):
+class NewItems(Resumable):
     """Credits each for the steps that it missed, so that it is judged by its own age.
 
     With S the sum of the site's terms for an item, the site puts into the network's sums
@@ -31,7 +31,7 @@ class Newcomers(Resumable):
     def __len__(self) -> int:
         return len(self._items)
 
-    def welcome(self, items: Indices, steps: float = 0.0, sums: Vector | float = 0.0) -> None:
+    def include(self, items: Indices, steps: float = 0.0, sums: Vector | float = 0.0) -> None:
         count = len(items)
         self._items = np.append(self._items, items)
         self._steps = np.append(self._steps, np.full(count, steps))
@@ -42,7 +42,7 @@ class Newcomers(Resumable):
     def include_all(self, z: Vector, steps: float) -> None:
         """For a site that takes on a greater age than the `steps` in which it has summed z."""
         older = np.delete(np.arange(len(z)), self._items)
-        self.welcome(older, steps, z[older])
+        self.include(older, steps, z[older])
 
     def renumber(self, places: Indices) -> None:
         """Item j becomes places[j], or is forgotten if that is negative."""
@@ -64,13 +64,13 @@ class Newcomers(Resumable):
 
     def further_credit(self, site_steps: float) -> Gradient:
         """As a cost to add to the site's sums."""
-        shares = (self._steps + HEAD_START) / (site_steps + HEAD_START)
+        shares = (self._steps + AGE_OFFSET) / (site_steps + AGE_OFFSET)
         due = self._sums * (shares**-self._power - 1)
         (changed,) = (due != self._credit).nonzero()
         cost = Gradient((self._credit - due)[changed], self._items[changed])
         self._credit = due
-        if (shares >= GROWN_UP).any():
-            self._select(shares < GROWN_UP)
+        if (shares >= SETTLED_AGE).any():
+            self._select(shares < SETTLED_AGE)
         return cost
 
     def grow_older(self) -> None:

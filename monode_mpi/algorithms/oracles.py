@@ -5,6 +5,8 @@ Both kinds are scale-free: multiplying every cost by one positive number changes
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,33 +19,34 @@ from monode_mpi.core.vectors import Vector, squared_norm
 
 
 class Oracles(Resumable, ABC):
-    saved = ("_memory", "_energy")
+    saved = ("_memory", "_squared_norms")
+    stored_as: ClassVar[Mapping[str, str]] = {"_squared_norms": "energy"}
 
     def __init__(self, constraint: CheckedSet, forgetting: float, initial: Vector) -> None:
         self.cautions: list[str] = []
         self._set = constraint
         self._retention = retention(forgetting)
         self._memory = initial[np.newaxis].copy()  # One vector for each oracle.
-        self._energy = np.zeros(1)  # For each oracle, the sum of its squared costs.
+        self._squared_norms = np.zeros(1)  # For each oracle, the sum of its squared costs.
         self._scratch = np.empty(constraint.dimension)
 
     def __len__(self) -> int:
         return len(self._memory)
 
     def resize(self, count: int) -> list[range]:
-        """New oracle j inherits from old oracle floor(j K / count). Gives each old one's heirs."""
+        """New oracle j inherits from old oracle floor(j K / count). Gives those j, by old oracle."""
         old_count = len(self)
         parents = np.arange(count) * old_count // count
         if count != old_count:
-            self._memory, self._energy = self._memory[parents], self._energy[parents]
-        first_heirs = np.searchsorted(parents, np.arange(old_count + 1)).tolist()
-        return list(map(range, first_heirs, first_heirs[1:]))
+            self._memory, self._squared_norms = self._memory[parents], self._squared_norms[parents]
+        first_successors = np.searchsorted(parents, np.arange(old_count + 1)).tolist()
+        return list(map(range, first_successors, first_successors[1:]))
 
     def feed(self, k: int, cost: Vector, steps: int) -> None:
         """Charges oracle k with <cost, .> for each of `steps` time steps."""
         kept = self._retention**steps
         total_cost = np.multiply(cost, float(steps), out=self._scratch)
-        self._energy[k] = kept**2 * self._energy.item(k) + squared_norm(total_cost)
+        self._squared_norms[k] = kept**2 * self._squared_norms.item(k) + squared_norm(total_cost)
         self._update(k, total_cost, kept)
 
     @abstractmethod
@@ -73,8 +76,8 @@ class PerturbedLeaders(Oracles):
         while len(self._noise) <= k:
             self._noise.append(self._noise_source.standard_normal(dimension, dtype=np.float32))
         # Before the first cost, any scale gives the same random vertex.
-        energy = self._energy.item(k)
-        scale = self._perturbation * math.sqrt(energy / dimension) if energy else 1.0
+        squared_norms = self._squared_norms.item(k)
+        scale = self._perturbation * math.sqrt(squared_norms / dimension) if squared_norms else 1.0
         direction = np.multiply(self._noise[k], scale, out=self._scratch, dtype=np.float64)
         direction += self._memory[k]
         return self._set.minimize_linear(direction)
@@ -98,8 +101,8 @@ class GradientDescents(Oracles):
         return self._memory[k, :]
 
     def _update(self, k: int, cost: Vector, kept: float) -> None:
-        if self._energy[k]:
-            step = self._diameter / math.sqrt(2 * self._energy[k])
+        if self._squared_norms[k]:
+            step = self._diameter / math.sqrt(2 * self._squared_norms[k])
             self._memory[k] = self._set.project(self._memory[k] - step * cost)
 
 

@@ -55,7 +55,7 @@ def common_past(network: Mixer, own: Past | None) -> Past | None:
         # From one site alone, since a mean of equal costs may be rounded.
         traits = own.traits if network.rank == sizes.argmax() else np.zeros(len(own.z))
         by_item[:, : len(own.z)] = own.z, own.is_known, traits, own.is_withdrawn
-    z, witnesses, traits, withdrawals = network.total(by_item)
+    z, holders, traits, withdrawals = network.total(by_item)
 
     problem = None
     if own and not np.array_equal(own.traits, traits[: len(own.z)]):
@@ -64,9 +64,9 @@ def common_past(network: Mixer, own: Past | None) -> Past | None:
     return Past(
         step=int(last_steps.max()),
         steps=float(ages[has_past].mean()),
-        z=z / witnesses.clip(1),
+        z=z / holders.clip(1),
         number=float(numbers[has_past].mean()),
         traits=traits,
         is_withdrawn=withdrawals > 0,
-        is_known=witnesses > 0,
+        is_known=holders > 0,
     )

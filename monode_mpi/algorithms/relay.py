@@ -10,7 +10,7 @@ import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.gradients import Gradient
-from monode_mpi.algorithms.sums import EVERYWHERE, HEAD_START, NOWHERE, Layout, Sums
+from monode_mpi.algorithms.sums import AGE_OFFSET, EVERYWHERE, NOWHERE, Layout, Sums
 from monode_mpi.core.vectors import (
     Array,
     Entries,
@@ -121,7 +121,7 @@ class Relay(Sums):
 
     @property
     def _age(self) -> float:
-        return self.steps + HEAD_START
+        return self.steps + AGE_OFFSET
 
     def _own_message(self) -> Vector:
         self._note_own_tail()

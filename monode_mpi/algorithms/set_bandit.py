@@ -92,19 +92,21 @@ class SetBandit(ChangingAgent):
 
     def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
         reward, (played,) = self.value(function, x), (x > 0).nonzero()
-        surprise = reward - self._baseline if self._memory else 0.0
+        advantage = reward - self._baseline if self._memory else 0.0
         self._memory = self._kept * self._memory + 1
         self._baseline += (reward - self._baseline) / self._memory**0.6
-        estimate = surprise / (
+        estimate = advantage / (
             max(self.network.size, 10) * self._rates(played) + cast(Vector, chances)
         )
-        self._add(self._on_offer(Gradient(-estimate, played)), squared_norm(np.array([surprise])))
+        self._add(self._on_offer(Gradient(-estimate, played)), squared_norm(np.array([advantage])))
 
     def _decide_from(self, view: Entries, is_step: bool) -> None:
         _, z, spread = view
         if spread:
             for items, k in self._parts:
-                self._decision[items] = _capped_softmax(self._boldness(items, spread) * z[items], k)
+                self._decision[items] = _capped_softmax(
+                    self._step_scale(items, spread) * z[items], k
+                )
 
     def _fit_set(self) -> None:
         self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts if k]
@@ -121,10 +123,10 @@ class SetBandit(ChangingAgent):
         for items, k in self._parts:
             old, new = items[~is_new[items]], items[is_new[items]]
             if spread and len(new) and len(old) >= k:
-                level = np.sort(z[old])[-k] - math.log(len(new)) / self._boldness(items, spread)
+                level = np.sort(z[old])[-k] - math.log(len(new)) / self._step_scale(items, spread)
                 self._sums.add(Gradient(np.full(len(new), -level * self._sums.pace()), new), 0.0)
 
-    def _boldness(self, items: Indices, spread: float) -> float:
+    def _step_scale(self, items: Indices, spread: float) -> float:
         """3 n r / s, in which t cancels."""
         return 3 * self.network.size * self._first_rates.item(items[0]) / math.sqrt(spread)
 

@@ -13,7 +13,7 @@ from monode_mpi.core.vectors import Entries, Indices, Vector, squared_norm
 EVERYWHERE = slice(None)
 NOWHERE: Indices = np.empty(0, dtype=np.intp)
 # Added to a number of steps to give an age, it damps the mean of the first few, noisy terms.
-HEAD_START = 4
+AGE_OFFSET = 4
 # Far from underflow, and reached so seldom that touching every entry then costs nothing.
 LEAST_SCALE = 1e-60
 

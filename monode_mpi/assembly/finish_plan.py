@@ -11,20 +11,20 @@ from monode_mpi.settings.declarations import Settings
 
 class Finish(NamedTuple):
     # Who chooses how the agents mix wants to be warned if that fails, however good the answer is.
-    judges_learner: bool
+    warns_of_learner: bool
     # For a model: None leaves the penalty to cross-validation, and only a given set binds.
     penalty: float | None = None
     is_bound: bool = False
 
 
-class Wish(NamedTuple):
+class FinishRequest(NamedTuple):
     """What the settings say of the finish, before the problem is known."""
 
     is_wanted: bool = False
     obstacle: str | None = None
 
     @classmethod
-    def of(cls, settings: Settings, agents: int) -> "Wish":
+    def of(cls, settings: Settings, agents: int) -> "FinishRequest":
         given = settings.given()
         if settings.finish:
             is_wanted = settings.finish == "exact"
@@ -40,17 +40,21 @@ class Wish(NamedTuple):
 
 
 def plan_finish(
-    wish: Wish, settings: Settings, problem: Problem, stream: Stream, notes: list[str]
+    finish_request: FinishRequest,
+    settings: Settings,
+    problem: Problem,
+    stream: Stream,
+    notes: list[str],
 ) -> Finish | None:
     is_set = problem.goal == "maximize" and budgets_of(problem.constraint) is not None
-    obstacle = wish.obstacle
+    obstacle = finish_request.obstacle
     if not (is_set or hasattr(problem.predictor, "finished")):
         if not settings.finish:
             return None
         obstacle = "it is for sets of items, and for classify and regress"
     elif not stream.is_replayable:
         obstacle = obstacle or "--evaluate local keeps no past functions; --finish exact does"
-    if not wish.is_wanted:
+    if not finish_request.is_wanted:
         return None
     if obstacle:
         notes.append(no_finish(obstacle))

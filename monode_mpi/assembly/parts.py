@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.assembly import registry
-from monode_mpi.assembly.finish_plan import Wish
+from monode_mpi.assembly.finish_plan import FinishRequest
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.constraints.pinned import Pinned
@@ -62,8 +62,12 @@ def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
         asynchronous=settings.asynchronous,
     )
     # A run that version 0.2 began ends as it would have then.
-    wish = Wish() if resumes_0_2 else team.on_each(lambda: Wish.of(settings, team.size))
-    workload = build_workload(settings, team, wish, resumes_0_2)
+    finish_request = (
+        FinishRequest()
+        if resumes_0_2
+        else team.on_each(lambda: FinishRequest.of(settings, team.size))
+    )
+    workload = build_workload(settings, team, finish_request, resumes_0_2)
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global"
     offline_steps = settings.offline_steps if is_global else None

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from monode_mpi.assembly.finish_plan import Finish, Wish, plan_finish
+from monode_mpi.assembly.finish_plan import Finish, FinishRequest, plan_finish
 from monode_mpi.assembly.item_budgets import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
@@ -23,7 +23,7 @@ from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
 from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
-from monode_mpi.problems.problem import Context, Holding, Needs, Problem, RowContext
+from monode_mpi.problems.problem import Context, Needs, Problem, RowContext, SiteData
 from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings, name_of
@@ -48,12 +48,12 @@ class Workload:
     reveal: Callable[[int], object]
     finish: Finish | None
     weighs_rows: bool
-    holding: Holding
+    site_data: SiteData
     item_facts: dict[str, list[Any]] = field(default_factory=dict)
 
 
 def build_workload(
-    settings: Settings, team: Team, wish: Wish, resumes_0_2: bool = False
+    settings: Settings, team: Team, finish_request: FinishRequest, resumes_0_2: bool = False
 ) -> Workload:
     factory, needs = find_problem(settings.problem)
     team.on_root(lambda: _require_suitable(settings, factory, needs))
@@ -69,9 +69,11 @@ def build_workload(
     )
     if needs.rows:
         site = Site(settings, settings.data, team.rank, resumes_0_2=resumes_0_2)
-        workload = _from_rows(factory, needs, site, context, wish, team)
+        workload = _from_rows(factory, needs, site, context, finish_request, team)
     else:
-        workload = team.on_each(lambda: _from_factory(factory, settings, context, wish, None))
+        workload = team.on_each(
+            lambda: _from_factory(factory, settings, context, finish_request, None)
+        )
         name = needs.synthetic or name_of(settings.data) or "its own data"
         workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
         workload.data["checksum"] = None
@@ -139,7 +141,7 @@ def _from_factory(
     factory: Callable[..., object],
     settings: Settings,
     context: Context,
-    wish: Wish,
+    finish_request: FinishRequest,
     one_pass: int | None,
 ) -> Workload:
     name, make_set = name_of(settings.problem), cast(SetMaker, context.make_set)
@@ -168,7 +170,7 @@ def _from_factory(
     ids = range(dimension) if problem.ids is None else problem.ids
     require(len(ids) == dimension, f"{name} has {len(ids)} ids for {dimension} coordinates")
     notes: list[str] = []
-    finish = plan_finish(wish, settings, problem, stream, notes)
+    finish = plan_finish(finish_request, settings, problem, stream, notes)
     has_rows = isinstance(stream, RowStream)
     if finish and has_rows and problem.horizon and not settings.horizon:
         horizon = min(horizon, HORIZON_BEFORE_FINISH)
@@ -176,9 +178,9 @@ def _from_factory(
     weighs_rows = not (is_pooled and has_rows and settings.site_weights == "equal")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)
-    holding = Holding(context.rank, context.data if has_rank_field(settings.data) else None)
+    site_data = SiteData(context.rank, context.data if has_rank_field(settings.data) else None)
     return Workload(
-        problem, stream, int(horizon), {}, {}, notes, reveal, finish, weighs_rows, holding
+        problem, stream, int(horizon), {}, {}, notes, reveal, finish, weighs_rows, site_data
     )
 
 
@@ -205,7 +207,7 @@ def _from_rows(
     needs: Needs,
     site: Site,
     context: Context,
-    wish: Wish,
+    finish_request: FinishRequest,
     team: Team,
 ) -> Workload:
     settings = site.settings
@@ -234,7 +236,11 @@ def _from_rows(
             present, held_out = present.renumbered(places), held_out.renumbered(places)
         with_rows = RowContext(**vars(context), dataset=present, held_out=held_out, stream=stream)
         return _from_factory(
-            factory, settings, with_rows, wish, FULL_STEPS if is_full else max(1, int(one_pass))
+            factory,
+            settings,
+            with_rows,
+            finish_request,
+            FULL_STEPS if is_full else max(1, int(one_pass)),
         )
 
     workload = team.on_each(build)
@@ -250,7 +256,7 @@ def _from_rows(
     workload.notes = site.notes + workload.notes
     weights = (share.dataset.relative_weight, share.held_out.relative_weight)
     rows = len(share.dataset.rows)
-    workload.holding = Holding(team.rank, site.own_file, rows, share.is_own_file, *weights)
+    workload.site_data = SiteData(team.rank, site.own_file, rows, share.is_own_file, *weights)
     warnings = [*site.warnings, *workload.problem.warnings]
     workload.problem = replace(workload.problem, warnings=warnings)
     if is_full:

@@ -30,7 +30,7 @@ class Purpose(IntEnum):
     HOLDOUT = 17
     CANDIDATES = 18
     CASCADES = 19
-    TILT = 20
+    TIE_BREAKING = 20
 
 
 def generator(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Sparse
-from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.hindsight import Evaluation
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.mpi.team import Team
 
 
 class Backlog(list[Sparse], Resumable):
-    def observed(self, team: Team, question: Question) -> Observer:
+    def observed(self, team: Team, evaluation: Evaluation) -> Observer:
         """By whoever is in the team now. If one of them is lost meanwhile, it can be done again."""
-        observer = Observer(team, question)
+        observer = Observer(team, evaluation)
         for step, point in enumerate(self, start=1):
             if observer.record(point) or step == len(self):
                 observer.evaluate()

@@ -8,12 +8,13 @@ import numpy as np
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Sparse, Vector, checked_gradient
 from monode_mpi.core.words import who
-from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.hindsight import Evaluation
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
-from monode_mpi.problems.problem import Holding, Problem
+from monode_mpi.problems.problem import Problem, SiteData
 from monode_mpi.solvers.frank_wolfe import certified_minimum
-from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.greedy import greedy
+from monode_mpi.solvers.pooled_reward import PooledReward
 from monode_mpi.solvers.pooling import Sites
 
 # A site is odd if its gradients are this many times larger or smaller than the others'.
@@ -27,13 +28,18 @@ class SiteTable(NamedTuple):
     warnings: list[str]
 
 
-def judge_sites(
-    team: Team, question: Question, problem: Problem, x: Vector, has_holdout: bool
+def score_sites(
+    team: Team, evaluation: Evaluation, problem: Problem, x: Vector, has_holdout: bool
 ) -> SiteTable:
     """`x` is the shared answer."""
-    predictor, stream, holding = problem.predictor, question.stream, question.holding
-    score = predictor.score if predictor else _scorer(question, problem, holding)
-    entry = {"rank": holding.rank, "file": holding.file, "rows": holding.rows, **score(x, False)}
+    predictor, stream, site_data = problem.predictor, evaluation.stream, evaluation.site_data
+    score = predictor.score if predictor else _scorer(evaluation, problem, site_data)
+    entry = {
+        "rank": site_data.rank,
+        "file": site_data.file,
+        "rows": site_data.rows,
+        **score(x, False),
+    }
 
     def held_out(alone: Vector) -> dict[str, Any]:
         if not stream.held_out_rows:
@@ -43,11 +49,11 @@ def judge_sites(
             "alone": score(alone, True),
         }
 
-    alone = _alone(question, problem) if has_holdout else None
-    if alone is not None and holding.is_own_file:
+    alone = _alone(evaluation, problem) if has_holdout else None
+    if alone is not None and site_data.is_own_file:
         entry, alone = entry | held_out(alone), None
     losses = predictor.loss_table(x) if predictor else None
-    accounts = team.gather((entry, alone, losses, _steepness(question, problem)))
+    accounts = team.gather((entry, alone, losses, _steepness(evaluation, problem)))
     if not team.is_root:
         return SiteTable([], [])
     entries, alones, tables, steepness = map(list, zip(*accounts, strict=True))
@@ -64,12 +70,12 @@ def judge_sites(
 
 
 def _scorer(
-    question: Question, problem: Problem, holding: Holding
+    evaluation: Evaluation, problem: Problem, site_data: SiteData
 ) -> Callable[[Vector, bool], dict[str, Any]]:
     def score(x: Vector, is_held_out: bool) -> dict[str, Any]:
-        stream, points = question.stream, Points.of([Sparse.of(x)], len(x))
-        values = stream.held_out(points) if is_held_out else stream.own(question.horizon, points)
-        weight = holding.held_out_weight if is_held_out else holding.weight
+        stream, points = evaluation.stream, Points.of([Sparse.of(x)], len(x))
+        values = stream.held_out(points) if is_held_out else stream.own(evaluation.horizon, points)
+        weight = site_data.held_out_weight if is_held_out else site_data.weight
         if not (len(values) and weight and np.isfinite(values).all()):
             return {"objective": None}
         scores = {"objective": float(values.mean()) / weight}
@@ -80,19 +86,19 @@ def _scorer(
     return score
 
 
-def _alone(question: Question, problem: Problem) -> Vector | None:
+def _alone(evaluation: Evaluation, problem: Problem) -> Vector | None:
     """What the site would have chosen from its own rows: its best model, or greedy's set."""
-    stream, constraint = question.stream, question.constraint
+    stream, constraint = evaluation.stream, evaluation.constraint
     only_this = Sites(np.asarray, rank=0, share=1.0, rows=stream.rows)
     if problem.predictor:
         return problem.predictor.finished(only_this, penalty=None, within=None).x
     if budgets := problem.goal == "maximize" and budgets_of(constraint.given):
-        empty = stream.pooled(question.horizon, constraint.dimension)
+        empty = stream.pooled(evaluation.horizon, constraint.dimension)
         if empty is None:
             return None
-        search = Search(empty, budgets, only_this)
-        return search.greedy(search.smallest).chosen
-    average = stream.average(question.horizon)
+        reward = PooledReward(empty, budgets, only_this)
+        return greedy(reward, reward.smallest).chosen
+    average = stream.average(evaluation.horizon)
     if average is None or problem.goal == "maximize":
         return None
     return certified_minimum(
@@ -100,13 +106,17 @@ def _alone(question: Question, problem: Problem) -> Vector | None:
     ).point
 
 
-def _steepness(question: Question, problem: Problem) -> float:
+def _steepness(evaluation: Evaluation, problem: Problem) -> float:
     """The length of the first gradients at the untrained point. Ratings have their own check."""
-    stream = question.stream
-    if problem.predictor or stream.is_monotone or not (question.is_global and stream.is_replayable):
+    stream = evaluation.stream
+    if (
+        problem.predictor
+        or stream.is_monotone
+        or not (evaluation.is_global and stream.is_replayable)
+    ):
         return np.nan
-    centre = question.constraint.centre(question.goal)
-    functions = map(stream.function, range(min(question.horizon, PROBED_STEPS)))
+    centre = evaluation.constraint.centre(evaluation.goal)
+    functions = map(stream.function, range(min(evaluation.horizon, PROBED_STEPS)))
     gradients = [checked_gradient(f, centre.copy()) for f in functions if hasattr(f, "gradient")]
     return float(np.mean([np.linalg.norm(g) for g in gradients])) if gradients else np.nan
 

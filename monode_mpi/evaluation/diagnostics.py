@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector
-from monode_mpi.evaluation.hindsight import Hindsight, Question
+from monode_mpi.evaluation.hindsight import Evaluation, Hindsight
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Problem
@@ -35,16 +35,19 @@ class OwnCheck(NamedTuple):
     outside: float
 
 
-def own_check(team: Team, question: Question, decision: Vector) -> OwnCheck:
+def own_check(team: Team, evaluation: Evaluation, decision: Vector) -> OwnCheck:
     decisions, half = team.gather(Sparse.of(decision)), team.size // 2
     distant = team.deal(lambda: decisions[half:] + decisions[:half])
-    is_replayable = question.stream.is_replayable
-    steps = range(question.horizon)[-LATEST_STEPS if is_replayable else -1 :]
+    is_replayable = evaluation.stream.is_replayable
+    steps = range(evaluation.horizon)[-LATEST_STEPS if is_replayable else -1 :]
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
-    groups = [Sparse.of(decision), distant], [Sparse.of(question.constraint.centre(question.goal))]
-    values = [question.stream.values(steps, Points.of(group, len(decision))) for group in groups]
+    groups = (
+        [Sparse.of(decision), distant],
+        [Sparse.of(evaluation.constraint.centre(evaluation.goal))],
+    )
+    values = [evaluation.stream.values(steps, Points.of(group, len(decision))) for group in groups]
     own, at_distant, untrained = np.hstack(values).mean(axis=0).tolist()
-    outside = question.constraint.distance(decision)
+    outside = evaluation.constraint.distance(decision)
     if outside <= 1e-4 * (1 + np.abs(decision).max()):
         outside = 0.0
     # One function is too little to tell whether sites differ.
@@ -123,7 +126,7 @@ def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:
             "nor any learner has a guarantee, and there is no upper bound"
         )
     warnings += shortfall(hindsight, POOR_SET)
-    if answer.appraisal and answer.appraisal.upper_bound == 0:
+    if answer.set_value and answer.set_value.upper_bound == 0:
         warnings.append("every set is worth 0: no item that the budget allows serves any row")
     worth, at_random = held_out.get("recommendations", np.nan), held_out.get("untrained", np.nan)
     if worth < (1 - 1e-6) * at_random:
@@ -136,10 +139,10 @@ def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:
 
 def shortfall(hindsight: Hindsight, wanted: float) -> list[str]:
     """Says so if the set that is handed over is worth less than that share of greedy's."""
-    appraisal = hindsight.appraisal
-    if not appraisal or appraisal.greedy_objective <= 0:
+    set_value = hindsight.set_value
+    if not set_value or set_value.greedy_objective <= 0:
         return []
-    share = max(0.0, appraisal.objective / appraisal.greedy_objective)
+    share = max(0.0, set_value.objective / set_value.greedy_objective)
     if share >= wanted:
         return []
     return [f"the recommended set is worth only {share:.0%} of greedy's; try --finish exact"]

@@ -12,16 +12,17 @@ from monode_mpi.core.vectors import Array, Goal, Matrix, Sparse, Vector, checked
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
-from monode_mpi.problems.problem import Holding
+from monode_mpi.problems.problem import SiteData
 from monode_mpi.problems.stream import Stream
-from monode_mpi.solvers.answer import Answer, Appraisal
-from monode_mpi.solvers.best_set import appraised
+from monode_mpi.solvers.answer import Answer, SetValue
+from monode_mpi.solvers.best_set import valued_beside_greedy
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
-from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.greedy import greedy
+from monode_mpi.solvers.pooled_reward import PooledReward
 from monode_mpi.solvers.pooling import Sites
 
 
-class Question(NamedTuple):
+class Evaluation(NamedTuple):
     """What is evaluated: `horizon` functions of every agent's stream, over one set."""
 
     stream: Stream
@@ -32,7 +33,7 @@ class Question(NamedTuple):
     is_global: bool
     # How this agent's rows count beside the others'.
     weighs_rows: bool = True
-    holding: Holding = Holding(0)
+    site_data: SiteData = SiteData(0)
 
 
 class Hindsight(NamedTuple):
@@ -46,33 +47,33 @@ class Hindsight(NamedTuple):
     # Means over the held-out rows, by the same names and "final"; and their number, as "rows".
     held_out: dict[str, Vector]
     # The set that is handed over, on all rows.
-    appraisal: Appraisal | None = None
+    set_value: SetValue | None = None
     is_monotone: bool = True
 
 
-def look_back(
+def evaluate_in_hindsight(
     team: Team,
-    question: Question,
+    evaluation: Evaluation,
     decision: Vector,
     answer: Answer | None,
     tick: Callable[[], None],
 ) -> Hindsight:
     """All ranks call `tick` between pieces of work."""
-    stream, dimension = question.stream, len(decision)
-    named, gap = _baselines(team, question, tick) if question.is_global else ({}, np.nan)
-    appraisal, is_monotone = answer and answer.appraisal, True
+    stream, dimension = evaluation.stream, len(decision)
+    named, gap = _baselines(team, evaluation, tick) if evaluation.is_global else ({}, np.nan)
+    set_value, is_monotone = answer and answer.set_value, True
     if answer and answer.items is not None:
         named["recommendations"] = chosen = team.broadcast(answer.x)
-        if question.is_global and (greedy := _greedy(team, question, tick)):
+        if evaluation.is_global and (greedy := _greedy(team, evaluation, tick)):
             named["greedy"], is_monotone = greedy.x, greedy.is_monotone
-            appraisal = appraisal or _appraisal(team, question, chosen, greedy.x, tick)
+            set_value = set_value or _set_value(team, evaluation, chosen, greedy.x, tick)
     held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
-    if not (question.is_global or held):
-        return Hindsight({}, gap, np.full(team.size, np.nan), {}, appraisal)
+    if not (evaluation.is_global or held):
+        return Hindsight({}, gap, np.full(team.size, np.nan), {}, set_value)
 
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     sparse = [*team.gather(Sparse.of(decision)), *map(Sparse.of, named.values())]
-    untrained = [Sparse.of(question.constraint.centre(question.goal))] if team.is_root else []
+    untrained = [Sparse.of(evaluation.constraint.centre(evaluation.goal))] if team.is_root else []
     groups = team.from_root(lambda: [Points.of(some, dimension) for some in (sparse, untrained)])
 
     def by_name(values: Matrix) -> dict[str, Vector]:
@@ -82,30 +83,30 @@ def look_back(
     held_out, by_step = {}, {"final": np.full((1, team.size), np.nan)}
     if held:
         totals = np.concatenate([stream.held_out(points).sum(axis=0) for points in groups])
-        own_weight = stream.held_out_rows * question.holding.held_out_weight
+        own_weight = stream.held_out_rows * evaluation.site_data.held_out_weight
         sums = team.combine(np.append(totals, own_weight), operator.add)
         held_out = by_name(sums[:-1] / (sums[-1] or np.nan)) | {"rows": np.array(held)}
-    if question.is_global:
+    if evaluation.is_global:
         values = []
-        for steps in pieces(range(question.horizon), stream.steps_at_once):
+        for steps in pieces(range(evaluation.horizon), stream.steps_at_once):
             tick()
             values.append(np.hstack([stream.values(steps, points) for points in groups]))
         by_step = by_name(team.mean_on_root(np.concatenate(values)))
     final = by_step.pop("final").mean(axis=0)
-    return Hindsight(by_step, gap, final, held_out, appraisal, is_monotone)
+    return Hindsight(by_step, gap, final, held_out, set_value, is_monotone)
 
 
 def _baselines(
-    team: Team, question: Question, tick: Callable[[], None]
+    team: Team, evaluation: Evaluation, tick: Callable[[], None]
 ) -> tuple[dict[str, Vector], float]:
     """The root searches and gets the result. All ranks answer its questions from their own data."""
-    average = question.stream.average(question.horizon)
+    average = evaluation.stream.average(evaluation.horizon)
     if not all(team.share(average is not None)) or average is None:
         return {}, np.nan
 
     def answer_for(asked: Sparse, with_value: bool) -> Vector:
         tick()
-        x = dense(*asked, question.constraint.dimension)
+        x = dense(*asked, evaluation.constraint.dimension)
         value = average.value(x.copy()) if with_value else np.nan
         return team.mean_on_root(np.append(value, average.gradient(x)))
 
@@ -114,7 +115,7 @@ def _baselines(
         return float(mean[0]), checked(mean[1:], x.shape, "the gradient of the mean function")
 
     if team.is_root:
-        found, gap = _search(question, evaluate)
+        found, gap = _search(evaluation, evaluate)
         team.broadcast(None)
         return found, gap
     while asked := team.broadcast(cast(tuple[Sparse, bool] | None, None)):
@@ -123,36 +124,38 @@ def _baselines(
 
 
 def _search(
-    question: Question, evaluate: Callable[..., tuple[float, Vector]]
+    evaluation: Evaluation, evaluate: Callable[..., tuple[float, Vector]]
 ) -> tuple[dict[str, Vector], float]:
-    constraint, steps = question.constraint, question.offline_steps
-    if question.goal == "minimize":
-        steps = steps or question.stream.offline_steps
+    constraint, steps = evaluation.constraint, evaluation.offline_steps
+    if evaluation.goal == "minimize":
+        steps = steps or evaluation.stream.offline_steps
         best, gap = certified_minimum(evaluate, constraint, steps)
         return {"offline": best}, gap
-    steps = steps or question.stream.ascent_steps
+    steps = steps or evaluation.stream.ascent_steps
     best, popular = continuous_greedy(lambda x: evaluate(x, False)[1], constraint, steps)
     return {"offline": best, "popularity": popular}, np.nan
 
 
-def _greedy(team: Team, question: Question, tick: Callable[[], None]) -> Answer | None:
+def _greedy(team: Team, evaluation: Evaluation, tick: Callable[[], None]) -> Answer | None:
     """On the mean of all steps' functions."""
-    budgets = budgets_of(question.constraint.given)
-    empty = question.stream.played(question.horizon, question.constraint.dimension)
+    budgets = budgets_of(evaluation.constraint.given)
+    empty = evaluation.stream.played(evaluation.horizon, evaluation.constraint.dimension)
     if not all(team.share(empty is not None)) or empty is None or budgets is None:
         return None
-    search = Search(empty, budgets, Sites.counted(_adder(team, tick), team.rank, 1, by_rows=False))
-    return Answer(search.greedy(search.smallest).chosen, False, is_monotone=search.is_monotone)
+    reward = PooledReward(
+        empty, budgets, Sites.counted(_adder(team, tick), team.rank, 1, by_rows=False)
+    )
+    return Answer(greedy(reward, reward.smallest).chosen, False, is_monotone=reward.is_monotone)
 
 
-def _appraisal(
-    team: Team, question: Question, chosen: Vector, greedy: Vector, tick: Callable[[], None]
-) -> Appraisal | None:
-    stream = question.stream
-    empty = stream.fresh(len(chosen)) or stream.pooled(question.horizon, len(chosen))
-    total, weight = _adder(team, tick), question.holding.weight
-    sites = Sites.counted(total, team.rank, stream.rows, question.weighs_rows, weight)
-    return None if empty is None else appraised(empty.moved_to(chosen), greedy, sites)
+def _set_value(
+    team: Team, evaluation: Evaluation, chosen: Vector, greedy: Vector, tick: Callable[[], None]
+) -> SetValue | None:
+    stream = evaluation.stream
+    empty = stream.fresh(len(chosen)) or stream.pooled(evaluation.horizon, len(chosen))
+    total, weight = _adder(team, tick), evaluation.site_data.weight
+    sites = Sites.counted(total, team.rank, stream.rows, evaluation.weighs_rows, weight)
+    return None if empty is None else valued_beside_greedy(empty.moved_to(chosen), greedy, sites)
 
 
 def _adder(team: Team, tick: Callable[[], None]) -> Callable[[Array], Array]:

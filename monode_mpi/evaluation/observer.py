@@ -11,7 +11,7 @@ import numpy as np
 
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Sparse
-from monode_mpi.evaluation.hindsight import Question
+from monode_mpi.evaluation.hindsight import Evaluation
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.points import Points
 
@@ -24,12 +24,12 @@ class Observer(Resumable):
 
     saved = ("evaluated", "local_objective", "disagreement", "objective")
 
-    def __init__(self, team: Team, question: Question) -> None:
-        horizon = question.horizon
+    def __init__(self, team: Team, evaluation: Evaluation) -> None:
+        horizon = evaluation.horizon
         self._team = team
-        self._stream = question.stream
-        self._dimension = question.constraint.dimension
-        self.is_global = question.is_global
+        self._stream = evaluation.stream
+        self._dimension = evaluation.constraint.dimension
+        self.is_global = evaluation.is_global
         self.evaluated = 0
         # f_t^i(x_t^i), and the distance of x_t^i from the mean decision.
         self.local_objective = np.full(horizon, np.nan)
@@ -49,20 +49,20 @@ class Observer(Resumable):
         team, own = self._team, self._team.rank if self.is_global else 0
         if self.is_global:
             everyones = team.gather(self._pending)
-            spells = team.broadcast(self._spells(everyones))
+            periods = team.broadcast(self._periods(everyones))
         else:
-            spells = self._spells([self._pending])
-        values = np.concatenate([self._stream.values(*spell) for spell in spells])
+            periods = self._periods([self._pending])
+        values = np.concatenate([self._stream.values(*period) for period in periods])
         steps = slice(self.evaluated, self.evaluated + len(values))
         self.local_objective[steps] = values[:, own]
         if self.is_global:
-            for spell, points in spells:
+            for period, points in periods:
                 apart = points.entries[:, own] - points.entries.mean(axis=1)
-                self.disagreement[spell.start : spell.stop] = np.linalg.norm(apart)
+                self.disagreement[period.start : period.stop] = np.linalg.norm(apart)
             mean = team.mean_on_root(values)
             if team.is_root:
                 self.objective[steps] = mean
-        step_bytes = sum(points.entries.nbytes for _, points in spells) / len(values)
+        step_bytes = sum(points.entries.nbytes for _, points in periods) / len(values)
         self._room = min(16 * self._room, self._room_for(step_bytes))
         self.evaluated, self._pending = steps.stop, []
 
@@ -74,14 +74,14 @@ class Observer(Resumable):
         most = PENDING_STEPS if self._stream.is_replayable else 1
         return min(most, 1 + int(PENDING_BYTES / max(1, step_bytes)))
 
-    def _spells(self, by_agent: Sequence[list[Sparse]]) -> list[tuple[range, Points]]:
+    def _periods(self, by_agent: Sequence[list[Sparse]]) -> list[tuple[range, Points]]:
         """The steps, in runs during which no agent changed its point, as in a block."""
-        spells: list[tuple[range, Points]] = []
+        periods: list[tuple[range, Points]] = []
         last: Sequence[Sparse] = ()
         for step, played in enumerate(zip(*by_agent, strict=True), start=self.evaluated):
             if last and all(map(operator.is_, played, last)):
-                spells[-1] = (range(spells[-1][0].start, step + 1), spells[-1][1])
+                periods[-1] = (range(periods[-1][0].start, step + 1), periods[-1][1])
             else:
-                spells.append((range(step, step + 1), Points.of(played, self._dimension)))
+                periods.append((range(step, step + 1), Points.of(played, self._dimension)))
             last = played
-        return spells
+        return periods

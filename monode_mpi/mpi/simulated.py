@@ -136,7 +136,7 @@ class _Post:
         self.ready.append(getcurrent())
         self._scheduler.switch()
 
-    def bury(self, agent: int) -> None:
+    def remove_agent(self, agent: int) -> None:
         self.living.remove(agent)
         self.ready.extend(self.waiting.values())
         self.waiting.clear()
@@ -212,7 +212,7 @@ class _Agent:
         return [self.members.index(agent) for agent in self._survivors], smaller
 
     def leave(self) -> NoReturn:
-        self.post.bury(self.own)
+        self.post.remove_agent(self.own)
         raise GreenletExit
 
     def end(self, status: int) -> None:

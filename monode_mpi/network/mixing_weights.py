@@ -59,7 +59,7 @@ class Weights:
             return self._fixed
         inward, outward = (side[number % len(side)] for side in (self._inward, self._outward))
         if self._failure:
-            up = self._lucky_links(number)
+            up = self._draw_links(number)
             inward, outward = inward * up[: len(inward)], outward * up[len(inward) :]
         sent, active = outward.sum(), (outward > 0, inward > 0)
         return Round(
@@ -72,14 +72,14 @@ class Weights:
             return active[0].tolist(), active[1].tolist()
         return [True] * len(self.destinations), [True] * len(self.sources)
 
-    def _lucky_links(self, number: int) -> Mask:
+    def _draw_links(self, number: int) -> Mask:
         """To the sources and then the destinations. Both ends of a link work this out alone."""
         draw, offset = divmod(number, ROUNDS_PER_DRAW)
         if draw != self._draw:
             links = (sorted((self._rank, other)) for other in self.sources + self.destinations)
             rngs = (generator(self._seed, Purpose.LINKS, *link, draw) for link in links)
-            luck = np.reshape([rng.random(ROUNDS_PER_DRAW) for rng in rngs], (-1, ROUNDS_PER_DRAW))
-            self._draw, self._up = draw, self._failure <= luck.T
+            draws = np.reshape([rng.random(ROUNDS_PER_DRAW) for rng in rngs], (-1, ROUNDS_PER_DRAW))
+            self._draw, self._up = draw, self._failure <= draws.T
         return self._up[offset, :]
 
 
@@ -92,8 +92,10 @@ def repaired(neighbours: Sequence[Sequence[int]], lost: Sequence[int]) -> dict[i
     """The graph without the lost agents. Each one's neighbours link up in a ring."""
     graph = {rank: set(own) for rank, own in enumerate(neighbours)}
     for rank in sorted(lost):
-        bereft = sorted(graph.pop(rank))
-        for one, other in zip(bereft, bereft[1:] + bereft[:1], strict=True):
+        former_neighbours = sorted(graph.pop(rank))
+        for one, other in zip(
+            former_neighbours, former_neighbours[1:] + former_neighbours[:1], strict=True
+        ):
             graph[one] = (graph[one] | {other}) - {rank, one}
             graph[other] |= {one} - {other}
     return graph

@@ -10,7 +10,12 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import Stream, Sum
-from monode_mpi.solvers.marginal_gains import Choice, Rater, Served, Tried
+from monode_mpi.solvers.marginal_gains import (
+    BlackBoxGains,
+    FacilityGains,
+    FacilityRatings,
+    MarginalGains,
+)
 
 # Numbers to handle at once: enough to hide numpy's overhead, few enough to stay in cache.
 CHUNK = 2**15
@@ -63,7 +68,7 @@ class RowStream(Stream):
         self._rows = model.arranged(rows)
         self._fresh = fresh and model.arranged(fresh)
         self._held_out = model.arranged(held_out)
-        self.is_monotone = isinstance(model, Rater)
+        self.is_monotone = isinstance(model, FacilityRatings)
         self.rows, self.held_out_rows = len(rows), len(held_out)
         self._schedule = schedule
         self._row_length = 1 + len(rows.values) // len(rows)
@@ -110,24 +115,26 @@ class RowStream(Stream):
         parts = [slice(first, first + 4096) for first in range(0, len(used), 4096)]
         return Sum([(self.model.function(self._rows.take(used[p]), weights[p]), 1) for p in parts])
 
-    def played(self, horizon: int, items: int) -> Choice | None:
+    def played(self, horizon: int, items: int) -> MarginalGains | None:
         used, weights = self._uses(horizon)
         return self._empty_set(self._rows.take(used), items, weights)
 
-    def pooled(self, horizon: int, items: int) -> Choice | None:
+    def pooled(self, horizon: int, items: int) -> MarginalGains | None:
         if self._drift_step is not None:
             return self.played(horizon, items)
         return self._empty_set(self._rows, items)
 
-    def fresh(self, items: int) -> Choice | None:
+    def fresh(self, items: int) -> MarginalGains | None:
         return self._empty_set(self._fresh, items) if self._fresh else None
 
-    def _empty_set(self, rows: Rows, items: int, weights: Vector | None = None) -> Choice | None:
+    def _empty_set(
+        self, rows: Rows, items: int, weights: Vector | None = None
+    ) -> MarginalGains | None:
         if weights is None:
             weights = np.full(len(rows), 1 / len(rows))
-        if isinstance(self.model, Rater):
-            return Served.by_none(self.model, rows, weights, items)
-        return Tried.at(self.model.function(rows, weights), np.zeros(items))
+        if isinstance(self.model, FacilityRatings):
+            return FacilityGains.of_empty_set(self.model, rows, weights, items)
+        return BlackBoxGains.at(self.model.function(rows, weights), np.zeros(items))
 
     def _uses(self, horizon: int) -> tuple[Indices, Vector]:
         """The rows that the steps meet, and the share of each in what they meet."""

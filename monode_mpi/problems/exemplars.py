@@ -13,10 +13,10 @@ import numpy as np
 from monode_mpi.core.vectors import Array, Function, Indices, Mask, Matrix, Sparse, Vector
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.problems.batches import Model
-from monode_mpi.problems.facility import NEVER
+from monode_mpi.problems.facility import TINY
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.solvers.marginal_gains import NOBODY, Rater, Service
+from monode_mpi.solvers.marginal_gains import UNASSIGNED, Assignment, FacilityRatings
 
 HORIZON = 1000
 FEW_ALIKE = 0.01
@@ -26,7 +26,7 @@ ROWS_AT_ONCE = 128
 CELLS_AT_ONCE = 2**18
 
 
-class Exemplars(Model, Rater):
+class Exemplars(Model, FacilityRatings):
     is_multilinear = True
     ascent_steps = 10  # Each costs a pass over all rows and all candidates.
 
@@ -62,17 +62,17 @@ class Exemplars(Model, Rater):
     def count(self, rows: Rows) -> int:
         return len(rows) * len(self._offsets)
 
-    def service(self, rows: Rows, chosen: Vector) -> Service:
-        service = Service(np.zeros(len(rows)), np.full(len(rows), NOBODY))
+    def assignment(self, rows: Rows, chosen: Vector) -> Assignment:
+        assignment = Assignment(np.zeros(len(rows)), np.full(len(rows), UNASSIGNED))
         (items,) = chosen.nonzero()
         for some, block in self._blocks(rows, items) if len(items) else ():
             places = block.argmax(axis=1)
             best = block[np.arange(len(block)), places]
-            service.ratings[some] = np.maximum(best, 0)
-            service.items[some] = np.where(best > 0, items[places], NOBODY)
-        return service
+            assignment.ratings[some] = np.maximum(best, 0)
+            assignment.items[some] = np.where(best > 0, items[places], UNASSIGNED)
+        return assignment
 
-    def between(
+    def clipped_sums(
         self, rows: Rows, weights: Vector, low: Vector, high: Vector, among: Mask
     ) -> Vector:
         total = np.zeros(np.count_nonzero(among))
@@ -83,10 +83,10 @@ class Exemplars(Model, Rater):
             total += weights[some] @ block - weights[some] @ low[some]
         return total
 
-    def above(self, rows: Rows, floors: Vector, x: Vector) -> Vector:
+    def mass_above(self, rows: Rows, thresholds: Vector, x: Vector) -> Vector:
         (items,), sums = x.nonzero(), np.zeros(len(rows))
         for some, block in self._blocks(rows, items):
-            sums[some] = (block > floors[some, np.newaxis]) @ x[items]
+            sums[some] = (block > thresholds[some, np.newaxis]) @ x[items]
         return sums
 
     def _centred(self, rows: Rows) -> Matrix:
@@ -120,7 +120,7 @@ class _Represented(NamedTuple):
         return float(self.weights @ self.model.scores(self.rows, point)[:, 0])
 
     def gradient(self, x: Vector) -> Vector:
-        (chosen,), misses, total = x.nonzero(), 1 - x + NEVER, np.zeros(len(x))
+        (chosen,), misses, total = x.nonzero(), 1 - x + TINY, np.zeros(len(x))
         weights = iter(self.weights)
         for some in self.rows.chunks(ROWS_AT_ONCE):
             ratings = self.model.ratings(some, slice(None))
@@ -128,7 +128,7 @@ class _Represented(NamedTuple):
             # U changes only at the ratings of chosen candidates, and is 1 above them all.
             edges = np.zeros((len(some), 1))
             levels = np.hstack((edges, np.take_along_axis(ratings, order, axis=1), edges))
-            levels[:, -1] = 2 * ratings.max(axis=1) + NEVER
+            levels[:, -1] = 2 * ratings.max(axis=1) + TINY
             unreached = np.hstack((_unreached(misses[order]), edges + 1))
             areas = np.hstack((edges, (np.diff(levels, axis=1) * unreached).cumsum(axis=1)))
             for row, level, area in zip(ratings, levels, areas, strict=True):

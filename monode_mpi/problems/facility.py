@@ -10,11 +10,11 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.solvers.marginal_gains import NOBODY, Rater, Service
+from monode_mpi.solvers.marginal_gains import UNASSIGNED, Assignment, FacilityRatings
 
 # Stands in for 1 - x at x = 1. It is far below rounding error, yet it can be divided out of a
 # product again, which leaves the exact product of the other factors.
-NEVER = 1e-60
+TINY = 1e-60
 
 
 class Tiers(NamedTuple):
@@ -31,24 +31,24 @@ class Tiers(NamedTuple):
     # Where each tier begins in `items`, and how many it has.
     starts: Indices
     sizes: Indices
-    # Users by tiers, padded for users who have fewer. A stake is r_l - r_{l+1} times a weight.
+    # Users by tiers, padded for users who have fewer. A drop is r_l - r_{l+1}.
     exists: Mask
-    stakes: Matrix
+    weighted_drops: Matrix
 
     def value(self, x: Vector) -> float:
-        return float(np.vdot(self.stakes, 1 - self._all_missed(1 - x[self.items])))
+        return float(np.vdot(self.weighted_drops, 1 - self._all_missed(1 - x[self.items])))
 
     def gradient(self, x: Vector) -> Vector:
-        misses = 1 - x + NEVER
-        return dense(self.items, self._at_stake(misses.take(self.items)), len(x)) / misses
+        misses = 1 - x + TINY
+        return dense(self.items, self._tail_sums(misses.take(self.items)), len(x)) / misses
 
     def sparse_gradient(self, x: Vector) -> tuple[Indices, Vector]:
-        misses = 1 - x[self.items] + NEVER
-        return self.items, self._at_stake(misses) / misses
+        misses = 1 - x[self.items] + TINY
+        return self.items, self._tail_sums(misses) / misses
 
-    def _at_stake(self, misses: Vector) -> Vector:
+    def _tail_sums(self, misses: Vector) -> Vector:
         """For each rated item, the sum of (r_l - r_{l+1}) M_l from its tier on."""
-        by_tier = self.stakes * self._all_missed(misses)
+        by_tier = self.weighted_drops * self._all_missed(misses)
         from_here_on = by_tier[:, ::-1].cumsum(axis=1)[:, ::-1]
         return from_here_on[self.exists].repeat(self.sizes)
 
@@ -58,7 +58,7 @@ class Tiers(NamedTuple):
         return missed.cumprod(axis=1)
 
 
-class FacilityLocation(Model, Rater):
+class FacilityLocation(Model, FacilityRatings):
     """A row holds one user's ratings, best first."""
 
     is_multilinear = True
@@ -72,7 +72,7 @@ class FacilityLocation(Model, Rater):
 
     def batches(self, rows: Rows, size: int) -> list[Function]:
         """Finds the tiers of all users at once, since that costs more than a gradient."""
-        items, starts, sizes, exists, stakes = _tiers(rows, np.full(len(rows), 1 / size))
+        items, starts, sizes, exists, weighted_drops = _tiers(rows, np.full(len(rows), 1 / size))
         first_entries = rows.starts[::size].tolist()
         first_tiers = starts.searchsorted(first_entries).tolist()
         batches: list[Function] = []
@@ -80,7 +80,9 @@ class FacilityLocation(Model, Rater):
             users, tiers = slice(batch * size, (batch + 1) * size), slice(*first_tiers[batch:][:2])
             own = items[first : first_entries[batch + 1]]
             batches.append(
-                Tiers(own, starts[tiers] - first, sizes[tiers], exists[users], stakes[users])
+                Tiers(
+                    own, starts[tiers] - first, sizes[tiers], exists[users], weighted_drops[users]
+                )
             )
         return batches
 
@@ -96,25 +98,26 @@ class FacilityLocation(Model, Rater):
     def count(self, rows: Rows) -> int:
         return len(rows.values)
 
-    def service(self, rows: Rows, chosen: Vector) -> Service:
+    def assignment(self, rows: Rows, chosen: Vector) -> Assignment:
         offered = rows.keep((chosen > 0)[rows.columns])
-        service = Service(np.zeros(len(rows)), np.full(len(rows), NOBODY))
+        assignment = Assignment(np.zeros(len(rows)), np.full(len(rows), UNASSIGNED))
         served = np.flatnonzero(offered.lengths)
         best = offered.starts[served]
-        service.ratings[served], service.items[served] = offered.values[best], offered.columns[best]
-        return service
+        assignment.ratings[served] = offered.values[best]
+        assignment.items[served] = offered.columns[best]
+        return assignment
 
-    def between(
+    def clipped_sums(
         self, rows: Rows, weights: Vector, low: Vector, high: Vector, among: Mask
     ) -> Vector:
         parts = np.minimum(rows.values, high.repeat(rows.lengths)) - low.repeat(rows.lengths)
         parts = np.maximum(parts, 0) * weights.repeat(rows.lengths)
         return rows.column_sums(parts, len(among))[among]
 
-    def above(self, rows: Rows, floors: Vector, x: Vector) -> Vector:
+    def mass_above(self, rows: Rows, thresholds: Vector, x: Vector) -> Vector:
         offered = rows.keep((x > 0)[rows.columns])
         row = offered.row_of_entry()
-        return dense(row, x[offered.columns] * (offered.values > floors[row]), len(rows))
+        return dense(row, x[offered.columns] * (offered.values > thresholds[row]), len(rows))
 
 
 def _tiers(rows: Rows, weights: Vector) -> Tiers:
@@ -128,8 +131,8 @@ def _tiers(rows: Rows, weights: Vector) -> Tiers:
     drops = np.zeros(exists.shape)
     drops[exists] = rows.values[bounds[:-1]]
     drops[:, :-1] -= drops[:, 1:]
-    stakes = drops * weights[:, np.newaxis]
-    return Tiers(rows.columns, bounds[:-1], bounds[1:] - bounds[:-1], exists, stakes)
+    weighted_drops = drops * weights[:, np.newaxis]
+    return Tiers(rows.columns, bounds[:-1], bounds[1:] - bounds[:-1], exists, weighted_drops)
 
 
 @Needs(rows="ratings")

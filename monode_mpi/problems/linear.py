@@ -24,11 +24,13 @@ class Linear(Model, Loss):
     def scores(self, rows: Rows, points: Points) -> Matrix:
         side_by_side = points.dense().reshape(-1, *self.shape).transpose(1, 2, 0)
         outputs = times(rows, side_by_side.reshape(self.shape[0], -1))
-        return self.judge(outputs.T.reshape(self.outputs, -1, len(rows)), rows.labels)[0].T
+        return self.losses_and_slopes(outputs.T.reshape(self.outputs, -1, len(rows)), rows.labels)[
+            0
+        ].T
 
 
 class Softmax(Linear):
-    def judge(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
+    def losses_and_slopes(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
         own = (labels.astype(np.intp), slice(None), np.arange(len(labels)))
         odds = outputs - outputs.max(axis=0)
         losses = -odds[own].T
@@ -42,7 +44,7 @@ class Softmax(Linear):
 
 
 class Squares(Linear):
-    def judge(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
+    def losses_and_slopes(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
         errors = outputs - labels
         return errors[0] ** 2 / 2, errors
 
@@ -56,21 +58,21 @@ class _MeanLoss:
         self._matrix = rows.dense(model.shape[0]) if _is_dense(rows, model.shape[0]) else None
 
     def value(self, x: Vector) -> float:
-        return float(self._judged(x)[0][0] @ self._weights)
+        return float(self._losses_and_slopes(x)[0][0] @ self._weights)
 
     def gradient(self, x: Vector) -> Vector:
         rows, outputs = self._rows, self._model.outputs
-        slopes = (self._judged(x)[1][:, 0] * self._weights).T
+        slopes = (self._losses_and_slopes(x)[1][:, 0] * self._weights).T
         if self._matrix is not None:
             return np.ravel(self._matrix.T @ slopes)
         places = rows.columns.astype(np.intp)[:, np.newaxis] * outputs + np.arange(outputs)
         terms = slopes.repeat(rows.lengths, axis=0) * rows.values[:, np.newaxis]
         return dense(places.ravel(), terms.ravel(), len(x))
 
-    def _judged(self, x: Vector) -> tuple[Array, Array]:
+    def _losses_and_slopes(self, x: Vector) -> tuple[Array, Array]:
         weights, matrix = x.reshape(self._model.shape), self._matrix
         outputs = self._rows.times(weights).T if matrix is None else weights.T @ matrix.T
-        return self._model.judge(outputs[:, np.newaxis], self._rows.labels)
+        return self._model.losses_and_slopes(outputs[:, np.newaxis], self._rows.labels)
 
 
 def times(rows: Rows, matrix: Matrix) -> Matrix:

@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     data_warnings: Sequence[str] = ()
 
 
-class Holding(NamedTuple):
+class SiteData(NamedTuple):
     """What one agent holds, for the table of sites."""
 
     rank: int

@@ -12,7 +12,7 @@ from monode_mpi.core.errors import InputError, fault_at
 from monode_mpi.core.vectors import Function, Matrix, Vector, checked
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.set_function import SetFunction
-from monode_mpi.solvers.marginal_gains import Choice, Tried
+from monode_mpi.solvers.marginal_gains import BlackBoxGains, MarginalGains
 
 LATEST_STEPS = 200
 
@@ -48,16 +48,16 @@ class Stream(ABC):
     def average(self, horizon: int) -> Function | None:
         """The mean of the first `horizon` functions; None if they lack a value or gradient."""
 
-    def played(self, horizon: int, items: int) -> Choice | None:
+    def played(self, horizon: int, items: int) -> MarginalGains | None:
         """The empty set, for the `average` as a reward."""
         average = self.average(horizon) if self.is_replayable else None
-        return None if average is None else Tried.at(average, np.zeros(items))
+        return None if average is None else BlackBoxGains.at(average, np.zeros(items))
 
-    def pooled(self, horizon: int, items: int) -> Choice | None:
+    def pooled(self, horizon: int, items: int) -> MarginalGains | None:
         """The same for all of this agent's rows, whether it has met them or not."""
         return self.played(horizon, items)
 
-    def fresh(self, items: int) -> Choice | None:
+    def fresh(self, items: int) -> MarginalGains | None:
         """If those rows are a random sample: the same for another, from which nothing is chosen."""
         return None
 

@@ -17,8 +17,8 @@ from monode_mpi.problems.outlying_sites import odd_losses
 from monode_mpi.problems.problem import Fit, Needs, Problem, RowContext
 from monode_mpi.problems.scores import ClassScores, NumberScores, Scored
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.best_model import Fitted, Fitter, fit_within
-from monode_mpi.solvers.pooled_loss import Pool
+from monode_mpi.solvers.best_model import Fitted, ModelFitter, fit_within
+from monode_mpi.solvers.pooled_loss import PooledLoss
 from monode_mpi.solvers.pooling import Sites
 
 HORIZON = 2000
@@ -38,9 +38,9 @@ class _Predictor:
         if self._dataset.label_names:
             fitted = self._fit_present_classes(sites, penalty)
         else:
-            fitted = Fitter(Pool(self._model, rows, width, sites), units).fit(penalty)
+            fitted = ModelFitter(PooledLoss(self._model, rows, width, sites), units).fit(penalty)
         if within is not None and not within.holds(fitted.weights.ravel()):
-            fitted = fit_within(within, Pool(self._model, rows, width, sites), units, fitted)
+            fitted = fit_within(within, PooledLoss(self._model, rows, width, sites), units, fitted)
         about = {"penalty": fitted.penalty, "validation_loss_share": fitted.share_of_loss}
         unsettled = "the finish stopped short of the optimum; a larger --penalty is found sooner"
         warnings = [] if fitted.has_converged else [unsettled]
@@ -54,8 +54,8 @@ class _Predictor:
         fitted = Fitted(np.zeros((width, 1)), penalty or 0.0, None, has_converged=True)
         if len(present) > 1:
             rows = rows.with_labels(present.searchsorted(labels).astype(np.float64))
-            pool = Pool(Softmax(width, len(present)), rows, width, sites)
-            fitted = Fitter(pool, self._agreed.units).fit(penalty)
+            pool = PooledLoss(Softmax(width, len(present)), rows, width, sites)
+            fitted = ModelFitter(pool, self._agreed.units).fit(penalty)
         weights = fitted.weights.mean(axis=1, keepdims=True).repeat(classes, axis=1)
         weights[-1] += ABSENT_LOG_ODDS
         weights[:, present] = fitted.weights

@@ -15,7 +15,7 @@ from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.savings import Savings
-from monode_mpi.solvers.answer import Appraisal
+from monode_mpi.solvers.answer import SetValue
 
 
 class Figures(NamedTuple):
@@ -32,7 +32,7 @@ class Units(ABC):
         """Sums over this site's rows, for the answer and for greedy's set."""
 
     @abstractmethod
-    def figures(self, tallies: list[Any], appraisal: Appraisal, weighs_rows: bool) -> Figures:
+    def figures(self, tallies: list[Any], set_value: SetValue, weighs_rows: bool) -> Figures:
         """From the tallies of all sites. Without `weighs_rows`, each site counts alike."""
 
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
@@ -59,14 +59,14 @@ class Covered(Units):
         return _CoverTally(weights.sum(), self._covered(chosen), self._covered(greedy), is_whole)
 
     def figures(
-        self, tallies: list[_CoverTally], appraisal: Appraisal, weighs_rows: bool
+        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
     ) -> Figures:
         total = math.fsum(tally.weight for tally in tallies)
         if not (total and weighs_rows):  # A mean over sites is a share, as the objective is.
             return Figures({})
         covered, bound = math.fsum(tally.covered for tally in tallies), None
-        if appraisal.gap is not None:
-            bound = min(total, covered + total * appraisal.gap)
+        if set_value.gap is not None:
+            bound = min(total, covered + total * set_value.gap)
             if all(tally.has_whole_weights for tally in tallies):
                 bound = float(math.floor(bound))
         greedy = math.fsum(tally.greedy_covered for tally in tallies)
@@ -86,14 +86,14 @@ class Reached(Covered):
         self._nodes = float(nodes)
 
     def figures(
-        self, tallies: list[_CoverTally], appraisal: Appraisal, weighs_rows: bool
+        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
     ) -> Figures:
         shares = _shares([tally.weight for tally in tallies], weighs_rows)
         reached = self._nodes * float(shares @ [tally.covered for tally in tallies])
         greedy = self._nodes * float(shares @ [tally.greedy_covered for tally in tallies])
         bound = None
-        if appraisal.gap is not None:
-            bound = min(self._nodes, reached + self._nodes * appraisal.gap)
+        if set_value.gap is not None:
+            bound = min(self._nodes, reached + self._nodes * set_value.gap)
         figures = {"reached": reached, "greedy_reached": greedy, "reached_bound": bound}
         return Figures(figures | {"total": self._nodes})
 
@@ -139,7 +139,7 @@ class MeanDistance(Units):
         )
 
     def figures(
-        self, tallies: list[_DistanceTally], appraisal: Appraisal, weighs_rows: bool
+        self, tallies: list[_DistanceTally], set_value: SetValue, weighs_rows: bool
     ) -> Figures:
         shares = _shares([tally.weight for tally in tallies], weighs_rows)
         if not shares.any():
@@ -149,8 +149,8 @@ class MeanDistance(Units):
             return np.asarray(shares @ [getattr(tally, field) for tally in tallies])
 
         bound = None
-        if appraisal.gap is not None:
-            excess = self._least_excess(float(mean("capped_excess")) - appraisal.gap, tallies)
+        if set_value.gap is not None:
+            excess = self._least_excess(float(mean("capped_excess")) - set_value.gap, tallies)
             # No set beats all sites together, which is a second proof.
             bound = max(float(mean("base")) + excess, float(mean("least_distance")))
         answer = {
@@ -158,8 +158,8 @@ class MeanDistance(Units):
             "greedy_mean_distance": float(mean("greedy_distance")),
             "mean_distance_bound": bound,
         }
-        gains = np.zeros(len(appraisal.chosen))
-        gains[appraisal.chosen > 0] = mean("losses")
+        gains = np.zeros(len(set_value.chosen))
+        gains[set_value.chosen > 0] = mean("losses")
         return Figures(answer, gains, _stranded_warnings(tallies))
 
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:

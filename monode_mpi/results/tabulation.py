@@ -15,9 +15,9 @@ from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.results.record import Record
 
 if TYPE_CHECKING:
-    from monode_mpi.evaluation.measurements import Findings
+    from monode_mpi.evaluation.measurements import Measurements
     from monode_mpi.problems.problem import Fit, Problem
-    from monode_mpi.solvers.answer import Appraisal
+    from monode_mpi.solvers.answer import SetValue
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
@@ -36,23 +36,23 @@ def tabulate(
     description: dict[str, Any],
     problem: Problem,
     item_facts: dict[str, list[Any]],
-    findings: Findings,
+    measurements: Measurements,
     versions: dict[str, str],
 ) -> Record:
-    hindsight, tallies, fit = findings.hindsight, findings.tallies, findings.fit
-    answer, appraisal = findings.answer, hindsight.appraisal
+    hindsight, tallies, fit = measurements.hindsight, measurements.tallies, measurements.fit
+    answer, set_value = measurements.answer, hindsight.set_value
     budgets = budgets_of(problem.constraint)
-    steps = _steps(findings, problem.goal)
+    steps = _steps(measurements, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
     coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
-    gains = findings.figures.gains
-    if gains is None and appraisal:
-        gains = appraisal.gains
+    gains = measurements.figures.gains
+    if gains is None and set_value:
+        gains = set_value.gains
     recommendations = [
         {
             "id": coordinates[j],
             "title": problem.titles.get(coordinates[j]),
-            "weight": findings.decisions[0, j],
+            "weight": measurements.decisions[0, j],
             "gain": None if gains is None else gains[j],
             **{name: facts[j] for name, facts in item_facts.items()},
         }
@@ -60,8 +60,8 @@ def tabulate(
     ]
     summary = {
         **description,
-        "warnings": [*problem.warnings, *findings.warnings],
-        "advice": findings.advice,
+        "warnings": [*problem.warnings, *measurements.warnings],
+        "advice": measurements.advice,
         "learning_seconds": max(by_agent.pop("learning_seconds")),
         "finish_seconds": max(by_agent.pop("finish_seconds")),
         "finish_sums": max(by_agent.pop("finish_sums")),
@@ -69,26 +69,26 @@ def tabulate(
         **_objectives(hindsight.by_step),
         "offline_gap": _known(hindsight.offline_gap),
         "convex": problem.convex,
-        "average_objective": _known(findings.objective.mean(axis=0)),
-        "average_local_objective": _known(findings.local_objective.mean(axis=0)),
+        "average_objective": _known(measurements.objective.mean(axis=0)),
+        "average_local_objective": _known(measurements.local_objective.mean(axis=0)),
         "final_objective": _known(hindsight.final),
         "regret": _known(steps["regret"][-1]),
         "holdout": _holdout(hindsight.held_out, fit.held_out if fit else {}),
         "model": fit and fit.about,
         "has_costs": bool(budgets and not budgets.has_equal_costs),
-        "sites": findings.sites,
+        "sites": measurements.sites,
         "item_name": problem.item_name,
         **by_agent,
         "recommendations": recommendations or None,
-        "answer": appraisal and _answer(appraisal) | findings.figures.answer,
+        "answer": set_value and _answer(set_value) | measurements.figures.answer,
         "privacy": None,
         "versions": _versions(versions),
     }
-    if answer and answer.appraisal:
-        summary["recommendations_objective"] = answer.appraisal.objective
+    if answer and answer.set_value:
+        summary["recommendations_objective"] = answer.set_value.objective
     # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
     return Record(
-        summary, findings.decisions + 0.0, coordinates, steps, fit.stored if fit else None
+        summary, measurements.decisions + 0.0, coordinates, steps, fit.stored if fit else None
     )
 
 
@@ -124,26 +124,26 @@ def _versions(of_mpi: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _answer(appraisal: Appraisal) -> dict[str, float | None]:
+def _answer(set_value: SetValue) -> dict[str, float | None]:
     return {
-        "objective": appraisal.objective,
-        "greedy_objective": appraisal.greedy_objective,
-        "upper_bound": appraisal.upper_bound,
+        "objective": set_value.objective,
+        "greedy_objective": set_value.greedy_objective,
+        "upper_bound": set_value.upper_bound,
     }
 
 
-def _steps(findings: Findings, goal: str) -> dict[str, Matrix]:
-    shape, by_step = findings.objective.shape, findings.hindsight.by_step
+def _steps(measurements: Measurements, goal: str) -> dict[str, Matrix]:
+    shape, by_step = measurements.objective.shape, measurements.hindsight.by_step
     baselines = {
         f"{name}_objective": np.broadcast_to(np.c_[by_step.get(name, np.nan)], shape)
         for name in BASELINES
     }
-    earned = findings.objective.cumsum(axis=0)
+    earned = measurements.objective.cumsum(axis=0)
     attainable = baselines["offline_objective"].cumsum(axis=0)
     return {
-        "objective": findings.objective,
-        "local_objective": findings.local_objective,
-        "disagreement": findings.disagreement,
+        "objective": measurements.objective,
+        "local_objective": measurements.local_objective,
+        "disagreement": measurements.disagreement,
         "regret": APPROXIMATION * attainable - earned
         if goal == "maximize"
         else earned - attainable,

@@ -101,6 +101,6 @@ class Checkpoints:
         return [int(step) for name in names if (step := name.rpartition("-")[2]).isdecimal()]
 
     def _remove_all_but(self, *steps: int | None) -> None:
-        doomed = [self._path(step) for step in self._own_steps() if step not in steps]
-        for path in (*doomed, *self._folder.glob(f".rank-{self._rank}-step-*.partial")):
+        outdated = [self._path(step) for step in self._own_steps() if step not in steps]
+        for path in (*outdated, *self._folder.glob(f".rank-{self._rank}-step-*.partial")):
             path.unlink(missing_ok=True)

@@ -61,12 +61,12 @@ def diagnose(thread_settings: Mapping[str, str]) -> list[Finding]:
         Finding("ok", "library", library_version()),
         tolerance,
         launcher,
-        *judge_ranks(facts),
+        *check_ranks(facts),
         exchange,
     ]
 
 
-def judge_ranks(facts: list[RankFacts]) -> Iterator[Finding]:
+def check_ranks(facts: list[RankFacts]) -> Iterator[Finding]:
     ranks_on = Counter(rank.host for rank in facts)
     software = sorted({rank.software for rank in facts})
     yield Finding("ok", "hosts", abridged(f"{host} ({count})" for host, count in ranks_on.items()))

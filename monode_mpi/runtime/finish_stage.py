@@ -10,12 +10,12 @@ from monode_mpi.constraints.rounding import round_to_set
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Array, Vector, dense
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.best_set import finished_set, mended_rounding
-from monode_mpi.solvers.greedy import Search
+from monode_mpi.solvers.best_set import finished_set, repaired_rounding
+from monode_mpi.solvers.pooled_reward import PooledReward
 from monode_mpi.solvers.pooling import Sites
 
 
-class Handover:
+class FinishStage:
     """It is begun anew if an agent is lost, since sums over different agents do not compare."""
 
     def __init__(self, parts: Parts, tick: Callable[[], None]) -> None:
@@ -43,16 +43,16 @@ class Handover:
         sites, empty = self._sites(), stream.pooled(horizon, count)
         if sites.total(np.array([empty is None])).item() or empty is None:
             return rounded
-        search, learned = Search(empty, budgets, sites), sites.firsts(rounded.x)
+        reward, learned = PooledReward(empty, budgets, sites), sites.firsts(rounded.x)
         if self._finish:
-            return finished_set(search, learned, stream.fresh(count))
-        return mended_rounding(search, learned, sites.firsts(decision))
+            return finished_set(reward, learned, stream.fresh(count))
+        return repaired_rounding(reward, learned, sites.firsts(decision))
 
     def _sites(self) -> Sites:
         rank, rows = self._network.team.rank, self._workload.stream.rows
         if self._network.link_failure == 1:
             return Sites(np.asarray, rank=0, share=1.0, rows=rows)
-        weight = self._workload.holding.weight
+        weight = self._workload.site_data.weight
         return Sites.counted(self._total, rank, rows, self._workload.weighs_rows, weight)
 
     def _total(self, own: Array) -> Array:

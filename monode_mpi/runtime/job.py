@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monode_mpi.assembly.finish_plan import no_finish
 from monode_mpi.assembly.parts import Parts, assemble
-from monode_mpi.evaluation.measurements import Findings
+from monode_mpi.evaluation.measurements import Measurements
 from monode_mpi.mpi.team import Team
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.claiming import claim
@@ -41,9 +41,9 @@ def run_job(
             run.play()  # Stage 3
 
             def conclude() -> None:
-                answer = run.hand_over()  # Stage 4
-                findings = run.evaluate(answer)  # Stage 5
-                team.on_root(lambda: _record(folder, parts, findings))  # Stage 6
+                answer = run.find_answer()  # Stage 4
+                measurements = run.evaluate(answer)  # Stage 5
+                team.on_root(lambda: _record(folder, parts, measurements))  # Stage 6
                 checkpoints.clear()
 
             network.surviving(conclude)
@@ -60,17 +60,19 @@ def _is_of_0_2(settings: Settings) -> bool:
     return is_of_0_2(Path(settings.out or "").expanduser())
 
 
-def _record(folder: Path, parts: Parts, findings: Findings | None) -> None:
+def _record(folder: Path, parts: Parts, measurements: Measurements | None) -> None:
     from monode_mpi.results.folder import finish_folder
     from monode_mpi.results.tabulation import tabulate, with_lost_agents
 
-    assert findings
+    assert measurements
     parts.description["config"] |= parts.agent.resolved_options()  # A checkpoint may have chosen.
     workload = parts.workload
-    if workload.finish and not (findings.answer and findings.answer.is_finished):
+    if workload.finish and not (measurements.answer and measurements.answer.is_finished):
         parts.description["notes"].append(no_finish("the functions have no method value(x)"))
     versions = parts.network.team.transport.versions()
-    record = tabulate(parts.description, workload.problem, workload.item_facts, findings, versions)
+    record = tabulate(
+        parts.description, workload.problem, workload.item_facts, measurements, versions
+    )
     # The survivors may notice a step or two later, but the step of a planned drop is known.
     lost = [
         {"rank": rank, "step": min(step, parts.drops.get(rank, step))}

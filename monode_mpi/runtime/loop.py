@@ -15,16 +15,16 @@ from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.evaluation.backlog import Backlog
-from monode_mpi.evaluation.hindsight import Question
-from monode_mpi.evaluation.measurements import Findings, Testimony, conclude
+from monode_mpi.evaluation.hindsight import Evaluation
+from monode_mpi.evaluation.measurements import AgentReport, Measurements, conclude
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.network.membership import Reached
 from monode_mpi.problems.free_items import narrowed
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
-from monode_mpi.runtime.finish_stage import Handover
+from monode_mpi.runtime.finish_stage import FinishStage
 from monode_mpi.runtime.progress import Progress
-from monode_mpi.runtime.stopping import Decree, Stopping
+from monode_mpi.runtime.stopping import CheckpointVote, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch
 from monode_mpi.solvers.answer import Answer
 
@@ -49,7 +49,7 @@ class Run(Resumable):
         self._parts, self._team = parts, parts.network.team
         constraint = parts.workload.problem.constraint
         self._pinned = constraint if isinstance(constraint, Pinned) else None
-        self._question = Question(
+        self._evaluation = Evaluation(
             parts.workload.stream,
             parts.workload.horizon,
             CheckedSet(constraint),
@@ -57,9 +57,9 @@ class Run(Resumable):
             parts.offline_steps,
             parts.is_global,
             parts.workload.weighs_rows,
-            parts.workload.holding,
+            parts.workload.site_data,
         )
-        self.observer = Observer(self._team, self._question)
+        self.observer = Observer(self._team, self._evaluation)
         self.backlog = Backlog() if parts.is_global and not parts.network.can_meet else None
         self.stopwatch = Stopwatch(self._network)
         self._drop_step = parts.drops.get(parts.network.rank)
@@ -124,12 +124,12 @@ class Run(Resumable):
         """Writes a checkpoint, and perhaps stops, if that is what the agents have agreed on."""
         network, step, horizon = self._network, self.agent.step, self._workload.horizon
         is_learning = step < horizon
-        decree = (
+        vote = (
             self._stopping.poll(is_learning)
             if network.is_asynchronous
             else self._stopping.tick(step)
         )
-        if not decree.save:
+        if not vote.save:
             return
         if self.backlog is None and self.observer.evaluated < step:
             self._observe()
@@ -139,7 +139,7 @@ class Run(Resumable):
             step = self._slowest_step()
             if step == horizon:  # A checkpoint at the horizon must hold a finished agent.
                 return
-        self._obey(decree, step)
+        self._save_checkpoint(vote, step)
 
     def _slowest_step(self) -> int:
         return min(self._team.share(self.agent.step))
@@ -151,34 +151,34 @@ class Run(Resumable):
         self._stopping.is_anyone_learning = reached.least_step < self._workload.horizon
         self._progress.say(f"going on without agent {abridged(self._network.membership.lost)}")
 
-    def hand_over(self) -> Answer | None:
+    def find_answer(self) -> Answer | None:
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         self.stopwatch.lap(None)
-        self._handover = Handover(self._parts, self._ticker("finish"))
+        self._finish_stage = FinishStage(self._parts, self._ticker("finish"))
         with self._team.time_limit_of(self._network.links):
-            answer = self._handover.answer(self._decision())
-        self.stopwatch.lap("finish" if self._handover.sums else None)
+            answer = self._finish_stage.answer(self._decision())
+        self.stopwatch.lap("finish" if self._finish_stage.sums else None)
         return answer
 
-    def evaluate(self, answer: Answer | None) -> Findings | None:
+    def evaluate(self, answer: Answer | None) -> Measurements | None:
         agent, problem, observer = self.agent, self._workload.problem, self.observer
         when_apart, finish = agent.remedy_when_apart(), self._workload.finish
         if self._network.link_failure == 1:
             when_apart = "every link is cut, so lower --link-failure"
-        own = Testimony(
+        own = AgentReport(
             self._decision(),
             answer,
             self._tally,
             problem,
             agent.remedy,
             when_apart,
-            bool(finish and finish.judges_learner),
+            bool(finish and finish.warns_of_learner),
         )
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         with self._team.time_limit_of(self._network.links):
             if self.backlog is not None:
-                observer = self.backlog.observed(self._team, self._question)
-            return conclude(self._team, self._question, observer, own, self._ticker("evaluation"))
+                observer = self.backlog.observed(self._team, self._evaluation)
+            return conclude(self._team, self._evaluation, observer, own, self._ticker("evaluation"))
 
     def _decision(self) -> Vector:
         if self._pinned:
@@ -190,9 +190,9 @@ class Run(Resumable):
         ticks = count()
 
         def tick() -> None:
-            if (decree := self._stopping.tick(next(ticks))).save:
+            if (vote := self._stopping.tick(next(ticks))).save:
                 self.stopwatch.lap(stage)
-                self._obey(decree, self.agent.step)
+                self._save_checkpoint(vote, self.agent.step)
 
         return tick
 
@@ -205,11 +205,11 @@ class Run(Resumable):
         wait_for_all()
         self.stopwatch.lap("evaluation")
 
-    def _obey(self, decree: Decree, step: int) -> None:
+    def _save_checkpoint(self, vote: CheckpointVote, step: int) -> None:
         self._checkpoints.save(step, self.state())
         self._stopping.note_save()
         self.stopwatch.lap(None)
-        if decree.stop:
+        if vote.stop:
             where = self._checkpoints.run_folder
             raise StoppedError(
                 f"stopped after step {step:,}; rerun with --resume and --out {where}"
@@ -224,8 +224,8 @@ class Run(Resumable):
             "rounds": network.rounds,
             "vectors_sent": network.vectors_sent,
             "bytes_sent": network.bytes_sent,
-            "finish_sums": self._handover.sums,
-            "finish_bytes_sent": self._handover.bytes_sent,
+            "finish_sums": self._finish_stage.sums,
+            "finish_bytes_sent": self._finish_stage.bytes_sent,
             "finish_seconds": stopwatch.finish,
             "learning_seconds": stopwatch.learning,
             "evaluation_seconds": stopwatch.evaluation,

@@ -12,7 +12,7 @@ from monode_mpi.mpi.transport import Ballot
 SECONDS_BETWEEN_VOTES = 2.0
 
 
-class Decree(NamedTuple):
+class CheckpointVote(NamedTuple):
     save: bool = False
     stop: bool = False
 
@@ -30,33 +30,33 @@ class Stopping:
         # Among asynchronous agents: whether any of them has steps left, as far as all know.
         self.is_anyone_learning = True
 
-    def tick(self, number: int) -> Decree:
+    def tick(self, number: int) -> CheckpointVote:
         """For agents in rounds, who all count the same ticks."""
         if number < self._next_vote:
-            return Decree()
+            return CheckpointVote()
         now, team = time.monotonic(), self._team
         own = np.array([self._stop_requested(), now - self._last_save, now - self._last_vote])
         stop, unsaved, elapsed = team.broadcast(team.mean_on_root(own))
         wanted = self._seconds_between_votes() / max(elapsed, 1e-9)
         self._stride = max(1, int(self._stride * min(wanted, 8)))
         self._next_vote, self._last_vote = number + self._stride, time.monotonic()
-        return self._decree(stop, unsaved)
+        return self._outcome(stop, unsaved)
 
-    def poll(self, is_learning: bool) -> Decree:
+    def poll(self, is_learning: bool) -> CheckpointVote:
         """For asynchronous agents, who never wait for the outcome."""
         now = time.monotonic()
         if self._ballot is None:
             if is_learning and now - self._last_vote < self._seconds_between_votes():
-                return Decree()
+                return CheckpointVote()
             votes = np.array([self._stop_requested(), now - self._last_save, is_learning])
             self._ballot = self._team.transport.ballot(votes)
         outcome = self._ballot()
         if outcome is None:
-            return Decree()
+            return CheckpointVote()
         stop, unsaved, learning = outcome
         self._ballot, self._last_vote = None, time.monotonic()
         self.is_anyone_learning = bool(learning)
-        return self._decree(stop, unsaved)
+        return self._outcome(stop, unsaved)
 
     def start_anew(self, first_vote: int) -> None:
         """Drops any vote under way. The next one in rounds is at the tick `first_vote`."""
@@ -73,5 +73,5 @@ class Stopping:
     def _seconds_between_votes(self) -> float:
         return min(SECONDS_BETWEEN_VOTES, self._save_every)
 
-    def _decree(self, stop: float, unsaved: float) -> Decree:
-        return Decree(save=bool(stop or unsaved >= self._save_every), stop=bool(stop))
+    def _outcome(self, stop: float, unsaved: float) -> CheckpointVote:
+        return CheckpointVote(save=bool(stop or unsaved >= self._save_every), stop=bool(stop))

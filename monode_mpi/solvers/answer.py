@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from monode_mpi.core.vectors import Indices, Vector
 
 
-class Appraisal(NamedTuple):
+class SetValue(NamedTuple):
     """What a set is worth on all rows, beside greedy's set."""
 
     chosen: Vector
@@ -26,7 +26,7 @@ class Answer(NamedTuple):
     is_finished: bool
     # The items of a set, in the order in which to list them.
     items: Indices | None = None
-    appraisal: Appraisal | None = None
+    set_value: SetValue | None = None
     is_monotone: bool = True
     # How a model was fitted.
     about: Mapping[str, Any] = {}

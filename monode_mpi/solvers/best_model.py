@@ -14,9 +14,9 @@ from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
 from monode_mpi.solvers.frank_wolfe import certified_minimum
-from monode_mpi.solvers.lbfgs import Probe, descend
-from monode_mpi.solvers.pooled_loss import Judged, Pool
-from monode_mpi.solvers.principal_axes import Frame
+from monode_mpi.solvers.lbfgs import Iterate, lbfgs
+from monode_mpi.solvers.pooled_loss import LossAndGradient, PooledLoss
+from monode_mpi.solvers.principal_axes import PrincipalAxes
 
 # The shares of the objective that may be left to gain, for the answer and for a fold.
 FINAL_SHARE, TRIAL_SHARE = 1e-12, 1e-3
@@ -27,8 +27,8 @@ LEAST_PENALTY = 1e-4
 # The search ends where the loss on rows left out is this much above its lowest.
 CLEARLY_WORSE = 1.02
 # Each lower penalty must gain this much over all rows. Otherwise a small table in which no row
-# happens to be misjudged would get none at all.
-PRICE_OF_FREEDOM = 0.15
+# happens to be misclassified would get none at all.
+LEAST_GAIN = 0.15
 # Folds are fitted until this many rows have been left out, if their weights are not too many.
 ROWS_TO_LEAVE_OUT, MOST_WEIGHTS = 20_000, 2**21
 
@@ -39,10 +39,10 @@ class Validation(NamedTuple):
     share_of_loss: float
 
 
-class _Reached(NamedTuple):
+class _Minimum(NamedTuple):
     point: Array
-    # What the pool says of it.
-    judged: Judged
+    # The pooled loss there, without the penalty.
+    evaluated: LossAndGradient
     has_converged: bool
 
 
@@ -55,126 +55,130 @@ class Fitted(NamedTuple):
     has_converged: bool
 
 
-class Fitter:
-    """`units` are as for a `Frame`."""
+class ModelFitter:
+    """`units` are as for `PrincipalAxes`."""
 
-    def __init__(self, pool: Pool, units: Vector) -> None:
-        self._pool, self._rows = pool, pool.rows
-        self._frame = Frame(*pool.moments(), units)
-        self._per_penalty = _per_penalty(pool)
+    def __init__(self, pooled: PooledLoss, units: Vector) -> None:
+        self._pooled, self._rows = pooled, pooled.rows
+        self._axes = PrincipalAxes(*pooled.moments(), units)
+        self._per_penalty = _per_penalty(pooled)
 
     def fit(self, penalty: float | None) -> Fitted:
         """Without a `penalty`, it is chosen by cross-validation."""
-        validation, point = None, np.zeros((self._pool.loss.outputs, 1, self._pool.width))
+        validation, point = None, np.zeros((self._pooled.loss.outputs, 1, self._pooled.width))
         if penalty is None:
-            if self._pool.loss.outputs == 1 and self._frame.is_diagonal:
+            if self._pooled.loss.outputs == 1 and self._axes.is_diagonal:
                 validation = self._leaving_one_out()
             else:
                 validation, point = self._leaving_folds_out()
             penalty = validation.penalty
-        judged = None
+        evaluated = None
         for _ in range(FINAL_STEPS // STEPS):  # Each start guesses the curvature anew.
-            point, judged, has_converged = self._minimum(point, judged, penalty, 0)
+            point, evaluated, has_converged = self._minimum(point, evaluated, penalty, 0)
             if has_converged:
                 break
-        weights = self._frame.weights(point)[:, 0].T
-        weights[-1] -= self._pool.shift @ weights
+        weights = self._axes.weights(point)[:, 0].T
+        weights[-1] -= self._pooled.shift @ weights
         return Fitted(weights, penalty, validation and validation.share_of_loss, has_converged)
 
-    def _minimum(self, start: Array, known: Judged | None, penalty: float, folds: int) -> _Reached:
-        """`known` is what the pool says of `start`, if it has been asked."""
-        pool, frame = self._pool, self._frame
-        stiffness = penalty * self._per_penalty * frame.is_penalized
-        latest = known or pool.judge(frame.weights(start), folds)
+    def _minimum(
+        self, start: Array, known: LossAndGradient | None, penalty: float, folds: int
+    ) -> _Minimum:
+        """`known` is the pooled loss at `start`, if it has been evaluated."""
+        pooled, axes = self._pooled, self._axes
+        l2_factors = penalty * self._per_penalty * axes.is_penalized
+        latest = known or pooled.evaluate(axes.weights(start), folds)
 
-        def penalized(point: Array) -> Probe:
-            pull = stiffness * point
-            gradient = frame.pulled_back(latest.gradient) + pull
-            value = latest.loss + float(np.vdot(pull, point)) / 2
-            return Probe(point.ravel(), value, gradient.ravel())
+        def penalized(point: Array) -> Iterate:
+            penalty_gradient = l2_factors * point
+            gradient = axes.pulled_back(latest.gradient) + penalty_gradient
+            value = latest.loss + float(np.vdot(penalty_gradient, point)) / 2
+            return Iterate(point.ravel(), value, gradient.ravel())
 
-        def probe(flat: Vector) -> Probe:
+        def evaluate_at(flat: Vector) -> Iterate:
             nonlocal latest
-            latest = pool.judge(frame.weights(point := flat.reshape(start.shape)), folds)
+            latest = pooled.evaluate(axes.weights(point := flat.reshape(start.shape)), folds)
             return penalized(point)
 
-        curvatures = pool.loss.curvature(latest.loss / start.shape[1]) * frame.variances + stiffness
+        curvature = pooled.loss.curvature(latest.loss / start.shape[1])
+        curvatures = curvature * axes.variances + l2_factors
         inverses = np.broadcast_to(1 / curvatures, start.shape).ravel()
         share = TRIAL_SHARE if folds else FINAL_SHARE
-        end, has_converged = descend(probe, penalized(start), inverses, share, STEPS)
-        return _Reached(end.point.reshape(start.shape), latest, has_converged)
+        end, has_converged = lbfgs(evaluate_at, penalized(start), inverses, share, STEPS)
+        return _Minimum(end.point.reshape(start.shape), latest, has_converged)
 
     def _penalties(self, ratio: float) -> Vector:
         """Each is `ratio` times less than the one before."""
-        variances = self._frame.variances[:-1]
+        variances = self._axes.variances[:-1]
         most = 10 * self._rows * variances.max()
         usual = np.median(variances[variances > 1e-9 * variances.max()])
-        least = LEAST_PENALTY * min(1.0, usual, 100 * self._frame.least_feature_variance)
+        least = LEAST_PENALTY * min(1.0, usual, 100 * self._axes.least_feature_variance)
         return np.asarray(ratio ** np.arange(math.log(most, ratio), math.log(least, ratio), -1))
 
     def _leaving_one_out(self) -> Validation:
         """For squared errors, a row's error when it is left out follows from its leverage."""
-        pool, frame = self._pool, self._frame
+        pooled, axes = self._pooled, self._axes
         penalties = self._penalties(1.5)
         penalties = np.append(1e9 * penalties[0], penalties)
-        stiffness = np.outer(frame.is_penalized, penalties * self._per_penalty)
-        inverses = 1 / (frame.variances[:, np.newaxis] + stiffness)
-        toward = -frame.pulled_back(pool.judge(np.zeros((1, 1, pool.width))).gradient).ravel()
+        l2_factors = np.outer(axes.is_penalized, penalties * self._per_penalty)
+        inverses = 1 / (axes.variances[:, np.newaxis] + l2_factors)
+        toward = -axes.pulled_back(pooled.evaluate(np.zeros((1, 1, pooled.width))).gradient).ravel()
         points, squares = toward[:, np.newaxis] * inverses, np.zeros(len(penalties))
-        for features, labels, _ in pool.blocks:
-            rows = frame.pulled_back(features if hasattr(features, "flat") else features.toarray())
-            leverages = rows**2 @ inverses * pool.row_share
+        for features, labels, _ in pooled.blocks:
+            rows = axes.pulled_back(features if hasattr(features, "flat") else features.toarray())
+            leverages = rows**2 @ inverses * pooled.row_share
             errors = (rows @ points - labels[:, np.newaxis]) / (1 - leverages).clip(1e-12)
             squares += (errors**2).sum(axis=0)
-        losses = pool.mean(squares / pool.own_rows)
+        losses = pooled.mean(squares / pooled.own_rows)
         best = max(1, int(losses.argmin()))
         return Validation(float(penalties[best]), float(losses[best] / (losses[0] or 1)))
 
     def _leaving_folds_out(self) -> tuple[Validation, Array]:
         """All folds are fitted together. It also gives a start for the model of all rows."""
-        pool, folds = self._pool, 10 if self._rows < 1000 else 5
+        pooled, folds = self._pooled, 10 if self._rows < 1000 else 5
         wanted = math.ceil(ROWS_TO_LEAVE_OUT * folds / self._rows)
-        models = max(1, min(folds, wanted, MOST_WEIGHTS // (pool.loss.outputs * pool.width)))
-        point, ratio = np.zeros((pool.loss.outputs, models, pool.width)), 4.0
+        models = max(1, min(folds, wanted, MOST_WEIGHTS // (pooled.loss.outputs * pooled.width)))
+        point, ratio = np.zeros((pooled.loss.outputs, models, pooled.width)), 4.0
         penalties = self._penalties(ratio)
-        point, judged, _ = self._minimum(point, None, 1e9 * penalties[0], folds)
-        flat = judged.loss / (folds - 1)  # For as many rows as are left out.
+        point, evaluated, _ = self._minimum(point, None, 1e9 * penalties[0], folds)
+        flat = evaluated.loss / (folds - 1)  # For as many rows as are left out.
         losses, costs, start = list[float](), list[float](), point
         for penalty in penalties:
-            point, judged, _ = self._minimum(point, judged, penalty, folds)
-            cost = judged.left_out_loss + len(costs) * PRICE_OF_FREEDOM / self._rows
+            point, evaluated, _ = self._minimum(point, evaluated, penalty, folds)
+            cost = evaluated.left_out_loss + len(costs) * LEAST_GAIN / self._rows
             if cost < min(costs, default=np.inf):
                 start = point
-            losses.append(judged.left_out_loss)
+            losses.append(evaluated.left_out_loss)
             costs.append(cost)
             # Features that are far smaller than others come into play only at far lower penalties.
-            is_holding_back = penalty > self._frame.least_feature_variance and self._frame.is_graded
+            is_holding_back = penalty > self._axes.least_feature_variance and self._axes.is_graded
             if cost > CLEARLY_WORSE * min(costs) and not is_holding_back:
                 break
         penalty = float(penalties[0] / ratio ** _lowest_place(costs))
         return Validation(penalty, min(losses) / (flat or 1)), start.mean(axis=1, keepdims=True)
 
 
-def fit_within(within: CheckedSet, pool: Pool, units: Vector, free: Fitted) -> Fitted:
+def fit_within(within: CheckedSet, pooled: PooledLoss, units: Vector, free: Fitted) -> Fitted:
     """For when the `free` model lies outside the set."""
     penalty = free.penalty
     if free.share_of_loss is not None and isinstance(within.given, Ball):
         penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
-    stiffness = penalty * _per_penalty(pool) * np.append(units, 0)[:, np.newaxis] ** 2
+    l2_factors = penalty * _per_penalty(pooled) * np.append(units, 0)[:, np.newaxis] ** 2
 
     def evaluate(x: Vector) -> tuple[float, Vector]:
-        weights = x.reshape(pool.width, -1)
-        loss, gradient, _ = pool.judge(weights.T[:, np.newaxis])
-        pull = stiffness * weights
-        return loss + float(np.vdot(pull, weights)) / 2, (gradient[:, 0].T + pull).ravel()
+        weights = x.reshape(pooled.width, -1)
+        loss, gradient, _ = pooled.evaluate(weights.T[:, np.newaxis])
+        penalty_gradient = l2_factors * weights
+        value = loss + float(np.vdot(penalty_gradient, weights)) / 2
+        return value, (gradient[:, 0].T + penalty_gradient).ravel()
 
     x, gap = certified_minimum(evaluate, within, FINAL_STEPS)
-    return Fitted(x.reshape(pool.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
+    return Fitted(x.reshape(pooled.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
 
 
-def _per_penalty(pool: Pool) -> float:
+def _per_penalty(pooled: PooledLoss) -> float:
     """Two classes share what scikit-learn holds in one vector, each with half of it."""
-    return (2 if pool.loss.outputs == 2 else 1) / pool.rows
+    return (2 if pooled.loss.outputs == 2 else 1) / pooled.rows
 
 
 def _lowest_place(losses: list[float]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Vector
-from monode_mpi.solvers.lbfgs import Probe, descend
+from monode_mpi.solvers.lbfgs import Iterate, lbfgs
 
 # The convex search ends once its certified gap is this share of the first one.
 GAP_SHARE = 1e-5
@@ -75,9 +75,9 @@ def certified_minimum(evaluate: ValueAndGradient, constraint: CheckedSet, steps:
 def _free_minimum(evaluate: ValueAndGradient, start: Vector, steps: int) -> Minimum:
     """Without a set there is no Frank-Wolfe gap, so nothing is certified."""
 
-    def probe(x: Vector) -> Probe:
-        return Probe(x, *evaluate(x))
+    def evaluate_at(x: Vector) -> Iterate:
+        return Iterate(x, *evaluate(x))
 
-    first = probe(start)
+    first = evaluate_at(start)
     inverses = np.full(len(start), 1 / (np.linalg.norm(first.gradient) or 1))
-    return Minimum(descend(probe, first, inverses, share=1e-17, steps=steps)[0].point, math.nan)
+    return Minimum(lbfgs(evaluate_at, first, inverses, share=1e-17, steps=steps)[0].point, math.nan)

@@ -24,7 +24,7 @@ class Loss(ABC):
     outputs: int
 
     @abstractmethod
-    def judge(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
+    def losses_and_slopes(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
         """From outputs by models by rows: the losses, as models by rows, and their slopes."""
 
     @abstractmethod
@@ -40,7 +40,7 @@ class Block(NamedTuple):
     places: Indices
 
 
-class Judged(NamedTuple):
+class LossAndGradient(NamedTuple):
     """Means over all rows, in which a row that is left out counts as 0."""
 
     loss: float
@@ -48,7 +48,7 @@ class Judged(NamedTuple):
     left_out_loss: float
 
 
-class Pool:
+class PooledLoss:
     def __init__(self, loss: Loss, rows: Rows, width: int, sites: Sites) -> None:
         self.loss, self.width, self.own_rows = loss, width, len(rows)
         self.mean, self.rows, self.row_share = sites.mean, sites.rows, sites.share / len(rows)
@@ -62,13 +62,13 @@ class Pool:
             features = some.dense(width) if is_dense else _compressed(some, width)
             self.blocks.append(Block(features, some.labels, places[first : first + at_once]))
 
-    def judge(self, weights: Array, folds: int = 0) -> Judged:
+    def evaluate(self, weights: Array, folds: int = 0) -> LossAndGradient:
         """Model m leaves out the rows whose place is m more than a multiple of `folds`."""
         flat, models = weights.reshape(-1, self.width), np.arange(weights.shape[1])[:, np.newaxis]
         gradient, whole, left_out = np.zeros(flat.shape), 0.0, 0.0
         for features, labels, places in self.blocks:
             outputs = (flat @ features.T).reshape(*weights.shape[:2], -1)
-            losses, slopes = self.loss.judge(outputs, labels)
+            losses, slopes = self.loss.losses_and_slopes(outputs, labels)
             whole += losses.sum()
             if folds:
                 is_left_out = places % folds == models
@@ -76,7 +76,7 @@ class Pool:
                 slopes *= ~is_left_out
             gradient += slopes.reshape(len(flat), -1) @ features
         mean = self.mean(np.append(gradient, (whole - left_out, left_out)) / self.own_rows)
-        return Judged(float(mean[-2]), mean[:-2].reshape(weights.shape), float(mean[-1]))
+        return LossAndGradient(float(mean[-2]), mean[:-2].reshape(weights.shape), float(mean[-1]))
 
     def moments(self) -> tuple[Vector, Array]:
         """The features' means, and their covariances; of too many features, only the variances.

@@ -10,7 +10,7 @@ GRADED = 1e8
 LEAST_VARIANCE = 1e-13
 
 
-class Frame:
+class PrincipalAxes:
     """Coordinates in which the features are centred, and the penalty is a plain sum of squares.
 
     Args:

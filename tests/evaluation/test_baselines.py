@@ -12,8 +12,9 @@ from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.quadratic import QuadraticStream
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
-from monode_mpi.solvers.greedy import Search
-from monode_mpi.solvers.marginal_gains import Served, Tried
+from monode_mpi.solvers.greedy import greedy
+from monode_mpi.solvers.marginal_gains import BlackBoxGains, FacilityGains
+from monode_mpi.solvers.pooled_reward import PooledReward
 from monode_mpi.solvers.pooling import Sites
 
 from helpers import Distance, facility, random_ratings, rows_of
@@ -70,12 +71,14 @@ def test_greedy_matches_one_that_tries_every_item(kind, seed, reward):
     ratings = rng.random((30, 8)) ** 4
     if reward != "quadratic":
         function = facility(ratings)
-    empty = Tried.at(function, np.zeros(8))
+    empty = BlackBoxGains.at(function, np.zeros(8))
     if reward == "rated":
         model = FacilityLocation()
-        empty = Served.by_none(model, model.arranged(rows_of(ratings)), np.full(30, 1 / 30), 8)
-    search = Search(empty, budgets_of(constraint), Sites(np.asarray, 0, 1.0, 30))
-    chosen = search.greedy(search.smallest).chosen
+        empty = FacilityGains.of_empty_set(
+            model, model.arranged(rows_of(ratings)), np.full(30, 1 / 30), 8
+        )
+    reward = PooledReward(empty, budgets_of(constraint), Sites(np.asarray, 0, 1.0, 30))
+    chosen = greedy(reward, reward.smallest).chosen
     expected = max(plain_greedy(function.value, costs, fits, flag) for flag in (False, True))
     assert fits(chosen) and set(chosen) == {0, 1}
     assert function.value(chosen) == pytest.approx(expected)

@@ -5,7 +5,7 @@ import sys
 import psutil
 import pytest
 
-from monode_mpi.runtime.diagnosis import RankFacts, judge_ranks
+from monode_mpi.runtime.diagnosis import RankFacts, check_ranks
 
 from harness import ROOT, Job, answers, start_run
 
@@ -164,7 +164,7 @@ def test_without_mpi_the_doctor_and_the_sweep_name_the_remedy(tmp_path):
 
 def test_the_doctor_has_a_remedy_for_each_fault():
     facts = [RankFacts("a", frozenset({0}), 8, 2**25, software) for software in ("old", "new")]
-    faults = [finding for finding in judge_ranks(facts) if finding.verdict != "ok"]
+    faults = [finding for finding in check_ranks(facts) if finding.verdict != "ok"]
     assert [fault.subject.split()[0] for fault in faults] == [
         "software",
         "cores",
