@@ -285,13 +285,13 @@ class Agent(Resumable, ABC):
     def _gradient_to_keep(self, function: Any, x: Vector, may_lend: bool = False) -> Gradient:
         """`cost_gradient`, but sparse if the function offers that and it takes less room."""
         if not hasattr(function, "sparse_gradient"):
-            return Gradient(self.cost_gradient(function, x))
+            return self.cost_gradient(function, x)
         self.gradient_evaluations += 1
         at = read_only(x.view()) if may_lend else x.copy()
         indices, values = checked_sparse(function.sparse_gradient(at), self.dimension)
         if 2 * len(indices) > self.dimension:
-            return Gradient(self._as_cost(dense(indices, values, self.dimension)))
-        return Gradient(self._as_cost(values), indices)
+            return self._as_cost(dense(indices, values, self.dimension))
+        return Sparse(indices, self._as_cost(values))
 
     def _as_cost(self, gradient: Vector) -> Vector:
         """A copy, since the function may reuse its array."""

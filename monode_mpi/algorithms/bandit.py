@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.monode import BlockAgent
 from monode_mpi.algorithms.oracles import make_oracles
 from monode_mpi.algorithms.schedules import floor_power
@@ -108,7 +107,7 @@ class BanditFrankWolfe(BlockAgent):
             band = s * BASELINE_BANDS // self.exploration_steps
             baseline = self._explored_total[band] / max(1, self._explorations[band])
             slope = self.dimension / self.delta * (reward - baseline * self._uses_baseline)
-            self._gradients[s] = Gradient(-slope * self._direction)  # line 17, as a cost
+            self._gradients[s] = -slope * self._direction  # line 17, as a cost
             self._explored_total[band] += reward
             self._explorations[band] += 1
 

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.algorithms.gradients import Gradient, subtract_from
 from monode_mpi.algorithms.new_items import NewItems
 from monode_mpi.algorithms.regrouping import Past, common_past, renumbered
 from monode_mpi.algorithms.summing import Mixing, SummingAgent
 from monode_mpi.algorithms.sums import Layout
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.catalogue import WITHDRAWN, Catalogue
-from monode_mpi.core.vectors import Array, Indices, Mask, Vector
+from monode_mpi.core.vectors import Array, Indices, Mask, Sparse, Vector
 
 FRANK_WOLFE_STEPS = 30
 
@@ -107,7 +107,7 @@ class ChangingAgent(SummingAgent):
         if self._own_mean_stands_alone and was_relayed and mixing == "relay":
             # Every site takes on the common age, so a younger one is credited as new items are.
             self._new_items.include_all(own, own_steps)
-            self._new_items.further_credit(common.steps).subtract_from(own)
+            subtract_from(own, self._new_items.further_credit(common.steps))
             z = own
 
         catalogue.traits, catalogue.is_withdrawn = common.traits, common.is_withdrawn
@@ -200,13 +200,14 @@ class ChangingAgent(SummingAgent):
 
     def _on_offer(self, cost: Gradient) -> Gradient:
         """Late feedback may lack the newest items, and still have withdrawn ones."""
-        values, indices = cost
-        if indices is None and len(values) < self.dimension:
-            values = np.pad(values, (0, self.dimension - len(values)))
-        if len(self._withdrawn):
-            is_withdrawn = self._catalogue.is_withdrawn
-            values = np.where(is_withdrawn if indices is None else is_withdrawn[indices], 0, values)
-        return Gradient(values, indices)
+        is_withdrawn = self._catalogue.is_withdrawn
+        if isinstance(cost, Sparse):
+            if len(self._withdrawn):
+                cost = Sparse(cost.indices, np.where(is_withdrawn[cost.indices], 0, cost.values))
+            return cost
+        if len(cost) < self.dimension:
+            cost = np.pad(cost, (0, self.dimension - len(cost)))
+        return np.where(is_withdrawn, 0, cost) if len(self._withdrawn) else cost
 
     def _add(self, cost: Gradient, number: float) -> None:
         self._sums.add(cost, number)

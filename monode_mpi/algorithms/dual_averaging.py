@@ -8,6 +8,7 @@ import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.changing import ChangingAgent
+from monode_mpi.algorithms.gradients import squared_length
 from monode_mpi.algorithms.schedules import boosting_scale, retention
 from monode_mpi.algorithms.summing import Mixing
 from monode_mpi.algorithms.sums import NOWHERE, Layout
@@ -115,7 +116,7 @@ class DualAveraging(ChangingAgent):
         if self._is_boosted:
             x = x * boosting_scale(self.seed, self.network.rank, self.gradient_evaluations)
         cost = self._on_offer(self._gradient_to_keep(function, x, may_lend=self._is_sparse))
-        self._add(cost, 0.0 if self._follows_gains else cost.squared_norm())
+        self._add(cost, 0.0 if self._follows_gains else squared_length(cost))
 
     def _decide_from(self, view: Entries, is_step: bool) -> None:
         where, z, total = view

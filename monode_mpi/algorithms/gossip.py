@@ -96,7 +96,7 @@ class CompressedGossip(Gossip):
     def add(self, cost: Gradient, number: float) -> None:
         super().add(cost, number)
         if self._layout.is_sparse:
-            changed = cost.values.nonzero()[0] if cost.indices is None else cost.indices
+            changed = cost.indices if isinstance(cost, Sparse) else cost.nonzero()[0]
             self._candidates = distinct(np.concatenate((self._candidates, changed)))
 
     def widen(self, layout: Layout) -> None:

@@ -1,50 +1,52 @@
-"""A block's gradients, kept until its rounds need them. Sparse ones stay sparse."""
+"""Gradients, which stay sparse if a function gives them so."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monode_mpi.core.state import Resumable, State
-from monode_mpi.core.vectors import Indices, Vector, squared_norm
+from monode_mpi.core.vectors import Sparse, Vector, squared_norm
+
+Gradient: TypeAlias = Vector | Sparse
+ZERO = Sparse(np.empty(0, dtype=np.intp), np.empty(0))
 
 
-class Gradient(NamedTuple):
-    """Values at `indices`, where repeats add up; without indices, at every coordinate."""
-
-    values: Vector
-    indices: Indices | None = None
-
-    def add_to(self, target: Vector) -> None:
-        self._apply(np.add, target)
-
-    def subtract_from(self, target: Vector) -> None:
-        self._apply(np.subtract, target)
-
-    def squared_norm(self) -> float:
-        if self.indices is None:
-            return squared_norm(self.values)
-        _, places = np.unique(self.indices, return_inverse=True)
-        return squared_norm(np.bincount(places, self.values).astype(np.float64))
-
-    def _apply(self, operation: np.ufunc, target: Vector) -> None:
-        if self.indices is None:
-            operation(target, self.values, out=target)
-        else:
-            operation.at(target, self.indices, self.values)
+def add_to(target: Vector, gradient: Gradient) -> None:
+    if isinstance(gradient, Sparse):
+        np.add.at(target, *gradient)
+    else:
+        target += gradient
 
 
-ZERO = Gradient(np.empty(0), np.empty(0, dtype=np.intp))
+def subtract_from(target: Vector, gradient: Gradient) -> None:
+    if isinstance(gradient, Sparse):
+        np.subtract.at(target, *gradient)
+    else:
+        target -= gradient
+
+
+def values_of(gradient: Gradient) -> Vector:
+    return gradient.values if isinstance(gradient, Sparse) else gradient
+
+
+def squared_length(gradient: Gradient) -> float:
+    if not isinstance(gradient, Sparse):
+        return squared_norm(gradient)
+    _, places = np.unique(gradient.indices, return_inverse=True)
+    return squared_norm(np.bincount(places, gradient.values).astype(np.float64))
 
 
 class Gradients(list[Gradient], Resumable):
+    """Those of a block, kept until its rounds need them."""
+
     def state(self, prefix: str = "") -> State:
-        sparse = (h.indices for h in (ZERO, *self) if h.indices is not None)
+        sparse = (h.indices for h in (ZERO, *self) if isinstance(h, Sparse))
         return {
-            f"{prefix}lengths": np.array([len(h.values) for h in self], dtype=np.intp),
-            f"{prefix}is_sparse": np.array([h.indices is not None for h in self], dtype=bool),
-            f"{prefix}values": np.concatenate([h.values for h in (ZERO, *self)]),
+            f"{prefix}lengths": np.array([len(values_of(h)) for h in self], dtype=np.intp),
+            f"{prefix}is_sparse": np.array([isinstance(h, Sparse) for h in self], dtype=bool),
+            f"{prefix}values": np.concatenate([values_of(h) for h in (ZERO, *self)]),
             f"{prefix}indices": np.concatenate(list(sparse)),
         }
 
@@ -53,5 +55,6 @@ class Gradients(list[Gradient], Resumable):
         values = np.split(state[f"{prefix}values"], lengths.cumsum())
         indices = np.split(state[f"{prefix}indices"], (lengths * is_sparse).cumsum())
         self[:] = [
-            Gradient(values[k], indices[k] if is_sparse[k] else None) for k in range(len(lengths))
+            Sparse(indices[k], values[k]) if is_sparse[k] else values[k]
+            for k in range(len(lengths))
         ]

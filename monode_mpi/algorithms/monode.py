@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent, Mixer
-from monode_mpi.algorithms.gradients import ZERO, Gradients
+from monode_mpi.algorithms.gradients import ZERO, Gradients, add_to, subtract_from
 from monode_mpi.algorithms.oracles import Oracles, make_oracles
 from monode_mpi.algorithms.schedules import averaging_weight, floor_power, frank_wolfe_step
 from monode_mpi.constraints import Constraint
@@ -68,12 +68,12 @@ class BlockAgent(Agent):
         for k in range(rounds):  # lines 5 and 18
             self._iterates[k] = x
             if k < last_rounds:
-                h[k].add_to(g)  # lines 17 and 20
+                add_to(g, h[k])  # lines 17 and 20
                 self.network.mix(message)  # lines 7-8 and 19-20: x becomes y, and g becomes d
                 blend(a, g, self._rho(k + 1, last_rounds))  # line 21
                 for successor in successors[k]:
                     self._oracles.feed(successor, a, last_length)  # line 22
-                h[k].subtract_from(g)  # line 20
+                subtract_from(g, h[k])  # line 20
             else:
                 self.network.mix(x)  # lines 7-8, with no gradient to track
             frank_wolfe_step(x, self._oracles.propose(k), k + 1, rounds, self.goal)  # lines 6, 9

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.algorithms.gradients import Gradient, subtract_from
 from monode_mpi.algorithms.sums import AGE_OFFSET, NOWHERE
 from monode_mpi.core.state import Resumable
-from monode_mpi.core.vectors import Indices, Mask, Vector
+from monode_mpi.core.vectors import Indices, Mask, Sparse, Vector
 
 # Once an item has this share of its site's age, its credit stays as it is.
 SETTLED_AGE = 0.5
@@ -55,19 +55,19 @@ class NewItems(Resumable):
         self._sums[is_dropped] = self._credit[is_dropped] = 0
 
     def add(self, cost: Gradient) -> None:
-        if cost.indices is None:
-            self._sums -= cost.values[self._items]
+        if not isinstance(cost, Sparse):
+            self._sums -= cost[self._items]
             return
         places = self._items.searchsorted(cost.indices)
         is_new = self._items.take(places, mode="clip") == cost.indices
-        Gradient(cost.values[is_new], places[is_new]).subtract_from(self._sums)
+        subtract_from(self._sums, Sparse(places[is_new], cost.values[is_new]))
 
     def further_credit(self, site_steps: float) -> Gradient:
         """As a cost to add to the site's sums."""
         shares = (self._steps + AGE_OFFSET) / (site_steps + AGE_OFFSET)
         due = self._sums * (shares**-self._power - 1)
         (changed,) = (due != self._credit).nonzero()
-        cost = Gradient((self._credit - due)[changed], self._items[changed])
+        cost = Sparse(self._items[changed], (self._credit - due)[changed])
         self._credit = due
         if (shares >= SETTLED_AGE).any():
             self._select(shares < SETTLED_AGE)

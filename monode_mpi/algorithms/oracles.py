@@ -34,7 +34,7 @@ class Oracles(Resumable, ABC):
         return len(self._memory)
 
     def resize(self, count: int) -> list[range]:
-        """New oracle j inherits from old oracle floor(j K / count). Gives those j, by old oracle."""
+        """New oracle j succeeds old oracle floor(j K / count). Gives those j, by old oracle."""
         old_count = len(self)
         parents = np.arange(count) * old_count // count
         if count != old_count:

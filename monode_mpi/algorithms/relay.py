@@ -16,6 +16,7 @@ from monode_mpi.core.vectors import (
     Entries,
     Indices,
     MessageRows,
+    Sparse,
     Vector,
     distinct,
     entry_records,
@@ -187,7 +188,7 @@ class CompressedRelay(Relay):
 
     def add(self, cost: Gradient, number: float) -> None:
         super().add(cost, number)
-        self._watch(cost.values.nonzero()[0] if cost.indices is None else cost.indices)
+        self._watch(cost.indices if isinstance(cost, Sparse) else cost.nonzero()[0])
 
     def start_from(self, z: Vector, number: float, steps: float) -> None:
         super().start_from(z, number, steps)

@@ -7,7 +7,6 @@ import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
 from monode_mpi.algorithms.changing import ChangingAgent
-from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.schedules import retention
 from monode_mpi.algorithms.summing import Mixing
 from monode_mpi.algorithms.sums import Layout
@@ -98,7 +97,7 @@ class SetBandit(ChangingAgent):
         estimate = advantage / (
             max(self.network.size, 10) * self._rates(played) + cast(Vector, chances)
         )
-        self._add(self._on_offer(Gradient(-estimate, played)), squared_norm(np.array([advantage])))
+        self._add(self._on_offer(Sparse(played, -estimate)), squared_norm(np.array([advantage])))
 
     def _decide_from(self, view: Entries, is_step: bool) -> None:
         _, z, spread = view
@@ -124,7 +123,7 @@ class SetBandit(ChangingAgent):
             old, new = items[~is_new[items]], items[is_new[items]]
             if spread and len(new) and len(old) >= k:
                 level = np.sort(z[old])[-k] - math.log(len(new)) / self._step_scale(items, spread)
-                self._sums.add(Gradient(np.full(len(new), -level * self._sums.pace()), new), 0.0)
+                self._sums.add(Sparse(new, np.full(len(new), -level * self._sums.pace())), 0.0)
 
     def _step_scale(self, items: Indices, spread: float) -> float:
         """3 n r / s, in which t cancels."""

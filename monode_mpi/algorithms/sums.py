@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.algorithms.gradients import Gradient
+from monode_mpi.algorithms.gradients import Gradient, subtract_from, values_of
 from monode_mpi.core.state import Resumable
-from monode_mpi.core.vectors import Entries, Indices, Vector, squared_norm
+from monode_mpi.core.vectors import Entries, Indices, Sparse, Vector, squared_norm
 
 EVERYWHERE = slice(None)
 NOWHERE: Indices = np.empty(0, dtype=np.intp)
@@ -50,10 +50,11 @@ class Sums(Resumable, ABC):
         """This agent's part of z, then of the number, and perhaps more."""
 
     def add(self, cost: Gradient, number: float) -> None:
-        squared_norm(cost.values)  # Refuses what would overflow.
+        squared_norm(values_of(cost))  # Refuses what would overflow.
         if self._scale != 1:
-            cost = Gradient(cost.values / self._scale, cost.indices)
-        cost.subtract_from(self._stored[: self._layout.dimension])
+            scaled = values_of(cost) / self._scale
+            cost = Sparse(cost.indices, scaled) if isinstance(cost, Sparse) else scaled
+        subtract_from(self._stored[: self._layout.dimension], cost)
         self.add_number(number)
 
     def add_number(self, number: float) -> None:
@@ -70,7 +71,7 @@ class Sums(Resumable, ABC):
     def start_from(self, z: Vector, number: float, steps: float) -> None:
         """Gives new sums a past. All agents call this together."""
         self.steps = steps
-        self.add(Gradient(-z), number)
+        self.add(-z, number)
 
     def drop(self, items: Indices) -> None:
         self._stored[items] = 0

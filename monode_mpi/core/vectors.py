@@ -21,9 +21,10 @@ Goal: TypeAlias = Literal["maximize", "minimize"]
 
 
 class Sparse(NamedTuple):
-    """A vector as the ascending indices, and the values, of the entries that may not be zero.
+    """A vector as the indices, and the values, of the entries that may not be zero.
 
-    `Agent.choose` may return one, and `Agent.decide_sparse` and a `Ticket` give one.
+    `Agent.choose` may return one, and `Agent.decide_sparse` and a `Ticket` give one. In a decision,
+    the indices ascend. In a gradient they may repeat, and their values then add up.
     """
 
     indices: Indices

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.relay import CompressedRelay, Relay
 from monode_mpi.algorithms.sums import NOWHERE, Layout
 
@@ -130,7 +129,7 @@ def test_any_combination_matches_a_dense_version_with_explicit_delays(
             network.terms = np.zeros(D + 1)
             for _ in range(rng.integers(step == 0, 3)):  # Feedback comes late, and then in bursts.
                 terms = rng.uniform(0.1, 1, D + 1)
-                sums.add(Gradient(-terms[:D]), terms[D])
+                sums.add(-terms[:D], terms[D])
                 network.terms += terms
             _, z, number = sums.mix(NOWHERE, is_step=True)
             errors.append(np.abs(np.append(z, number) - replay.view(network.rank)).max())
@@ -149,7 +148,7 @@ def test_once_news_stops_every_survivor_counts_each_survivor_once(options, entri
     def main():
         network = api.Network(thin_graph(options["seed"]), on_failure="continue", **options)
         sums = (CompressedRelay if entries else Relay)(network, Layout(D, 1, 1, entries))
-        sums.add(Gradient(-terms[network.rank]), 0.0)
+        sums.add(-terms[network.rank], 0.0)
         rng = np.random.default_rng(network.rank)
         for step in range(STEPS):
             if (network.rank, step) == (lost, 5):

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import monode_mpi as api
 from monode_mpi.algorithms.gossip import CompressedGossip
-from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.testing import check_agent
 
@@ -33,7 +32,7 @@ def test_compressed_sums_match_a_dense_version_that_looks_at_every_entry(
         network = api.Network("line", link_failure=failure)
         sums = CompressedGossip(network, Layout(30, kept, kept, 5, is_sparse))
         for term in terms[:, network.rank]:
-            sums.add(Gradient(-term[term != 0], term.nonzero()[0]), 0.0)
+            sums.add(api.Sparse.of(-term), 0.0)
             sums.mix(NOWHERE, is_step=True)
         state = sums.state()
         assert network.bytes_sent == 72 * network.vectors_sent
