@@ -13,7 +13,7 @@ from monode_mpi.estimators import Classifier, Regressor
 from monode_mpi.settings.flags import explanation, placeholder
 from monode_mpi.testing import check_agent
 
-HIDDEN_BASES = ("SummingAgent", "ChangingAgent")
+HIDDEN_BASES = ("ConsensusAgent",)
 NOTICE = "<!-- Written by docs/generate.py. Change the code, and run that. -->"
 
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from monode_mpi.algorithms.agent import Agent as Agent
     from monode_mpi.algorithms.bandit import BanditFrankWolfe as BanditFrankWolfe
+    from monode_mpi.algorithms.consensus_agent import Ticket as Ticket
     from monode_mpi.algorithms.dgd import DGD as DGD
     from monode_mpi.algorithms.dmfw import DMFW as DMFW
     from monode_mpi.algorithms.dobga import DOBGA as DOBGA
     from monode_mpi.algorithms.dual_averaging import DualAveraging as DualAveraging
     from monode_mpi.algorithms.monode import MonodeFrankWolfe as MonodeFrankWolfe
     from monode_mpi.algorithms.set_bandit import SetBandit as SetBandit
-    from monode_mpi.algorithms.summing import Ticket as Ticket
     from monode_mpi.algorithms.tracking import GradientTracking as GradientTracking
     from monode_mpi.constraints import Box as Box
     from monode_mpi.constraints import Cardinality as Cardinality
@@ -57,7 +57,7 @@ _MODULE_OF = {
     "SetBandit": "algorithms.set_bandit",
     "DGD": "algorithms.dgd",
     "GradientTracking": "algorithms.tracking",
-    "Ticket": "algorithms.summing",
+    "Ticket": "algorithms.consensus_agent",
     "Agent": "algorithms.agent",
     "Sparse": "core.vectors",
     "Box": "constraints",

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.algorithms.changing import ChangingAgent
+from monode_mpi.algorithms.consensus_agent import ConsensusAgent
+from monode_mpi.compat.states import migrated_state
 from monode_mpi.core.archive import read_archive, write_archive
 from monode_mpi.core.errors import InputError, differences, require
 from monode_mpi.core.state import State
@@ -80,7 +81,7 @@ def restore_agent(
         problem = str(error)
     checksum = names and zlib.crc32(json.dumps(names).encode())
     network.require_agreement({"regroup": bool(regroup), "the ids' checksum": checksum}, problem)
-    if regroup and isinstance(agent, ChangingAgent):
+    if regroup and isinstance(agent, ConsensusAgent):
         agent.regroup(*saved or (None, None))
         return
     assert saved is not None
@@ -108,7 +109,7 @@ def _checked_file(
     agent: Agent, path: FilePath | None, regroup: bool, ids: list[str] | None
 ) -> _Saved | None:
     require(
-        isinstance(agent, ChangingAgent) or not regroup,
+        isinstance(agent, ConsensusAgent) or not regroup,
         f"{type(agent).__name__} cannot regroup; dual averaging and the set bandit can",
     )
     without_file = _hint(agent, "give None for the file, and regroup=True on every rank")
@@ -118,6 +119,8 @@ def _checked_file(
     require(os.path.lexists(path), f"{path} does not exist{without_file}")
     header, state = read_archive(Path(path))
     saved, settings = header.get("agent", {}), agent.settings
+    if saved.get("algorithm") == settings["algorithm"]:
+        state = migrated_state(state, header, agent)
     saved_ids = json.loads(state.pop(IDS).tobytes()) if IDS in state else None
     is_matched = ids is not None and saved_ids is not None
     hint = _hint(agent, "pass regroup=True")
@@ -126,11 +129,8 @@ def _checked_file(
         f"{path} was saved with other items than these ids, or in another order{hint}",
     )
 
-    if isinstance(agent, ChangingAgent) and saved.get("algorithm") == settings["algorithm"]:
-        if regroup and is_matched:
-            settings = agent.settings_over(state["catalogue.traits"])
-        else:
-            settings = agent.settings_at_size(saved["dimension"], state)
+    if isinstance(agent, ConsensusAgent) and saved.get("algorithm") == settings["algorithm"]:
+        settings = _settings_as_saved(agent, state, by_ids=regroup and is_matched)
     saved_network = {key: saved.pop(key) for key in agent.network.settings if key in saved}
     changed = differences(saved, settings, WAS_AND_IS)
     require(not changed, f"{path} was saved by a different agent: {changed}")
@@ -155,5 +155,15 @@ def _checked_file(
     return _Saved(state, places)
 
 
+def _settings_as_saved(agent: ConsensusAgent, state: State, by_ids: bool) -> dict[str, object]:
+    """Those that the agent would have with the items of the saved one."""
+    own, saved = agent.catalogue.traits, state["catalogue.traits"]
+    if by_ids:
+        return agent.settings_over(saved)
+    if state["catalogue.first_size"] > len(own):
+        return agent.settings  # It lacks items that the saved one had from the start.
+    return agent.settings_over(np.concatenate((own[: len(saved)], saved[len(own) :])))
+
+
 def _hint(agent: Agent, remedy: str) -> str:
-    return f"; to go on all the same, {remedy}" if isinstance(agent, ChangingAgent) else ""
+    return f"; to go on all the same, {remedy}" if isinstance(agent, ConsensusAgent) else ""

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -14,12 +14,10 @@ from monode_mpi.core.errors import InputError, fault_at, require, require_choice
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import (
     Array,
-    Entries,
     Goal,
     HasGradient,
     Indices,
     Matrix,
-    MessageRows,
     Sparse,
     Vector,
     checked,
@@ -31,62 +29,34 @@ from monode_mpi.core.vectors import (
 
 
 class Mixer(Protocol):
-    """All that an agent can do with the network."""
+    """What any agent can do with the network. An algorithm that needs more says so itself."""
 
     rank: int
     size: int
     # The number of the step under way, for a stalled round to name.
     step: int
-    # Stretches the move of one round so that this agent counts as much as one neighbour.
-    stretch: float
     # Why the rows of W do not sum to 1, if they do not.
     imbalance: str | None
     is_asynchronous: bool
-    # Whether it is one graph of two-way links, so that its tree can carry messages both ways.
-    is_plain: bool
-    tree_neighbours: tuple[int, ...]
-    tree_depth: int
-    precision: str
-    link_failure: float
-    outlives_agents: bool
-    on_late_arrival: Callable[[int, Array], None]
-    on_idle: Callable[[], None]
     settings: dict[str, object]
-
-    def reachable(self) -> list[int]:
-        """The neighbours that a message would reach in the next round."""
-
-    def exchange(self, messages: Mapping[int, Array]) -> dict[int, Array]:
-        """One round, in which each neighbour gets its own array or none."""
-
-    def exchange_rows(self, outgoing: MessageRows, incoming: MessageRows) -> dict[int, Array]:
-        """The same for messages of a known size. What arrives may be a row of `incoming`."""
-
-    def total(self, vector: Array) -> Array:
-        """The sum over all agents, by neighbours' messages."""
-
-    def totals_behind(self, own: Array) -> dict[int, Array]:
-        """For each neighbour in the tree, the sum over the agents on its side of the link."""
-
-    def meet(self, call: str, settings: Mapping[str, object]) -> None:
-        """Waits for all agents, from whatever step. Raises unless they agree on both arguments."""
-
-    def state(self, prefix: str = "") -> State: ...
-
-    def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
-        """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""
-
-    def gather_shares_in(self, vectors: Matrix) -> None:
-        """Names the array for the shares of asynchronous mixing that arrive outside `mix`."""
-
-    def synchronize(self, vector: Matrix | None = None) -> None:
-        """Ends asynchronous mixing, and adds what was under way to `vector`."""
 
     def mix(self, vectors: Matrix) -> None:
         """In place, v <- sum_j W_ij v_j for one vector or each row of a matrix, in one round."""
 
+    def meet(self, call: str, settings: Mapping[str, object]) -> None:
+        """Waits for all agents, from whatever step. Raises unless they agree on both arguments."""
+
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
         """A check at set-up, from which nothing can be learned."""
+
+    def state(self, prefix: str = "") -> State: ...
+
+
+class Totaller(Mixer, Protocol):
+    link_failure: float
+
+    def total(self, vector: Array) -> Array:
+        """The sum over all agents, by neighbours' messages."""
 
 
 class Agent(Resumable, ABC):

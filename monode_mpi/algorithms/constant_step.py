@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Agent, Mixer
+from monode_mpi.algorithms.agent import Agent, Totaller
 from monode_mpi.constraints import Constraint
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
@@ -25,10 +25,11 @@ class SteppingAgent(Agent):
 
     saved: ClassVar[tuple[str, ...]] = ("x", "step_size")
     goals = ("minimize",)
+    network: Totaller
 
     def __init__(
         self,
-        network: Mixer,
+        network: Totaller,
         constraint: Constraint,
         horizon: int | None = None,
         *,

@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.algorithms.changing import ChangingAgent
+from monode_mpi.algorithms.consensus.compressors import Compressor, compressor_of
+from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout
+from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, Terms
+from monode_mpi.algorithms.consensus_agent import ConsensusAgent
 from monode_mpi.algorithms.gradients import squared_length
 from monode_mpi.algorithms.schedules import boosting_scale, retention
-from monode_mpi.algorithms.summing import Mixing
-from monode_mpi.algorithms.sums import NOWHERE, Layout
 from monode_mpi.constraints import Cardinality, Constraint
 from monode_mpi.constraints.budgets import nearest_k_items
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Array, Entries, Goal, Sparse, Vector, dense, read_only
+from monode_mpi.core.vectors import Entries, Goal, Sparse, Vector, dense, read_only
 
 # Keeps z / lambda small enough for a projection to be accurate.
 LEAST_REGULARIZATION = 1e-7
@@ -26,7 +26,7 @@ TIE_BREAKING = 0.05
 FEW_STEPS = 50
 
 
-class DualAveraging(ChangingAgent):
+class DualAveraging(ConsensusAgent):
     """One gradient, and at most one vector per neighbour, for each step. It needs no tuning.
 
         z <- mean over agents of sum_t g_t    g is the reward's gradient, or minus the loss's
@@ -61,35 +61,35 @@ class DualAveraging(ChangingAgent):
 
     def __init__(
         self,
-        network: Mixer,
+        network: ConsensusNetwork,
         constraint: Constraint,
         horizon: int | None = None,
         *,
         goal: Goal = "maximize",
         boosted: bool = False,
         mixing: Mixing | None = None,
-        compress: int | None = None,
+        compress: int | Compressor | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
+        compressor = compressor_of(compress)
         super().__init__(
             network, constraint, horizon, goal=goal, seed=seed,
-            boosted=boosted, compress=compress, forgetting=forgetting,
+            boosted=boosted, compress=compressor and compressor.setting(), forgetting=forgetting,
         )  # fmt: skip
         self._is_boosted = boosted and goal == "maximize"
         self._follows_gains = not boosted and goal == "maximize"
         self._k = constraint.k if type(constraint) is Cardinality else None
         # Compressed, a step over a cardinality set looks only at the largest entries of z.
-        self._is_sparse = bool(compress and self._k and self._follows_gains)
+        self._is_sparse = bool(compressor and self._k and self._follows_gains)
         kept = retention(forgetting)
         number_kept = kept if self._follows_gains else kept**2
-        layout = Layout(self.dimension, kept, number_kept, compress, self._is_sparse)
-        self._keep_sums(layout, mixing)
-        if self._is_sparse and compress and self._k and compress <= self._k:
+        layout = Layout(self.dimension, kept, number_kept, compressor, self._is_sparse)
+        self._share_sums(layout, Terms(own_mean_stands_alone=goal == "maximize"), mixing)
+        if self._is_sparse and compressor and self._k and compressor.entries <= self._k:
             raise InputError(f"--compress must be above the cardinality, {self._k}")
-        self._own_mean_stands_alone = goal == "maximize"
         self._tie_breaking = TIE_BREAKING if goal == "maximize" else 0.0
-        self._fit_set()
+        self._adapt_to_set()
         self._play(self.choose())
 
     def choose(self) -> Vector | Sparse:
@@ -98,30 +98,26 @@ class DualAveraging(ChangingAgent):
         return read_only(self._x.copy())
 
     def learn(self, function: Any) -> None:
-        self._absorb(function, self._x, None)
-        self._advance()
+        self._add_feedback(function, self._x, None)
+        self._mix_and_decide()
 
-    def _take_state(self, state: Mapping[str, Array], prefix: str) -> None:
-        # An agent of version 0.2 had no tilt, and goes on as it would have then.
-        super()._take_state({f"{prefix}tilt": np.array(0.0), **state}, prefix)
-
-    def _fit_set(self) -> None:
+    def _adapt_to_set(self) -> None:
         self._centre = 0.0 if self._is_sparse else self.constraint.centre(self.goal)
         self._diameter = self.constraint.diameter() or 1.0
         self._x, self._support = np.zeros(self.dimension) + self._centre, NOWHERE
         perturbed = self.dimension if self.goal == "maximize" else 0
         self._tie_breaking_noise = generator(self.seed, Purpose.TIE_BREAKING).random(perturbed)
 
-    def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
+    def _add_feedback(self, function: Any, x: Vector, chances: Vector | None) -> None:
         if self._is_boosted:
             x = x * boosting_scale(self.seed, self.network.rank, self.gradient_evaluations)
-        cost = self._on_offer(self._gradient_to_keep(function, x, may_lend=self._is_sparse))
-        self._add(cost, 0.0 if self._follows_gains else squared_length(cost))
+        cost = self._sums.on_offer(self._gradient_to_keep(function, x, may_lend=self._is_sparse))
+        self._sums.add(cost, 0.0 if self._follows_gains else squared_length(cost))
 
     def _decide_from(self, view: Entries, is_step: bool) -> None:
         where, z, total = view
-        if len(self._withdrawn):  # Others may not have heard yet.
-            z[self._catalogue.is_withdrawn[where]] = 0
+        if len(self._sums.withdrawn):  # Others may not have heard yet.
+            z[self.catalogue.is_withdrawn[where]] = 0
         if self._tie_breaking:
             z *= 1 + self._tie_breaking / math.sqrt(self.step + 1) * self._tie_breaking_noise[where]
         least = LEAST_REGULARIZATION * float(np.abs(z).max(initial=0)) / self._diameter
@@ -131,7 +127,9 @@ class DualAveraging(ChangingAgent):
         moved = self._toward(self._centre + z / regularization, x)
         if self._follows_gains and is_step:
             midway = (moved + x) / 2 - self._centre
-            self._sums.add_number(max(0.0, float((z - regularization * midway) @ (moved - x))))
+            self._sums.consensus.add_number(
+                max(0.0, float((z - regularization * midway) @ (moved - x)))
+            )
         self._x[where] = moved
         if not isinstance(where, slice):
             self._support = where[moved > 0]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monode_mpi.core.state import Resumable, State
-from monode_mpi.core.vectors import Sparse, Vector, squared_norm
+from monode_mpi.core.vectors import Indices, Sparse, Vector, squared_norm
 
 Gradient: TypeAlias = Vector | Sparse
 ZERO = Sparse(np.empty(0, dtype=np.intp), np.empty(0))
@@ -29,6 +29,11 @@ def subtract_from(target: Vector, gradient: Gradient) -> None:
 
 def values_of(gradient: Gradient) -> Vector:
     return gradient.values if isinstance(gradient, Sparse) else gradient
+
+
+def indices_of(gradient: Gradient) -> Indices:
+    """Of the entries that may not be zero."""
+    return gradient.indices if isinstance(gradient, Sparse) else gradient.nonzero()[0]
 
 
 def squared_length(gradient: Gradient) -> float:

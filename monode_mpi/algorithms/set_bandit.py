@@ -5,11 +5,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Mixer
-from monode_mpi.algorithms.changing import ChangingAgent
+from monode_mpi.algorithms.consensus.compressors import Compressor, compressor_of
+from monode_mpi.algorithms.consensus.running_sums import Layout
+from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, Terms
+from monode_mpi.algorithms.consensus_agent import ConsensusAgent
 from monode_mpi.algorithms.schedules import retention
-from monode_mpi.algorithms.summing import Mixing
-from monode_mpi.algorithms.sums import Layout
 from monode_mpi.constraints import Constraint
 from monode_mpi.constraints.catalogue import WITHDRAWN
 from monode_mpi.core.errors import require
@@ -17,7 +17,7 @@ from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Entries, Indices, Mask, Sparse, Vector, read_only, squared_norm
 
 
-class SetBandit(ChangingAgent):
+class SetBandit(ConsensusAgent):
     """Maximizes rewards over a cardinality or partition set, from the values of the sets played.
 
     With n agents, and k of d items to choose in each group:
@@ -44,16 +44,15 @@ class SetBandit(ChangingAgent):
     saved = ("_baseline", "_memory")
     goals = ("maximize",)
     takes_gradients = False
-    _age_power = 0.5
 
     def __init__(
         self,
-        network: Mixer,
+        network: ConsensusNetwork,
         constraint: Constraint,
         horizon: int | None = None,
         *,
         mixing: Mixing | None = None,
-        compress: int | None = None,
+        compress: int | Compressor | None = None,
         forgetting: float = 0.0,
         seed: int = 0,
     ) -> None:
@@ -62,12 +61,15 @@ class SetBandit(ChangingAgent):
             "the set bandit needs a cardinality or partition set, and this is a "
             f"{type(constraint).__name__}; the algorithm bandit takes any down-closed set",
         )
+        compressor = compressor_of(compress)
         super().__init__(
-            network, constraint, horizon, seed=seed, compress=compress, forgetting=forgetting
-        )
+            network, constraint, horizon, seed=seed,
+            compress=compressor and compressor.setting(), forgetting=forgetting,
+        )  # fmt: skip
         self._kept = retention(forgetting)
-        self._keep_sums(Layout(self.dimension, self._kept, self._kept, compress), mixing)
-        self._fit_set()
+        layout = Layout(self.dimension, self._kept, self._kept, compressor)
+        self._share_sums(layout, Terms(age_power=0.5), mixing)
+        self._adapt_to_set()
         self._baseline = 0.0
         self._memory = 0.0  # t, less what has been forgotten.
 
@@ -83,13 +85,13 @@ class SetBandit(ChangingAgent):
         return read_only(chosen)
 
     def learn(self, function: Any) -> None:
-        self._absorb(function, self._played, self._decision[self._played > 0])
-        self._advance()
+        self._add_feedback(function, self._played, self._decision[self._played > 0])
+        self._mix_and_decide()
 
     def _chances(self, point: Sparse) -> Vector:
         return self._decision[point.indices]
 
-    def _absorb(self, function: Any, x: Vector, chances: Vector | None) -> None:
+    def _add_feedback(self, function: Any, x: Vector, chances: Vector | None) -> None:
         reward, (played,) = self.value(function, x), (x > 0).nonzero()
         advantage = reward - self._baseline if self._memory else 0.0
         self._memory = self._kept * self._memory + 1
@@ -97,7 +99,9 @@ class SetBandit(ChangingAgent):
         estimate = advantage / (
             max(self.network.size, 10) * self._rates(played) + cast(Vector, chances)
         )
-        self._add(self._on_offer(Sparse(played, -estimate)), squared_norm(np.array([advantage])))
+        self._sums.add(
+            self._sums.on_offer(Sparse(played, -estimate)), squared_norm(np.array([advantage]))
+        )
 
     def _decide_from(self, view: Entries, is_step: bool) -> None:
         _, z, spread = view
@@ -107,23 +111,25 @@ class SetBandit(ChangingAgent):
                     self._step_scale(items, spread) * z[items], k
                 )
 
-    def _fit_set(self) -> None:
+    def _adapt_to_set(self) -> None:
         self._parts = [(items, min(k, len(items))) for items, k in self.constraint.given.parts if k]
         self._decision = self.constraint.centre("maximize")
-        self._decision[self._withdrawn] = WITHDRAWN
+        self._decision[self._sums.withdrawn] = WITHDRAWN
         self._first_rates = np.zeros(self.dimension)  # r at t = 1, for each item's group.
         for items, k in self._parts:
             share = k / len(items)
             self._first_rates[items] = math.sqrt(-share * math.log(share) / self.network.size)
 
-    def _place_new_items(self, is_new: Mask) -> None:
+    def _start_new_items(self, is_new: Mask) -> None:
         """Only what is played is learned, so together they start level with the k-th best."""
-        _, z, spread = self._sums.view()
+        _, z, spread = self._sums.consensus.view()
         for items, k in self._parts:
             old, new = items[~is_new[items]], items[is_new[items]]
             if spread and len(new) and len(old) >= k:
                 level = np.sort(z[old])[-k] - math.log(len(new)) / self._step_scale(items, spread)
-                self._sums.add(Sparse(new, np.full(len(new), -level * self._sums.pace())), 0.0)
+                self._sums.consensus.add(
+                    Sparse(new, np.full(len(new), -level * self._sums.consensus.pace())), 0.0
+                )
 
     def _step_scale(self, items: Indices, spread: float) -> float:
         """3 n r / s, in which t cancels."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from monode_mpi.core.archive import DamagedArchiveError, read_archive, write_archive
 from monode_mpi.core.errors import StorageError
-from monode_mpi.core.state import Resumable, State
+from monode_mpi.core.state import State
 from monode_mpi.network.neighbours import Network
 
 
@@ -52,7 +52,9 @@ class Checkpoints:
         self._remove_all_but(step, self._last_good)
         self._last_good = step
 
-    def resume(self, run: Resumable, say: Callable[[str], None]) -> None:
+    def resume(
+        self, restore: Callable[[State, dict[str, Any]], None], say: Callable[[str], None]
+    ) -> None:
         """From the newest checkpoint that is whole on every rank that was alive for it."""
         team = self._team
         steps = {step for found in team.share(self._own_steps()) for step in found}
@@ -69,7 +71,7 @@ class Checkpoints:
                 say(f"resuming after step {step:,}")
                 self._last_good = step
                 if self._rank not in lost:
-                    run.restore(state)
+                    restore(state, header)
                 if lost:
                     self._network.step = step
                     self._network.membership.lose_again(lost)

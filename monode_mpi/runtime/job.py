@@ -35,7 +35,7 @@ def run_job(
             checkpoints = network.surviving(lambda: Checkpoints(folder, network))
             run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested, progress)
             if settings.resume:
-                checkpoints.resume(run, progress.say)
+                checkpoints.resume(run.resume_from, progress.say)
             else:  # A host's own disk may hold the checkpoints of an overwritten run.
                 network.surviving(checkpoints.clear)
             run.play()  # Stage 3

@@ -1,17 +1,17 @@
 """The one loop over time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from itertools import count
-from typing import Literal
+from typing import Any, Literal
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.assembly.parts import Parts
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import StoppedError
-from monode_mpi.core.state import Resumable
+from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.evaluation.backlog import Backlog
@@ -69,6 +69,11 @@ class Run(Resumable):
         self._stopping = Stopping(self._team, checkpoint_every, stop_requested)
         self._progress = progress
         self._network.membership.listeners.append(self._after_repair)
+
+    def resume_from(self, state: State, header: Mapping[str, Any]) -> None:
+        from monode_mpi.compat.states import migrated_state
+
+        self.restore(migrated_state(state, header, self.agent, prefix="agent."))
 
     def play(self) -> None:
         """To the horizon. If asked to stop, it writes a checkpoint and raises StoppedError."""

@@ -80,7 +80,7 @@ def test_the_sum_of_a_new_item_is_its_mean_times_the_age_of_the_site(name):
         for row in gains:
             agent.decide()
             agent.observe(Linear(row))
-        return agent._sums.own()[3]
+        return agent._sums.consensus.own()[3]
 
     # The last credit is given before the last step fades the sums.
     fading = kept ** np.arange(106)
@@ -144,7 +144,7 @@ def test_feedback_on_an_older_ticket_may_have_or_lack_the_new_items():
         agent.add_items(1)
         agent.feedback(first, api.SetFunction(lambda items: 1 in items, 2))
         agent.feedback(second, api.SetFunction(lambda items: 2 * (2 in items), 3))
-        return agent._sums.own().tolist()
+        return agent._sums.consensus.own().tolist()
 
     assert api.simulate(live, 1) == [[0, 1, 2]]
 

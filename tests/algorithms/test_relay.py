@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.algorithms.relay import CompressedRelay, Relay
-from monode_mpi.algorithms.sums import NOWHERE, Layout
+from monode_mpi.algorithms.consensus.compressors import compressor_of
+from monode_mpi.algorithms.consensus.relay import Relay
+from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout
 
 from harness import start_run
 from helpers import Distance, facility, play
@@ -118,9 +119,7 @@ def test_any_combination_matches_a_dense_version_with_explicit_delays(
 
     def main():
         network = Reporting(thin_graph(options["seed"]), on_failure="continue", **options)
-        sums = (CompressedRelay if compress[0] else Relay)(
-            network, Layout(D, kept, kept, *compress)
-        )
+        sums = Relay(network, Layout(D, kept, kept, compressor_of(compress[0]), compress[1]))
         rng = np.random.default_rng([options["seed"], network.rank])
         for step in range(STEPS):
             if (network.rank, step) == (lost, 5):
@@ -147,7 +146,7 @@ def test_once_news_stops_every_survivor_counts_each_survivor_once(options, entri
 
     def main():
         network = api.Network(thin_graph(options["seed"]), on_failure="continue", **options)
-        sums = (CompressedRelay if entries else Relay)(network, Layout(D, 1, 1, entries))
+        sums = Relay(network, Layout(D, 1, 1, compressor_of(entries)))
         sums.add(-terms[network.rank], 0.0)
         rng = np.random.default_rng(network.rank)
         for step in range(STEPS):

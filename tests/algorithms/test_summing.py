@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.algorithms.gossip import CompressedGossip
-from monode_mpi.algorithms.sums import NOWHERE, Layout
+from monode_mpi.algorithms.consensus.compressors import TopK
+from monode_mpi.algorithms.consensus.gossip import Gossip
+from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout
 from monode_mpi.testing import check_agent
 
 import dense
@@ -30,7 +31,7 @@ def test_compressed_sums_match_a_dense_version_that_looks_at_every_entry(
 
     def main():
         network = api.Network("line", link_failure=failure)
-        sums = CompressedGossip(network, Layout(30, kept, kept, 5, is_sparse))
+        sums = Gossip(network, Layout(30, kept, kept, TopK(5), is_sparse))
         for term in terms[:, network.rank]:
             sums.add(api.Sparse.of(-term), 0.0)
             sums.mix(NOWHERE, is_step=True)

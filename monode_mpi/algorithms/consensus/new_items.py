@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monode_mpi.algorithms.consensus.running_sums import AGE_OFFSET, NOWHERE
 from monode_mpi.algorithms.gradients import Gradient, subtract_from
-from monode_mpi.algorithms.sums import AGE_OFFSET, NOWHERE
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Indices, Mask, Sparse, Vector
 

@@ -1,11 +1,11 @@
-"""Running sums that the whole network keeps together, at one message per neighbour and step."""
+"""What the relay and gossip have in common: this agent's part of the sums, and its age."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.consensus.compressors import Compressor
 from monode_mpi.algorithms.gradients import Gradient, subtract_from, values_of
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Entries, Indices, Sparse, Vector, squared_norm
@@ -25,21 +25,22 @@ class Layout(NamedTuple):
     # The shares of z and of the number that are kept at each step.
     kept: float
     number_kept: float
-    # The most entries in a message, if it is compressed.
-    entries: int | None = None
+    compressor: Compressor | None = None
     # Whether z only grows and only its largest entries matter, so that no others are looked at.
     is_sparse: bool = False
 
     @property
     def message_entries(self) -> int:
-        return min(self.entries or self.dimension, self.dimension)
+        return min(self.compressor.entries, self.dimension) if self.compressor else self.dimension
 
 
-class Sums(Resumable, ABC):
-    saved: ClassVar[tuple[str, ...]] = ("steps",)
+class RunningSums(Resumable, ABC):
+    """A way to reach consensus on the mean of all agents' sums."""
 
-    def __init__(self, network: Mixer, layout: Layout) -> None:
-        self._network, self._layout = network, layout
+    saved: ClassVar[tuple[str, ...]] = ("steps", "_scale")
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
         self.steps = 0.0  # Less what has been forgotten.
         # Compressed, z is this times what is stored, so that forgetting touches no entry.
         self._scale = 1.0
@@ -96,12 +97,12 @@ class Sums(Resumable, ABC):
         """Ends asynchronous mixing. Gives the rounds that news then needs to cross the network."""
 
     def _grow_older(self) -> None:
-        dimension, kept, number_kept, is_compressed, _ = self._layout
+        dimension, kept, number_kept, compressor, _ = self._layout
         self.steps = kept * (self.steps + 1)
         if kept == 1:
             return
         self._stored[dimension] *= number_kept
         self._scale *= kept
-        if not is_compressed or self._scale < LEAST_SCALE:
+        if not compressor or self._scale < LEAST_SCALE:
             self._stored[:dimension] *= self._scale
             self._scale = 1.0

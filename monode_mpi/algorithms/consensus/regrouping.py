@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.algorithms.agent import Mixer
+from monode_mpi.algorithms.agent import Totaller
 from monode_mpi.core.vectors import Array, Indices, Mask, Vector
 
 
-class Past(NamedTuple):
+class SavedSums(NamedTuple):
     step: int
     # The age of the sums, which is less if some were forgotten.
     steps: float
-    # The view of the network's sums.
+    # The site's own part of z, and its view of the network's sums.
+    own: Vector
     z: Vector
     number: float
     # The catalogue.
@@ -21,23 +22,24 @@ class Past(NamedTuple):
     # The items that the sums have met.
     is_known: Mask
 
-    def renumbered(self, places: Indices, traits: Vector) -> "Past":
-        """Over the items with these `traits`, among which item j is at places[j]."""
-        z, is_withdrawn, is_known = (
-            renumbered(array, places, len(traits))
-            for array in (self.z, self.is_withdrawn, self.is_known)
+    def renumbered(self, places: Indices, traits: Vector) -> "SavedSums":
+        """Item j moves to places[j] among the items with these `traits`, unless that is -1."""
+
+        def moved(by_item: Array) -> Array:
+            array = np.zeros(len(traits), by_item.dtype)
+            array[places[places >= 0]] = by_item[places >= 0]
+            return array
+
+        return self._replace(
+            own=moved(self.own),
+            z=moved(self.z),
+            traits=traits,
+            is_withdrawn=moved(self.is_withdrawn),
+            is_known=moved(self.is_known),
         )
-        return self._replace(z=z, traits=traits, is_withdrawn=is_withdrawn, is_known=is_known)
 
 
-def renumbered(by_item: Array, places: Indices, size: int) -> Array:
-    """An item with a negative place is left out, and a place without an item is 0."""
-    moved = np.zeros(size, by_item.dtype)
-    moved[places[places >= 0]] = by_item[places >= 0]
-    return moved
-
-
-def common_past(network: Mixer, own: Past | None) -> Past | None:
+def common_sums(network: Totaller, own: SavedSums | None) -> SavedSums | None:
     """The latest step, the mean view, and every item that any site has added or withdrawn.
 
     All sites call this together, and a new one has no past of its own. It takes two totals.
@@ -61,9 +63,10 @@ def common_past(network: Mixer, own: Past | None) -> Past | None:
     if own and not np.array_equal(own.traits, traits[: len(own.z)]):
         problem = f"its saved items have other costs or groups than those of rank {sizes.argmax()}"
     network.require_agreement({}, problem)
-    return Past(
+    return SavedSums(
         step=int(last_steps.max()),
         steps=float(ages[has_past].mean()),
+        own=np.zeros(len(z)),
         z=z / holders.clip(1),
         number=float(numbers[has_past].mean()),
         traits=traits,

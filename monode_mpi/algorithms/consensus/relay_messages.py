@@ -1,0 +1,218 @@
+"""What a relaying agent has heard from its neighbours in the tree, and what it tells each."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from monode_mpi.algorithms.consensus.compressors import Compressor, largest
+from monode_mpi.algorithms.consensus.running_sums import EVERYWHERE, Layout
+from monode_mpi.algorithms.gradients import Gradient, indices_of
+from monode_mpi.core.state import Resumable
+from monode_mpi.core.vectors import (
+    Array,
+    Indices,
+    MessageRows,
+    Sparse,
+    Vector,
+    distinct,
+    entry_records,
+)
+
+# After z, a message has the number, the sum of the ages and the count of the agents behind it.
+TAIL = 3
+
+
+class OwnPart(NamedTuple):
+    """This agent's sums, of which it tells the mean: z * scale / age, and number / age."""
+
+    z: Vector
+    scale: float
+    number: float
+    age: float
+
+
+class Total(NamedTuple):
+    """The sum of all agents' means, as far as this agent has heard."""
+
+    where: Indices | slice
+    z: Vector
+    tail: Vector
+
+
+class RelayMessages(Resumable, ABC):
+    """`rows` always gives, by the rank of a neighbour in the tree, its row in the tables."""
+
+    saved: ClassVar[tuple[str, ...]] = ("known",)
+    # What arrives may be put here.
+    incoming: MessageRows
+
+    def __init__(self, layout: Layout, peers: int) -> None:
+        self._layout = layout
+        # A row for what was last heard from each neighbour, and a last one for this agent.
+        self.known = np.zeros((peers + 1, layout.dimension + TAIL))
+
+    @abstractmethod
+    def connect(self, rows: Mapping[int, int], precision: str, may_break_off: bool) -> None:
+        """Makes the buffers, whenever the tables have changed."""
+
+    @abstractmethod
+    def outgoing(self, own: OwnPart, receivers: Mapping[int, int], wanted: Indices) -> MessageRows:
+        """For each receiver: this agent's mean, and what it has heard from its other neighbours."""
+
+    @abstractmethod
+    def store(self, row: int, message: Array) -> None: ...
+
+    @abstractmethod
+    def total(self, own: OwnPart) -> Total:
+        """After a round. It covers at least the entries that were `wanted` in it."""
+
+    def own_message(self, own: OwnPart) -> Vector:
+        self._note_tail(own)
+        return np.concatenate((own.z * own.scale / own.age, self.known[-1, -TAIL:]))
+
+    def note_change(self, cost: Gradient | None) -> None:
+        """This agent's z has changed by `cost`, or with None in any way."""
+
+    def note_all_told(self, own: OwnPart) -> None:
+        """Every neighbour is up to date."""
+
+    def keep_rows(self, is_same_peer: Array, own: OwnPart) -> None:
+        """For a new tree. Entry [new, old] says whether those rows are one neighbour's."""
+        self.known = np.vstack((is_same_peer @ self.known[:-1], self.known[-1]))
+
+    def widen(self, layout: Layout) -> None:
+        places = [self._layout.dimension] * (layout.dimension - self._layout.dimension)
+        self.known, self._layout = np.insert(self.known, places, 0, axis=1), layout
+
+    def _note_tail(self, own: OwnPart) -> None:
+        self.known[-1, -TAIL:] = own.number / own.age, own.age, 1
+
+
+class WholeMessages(RelayMessages):
+    def connect(self, rows: Mapping[int, int], precision: str, may_break_off: bool) -> None:
+        heard = self.known[:-1]
+        self._outgoing = MessageRows(np.empty(heard.shape, precision), rows)
+        # A message lands where it belongs, unless it is rounded or a loss may break it off.
+        if precision != "float64" or may_break_off:
+            heard = np.empty_like(self._outgoing.array)
+        self.incoming, self._ones = MessageRows(heard, rows), np.ones(len(rows) + 1)
+
+    def outgoing(self, own: OwnPart, receivers: Mapping[int, int], wanted: Indices) -> MessageRows:
+        known = self.known
+        np.divide(own.z, own.age, out=known[-1, :-TAIL])
+        self._note_tail(own)
+        np.subtract(self._ones.dot(known), known[:-1], out=self._outgoing.array)
+        return _addressed(self._outgoing, receivers)
+
+    def store(self, row: int, message: Array) -> None:
+        if message.base is not self.known:
+            self.known[row] = message
+
+    def total(self, own: OwnPart) -> Total:
+        total = self._ones.dot(self.known)
+        return Total(EVERYWHERE, total[:-TAIL], total[-TAIL:])
+
+
+class CompressedMessages(RelayMessages):
+    """A message holds at most M entries, from among those on which its receiver is out of date.
+
+    An entry's priority is the gap between what is due and what that neighbour was told. Where only
+    the largest entries matter, it is also weighted by the entry's total at either end of the link.
+    A round then looks only at the *watched* entries: those that have just changed, the 2M largest
+    gaps that each neighbour was left with, and the 2M largest totals.
+    """
+
+    saved = ("_told", "_watched")
+
+    def __init__(
+        self, layout: Layout, peers: int, compressor: Compressor, reachable: Callable[[], list[int]]
+    ) -> None:
+        super().__init__(layout, peers)
+        self._compressor, self._reachable = compressor, reachable
+        self._told = np.zeros((peers, layout.dimension))
+        self._watched = np.arange(layout.message_entries if layout.is_sparse else layout.dimension)
+
+    def connect(self, rows: Mapping[int, int], precision: str, may_break_off: bool) -> None:
+        room = self._layout.message_entries
+        self._outgoing = MessageRows(entry_records(len(rows), (TAIL,), room, precision), rows)
+        self.incoming = MessageRows(entry_records(len(rows), (TAIL,), room, precision), rows)
+
+    def outgoing(self, own: OwnPart, receivers: Mapping[int, int], wanted: Indices) -> MessageRows:
+        where, room = self._watched, self._layout.message_entries
+        heard, total = self._heard_and_total(own)
+        due, told = total - heard, self._told.take(where, axis=1)
+        priorities = np.abs(due - told)
+        if self._layout.is_sparse:
+            priorities *= np.maximum(total, told + heard)
+        # Of a neighbour's 3M largest gaps, M may go now.
+        shortlists = [largest(gaps, 3 * room) for gaps in priorities]
+        if self._layout.is_sparse:
+            self._watched = wanted
+            self._watch(where[np.concatenate((largest(total, 2 * room), *shortlists))])
+
+        self._note_tail(own)
+        outgoing, tails = self._outgoing, self.known[:, -TAIL:]
+        outgoing.array["numbers"] = tails.sum(axis=0) - tails[:-1]
+        reachable = self._reachable()  # Only what really goes may count as told.
+        receivers = {peer: row for peer, row in receivers.items() if peer in reachable}
+        for row in receivers.values():
+            shortlist = shortlists[row]
+            sent = self._compressor.compress(due[row, shortlist], priorities[row, shortlist])
+            self._tell(row, Sparse(where[shortlist[sent.indices]], sent.values))
+        return _addressed(outgoing, receivers)
+
+    def store(self, row: int, message: Array) -> None:
+        self.known[row, message["indices"]] = message["values"]
+        self.known[row, -TAIL:] = message["numbers"]
+        self._watch(message["indices"])
+
+    def total(self, own: OwnPart) -> Total:
+        where = self._watched if self._layout.is_sparse else EVERYWHERE
+        _, total = self._heard_and_total(own)
+        return Total(where, total, self.known[:, -TAIL:].sum(axis=0))
+
+    def note_change(self, cost: Gradient | None) -> None:
+        if cost is None:
+            self._watched = np.arange(self._layout.dimension)
+        elif self._layout.is_sparse:
+            self._watch(indices_of(cost))
+
+    def note_all_told(self, own: OwnPart) -> None:
+        self.note_change(None)
+        heard, total = self._heard_and_total(own)
+        self._told = total - heard
+
+    def keep_rows(self, is_same_peer: Array, own: OwnPart) -> None:
+        # Any entry that is not zero may now be out of date.
+        self._watch(np.flatnonzero(self.known[:-1, :-TAIL].any(axis=0) | (own.z != 0)))
+        super().keep_rows(is_same_peer, own)
+        self._told = is_same_peer @ self._told
+
+    def widen(self, layout: Layout) -> None:
+        self._told = np.pad(self._told, ((0, 0), (0, layout.dimension - self._layout.dimension)))
+        super().widen(layout)
+        self.note_change(None)
+
+    def _tell(self, row: int, sent: Sparse) -> None:
+        indices, values = self._outgoing.array["indices"][row], self._outgoing.array["values"][row]
+        count = len(sent.indices)
+        indices[:count], values[:count] = sent
+        self._told[row, sent.indices] = values[:count]  # As they are rounded.
+        if count < len(indices):  # Spare room repeats what the neighbour knows.
+            indices[count:], values[count:] = 0, self._told[row, 0]
+
+    def _watch(self, indices: Indices) -> None:
+        if self._layout.is_sparse:
+            self._watched = distinct(np.concatenate((self._watched, indices)))
+
+    def _heard_and_total(self, own: OwnPart) -> tuple[Array, Vector]:
+        """Of the watched entries."""
+        heard = self.known[:-1].take(self._watched, axis=1)
+        return heard, own.z[self._watched] * (own.scale / own.age) + heard.sum(axis=0)
+
+
+def _addressed(messages: MessageRows, receivers: Mapping[int, int]) -> MessageRows:
+    """The very same table if it can be, since the network is quicker with one that it has seen."""
+    return messages if receivers == messages.rows else MessageRows(messages.array, receivers)

@@ -1,0 +1,1 @@
+"""What earlier releases wrote. No other package asks which release that was."""
