@@ -35,6 +35,7 @@ class Share(NamedTuple):
 
     dataset: Dataset
     held_out: Dataset
+    shared: object
     # Those learned from, over all agents, and what they are called.
     total_rows: int
     description: str
@@ -47,8 +48,10 @@ def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
     """`site` has the data as it was given."""
     settings = site.settings
 
-    def load() -> Loaded:
-        source: Callable[[Site], Loaded] = pkgutil.resolve_name(f"{__package__}.{SOURCES[kind]}")
+    def load() -> Loaded[object]:
+        source: Callable[[Site], Loaded[object]] = pkgutil.resolve_name(
+            f"{__package__}.{SOURCES[kind]}"
+        )
         return source(site)
 
     sites = team.from_root(lambda: own_files(settings, team.size, site.notes))
@@ -89,10 +92,10 @@ def own_files(settings: Settings, agents: int, notes: list[str]) -> list[str | N
 
 
 def _all_shares(
-    loaded: Loaded, site: Site, batch_size: int, agents: int, own: list[Share]
+    loaded: Loaded[object], site: Site, batch_size: int, agents: int, own: list[Share]
 ) -> Iterator[Share | None]:
     """Held-out rows and the names of the columns stay with the root, which has read them."""
-    settings, (training, held_out, unit, _) = site.settings, loaded
+    settings, (training, held_out, unit, *_) = site.settings, loaded
     require(
         len(held_out.rows) or not settings.holdout,
         f"--holdout {settings.holdout:g} of {len(training.rows)} {unit} holds out none",
@@ -112,7 +115,7 @@ def _all_shares(
     return shares()
 
 
-def _own_share(loaded: Loaded, site: Site, team: Team) -> Share:
+def _own_share(loaded: Loaded[object], site: Site, team: Team) -> Share:
     own, settings = loaded.training, site.settings
     (order,) = split_rows(own, settings.split, agents=1, batch_size=1, seed=settings.seed)
     checksum = team.on_each(site.checksum)
@@ -120,10 +123,17 @@ def _own_share(loaded: Loaded, site: Site, team: Team) -> Share:
     return _share(loaded, site, sum(counts), " ".join(checksums))._replace(dataset=own.take(order))
 
 
-def _share(loaded: Loaded, site: Site, rows: int, checksum: str) -> Share:
+def _share(loaded: Loaded[object], site: Site, rows: int, checksum: str) -> Share:
     name = name_of(site.settings.data) or f"synthetic {loaded.content}"
     description = f"{name} ({rows:,} {loaded.unit})"
     is_own_file = bool(site.team)
     return Share(
-        loaded.training, loaded.held_out, rows, description, loaded.unit, checksum, is_own_file
+        loaded.training,
+        loaded.held_out,
+        loaded.shared,
+        rows,
+        description,
+        loaded.unit,
+        checksum,
+        is_own_file,
     )

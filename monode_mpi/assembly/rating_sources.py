@@ -19,7 +19,7 @@ from monode_mpi.settings.declarations import Settings
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
 
-def ratings(site: Site) -> Loaded:
+def ratings(site: Site) -> Loaded[None]:
     parts = _in_one_catalogue(site, site.each(lambda: _read_ratings(site)))
     _compare_values(site, parts[0], "of ratings")
 
@@ -38,10 +38,10 @@ def ratings(site: Site) -> Loaded:
         ]
         parts = [replace(part, rows=rows) for part, rows in zip(parts, shifted, strict=True)]
     training, held_out = _weighted(site, parts)
-    return Loaded(training, held_out, "users", "ratings")
+    return Loaded(training, held_out, "users", "ratings", None)
 
 
-def covers(site: Site) -> Loaded:
+def covers(site: Site) -> Loaded[None]:
     """A row is an element, and lists the sets that cover it. In a graph, both are nodes."""
 
     def read() -> tuple[Dataset, str]:
@@ -62,10 +62,10 @@ def covers(site: Site) -> Loaded:
 
     whole, unit = site.each(read)
     training, held_out = _weighted(site, _in_one_catalogue(site, whole))
-    return Loaded(training, held_out, unit, "graph")
+    return Loaded(training, held_out, unit, "graph", None)
 
 
-def distances(site: Site) -> Loaded:
+def distances(site: Site) -> Loaded[Savings]:
     """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
     parts = _in_one_catalogue(site, site.each(lambda: _read_distances(site)))
     _compare_values(site, parts[0], "of distances")
@@ -88,16 +88,16 @@ def distances(site: Site) -> Loaded:
     def rated(part: Dataset) -> Dataset:
         rows = part.rows
         if within is None:
-            return replace(part, rows=savings.ratings(rows), distances=rows, common=savings)
+            return replace(part, rows=savings.ratings(rows), distances=rows)
         ones = replace(rows, values=np.ones(len(rows.values)))
         return replace(part, rows=ones.keep(rows.values <= within))
 
     savings = site.agree(report, decide)
     training, held_out = _weighted(site, [rated(part) for part in parts])
-    return Loaded(training, held_out, "points", "distances")
+    return Loaded(training, held_out, "points", "distances", savings)
 
 
-def cascades(site: Site) -> Loaded:
+def cascades(site: Site) -> Loaded[int | None]:
     """A row lists the nodes from which one random cascade would reach one random node."""
 
     def sample() -> Dataset:
@@ -119,7 +119,7 @@ def cascades(site: Site) -> Loaded:
     training, held_out = _in_one_catalogue(site, site.each(sample))
     # With a graph for each site, a share of the nodes is no one number of them.
     nodes = None if site.team else len(training.ids)
-    return Loaded(replace(training, common=nodes), held_out, "sampled cascades", "graph")
+    return Loaded(training, held_out, "sampled cascades", "graph", nodes)
 
 
 def _weighted(site: Site, parts: list[Dataset]) -> list[Dataset]:

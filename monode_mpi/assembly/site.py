@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import abridged, who
@@ -21,15 +21,18 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Decision = TypeVar("Decision")
+Shared = TypeVar("Shared", covariant=True)
 
 
-class Loaded(NamedTuple):
+class Loaded(NamedTuple, Generic[Shared]):
     """What a source gives. Its `content` is what synthetic rows are called."""
 
     training: Dataset
     held_out: Dataset
     unit: str
     content: str
+    # What all agents have in common beside the ids, such as how the features were prepared.
+    shared: Shared
 
 
 @dataclass

@@ -12,10 +12,9 @@ from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data import synthetic
-from monode_mpi.data.dataset import Dataset, Feature
+from monode_mpi.data.dataset import Candidates, Dataset, Feature
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.locating import locate
 from monode_mpi.data.files.table import Expected
@@ -40,13 +39,6 @@ class Recipe(NamedTuple):
     keeps_scale: bool = False
 
 
-class Candidates(NamedTuple):
-    names: list[str]
-    points: Matrix
-    # The row that stands for choosing nothing. Cosines need none.
-    mean_row: Vector | None
-
-
 class _Encoded(NamedTuple):
     training: Dataset
     held_out: Dataset
@@ -55,12 +47,12 @@ class _Encoded(NamedTuple):
     id_columns: list[str]
 
 
-def examples(site: Site) -> Loaded:
+def examples(site: Site) -> Loaded[Agreed]:
     """Features as they are, with a number for a label."""
     return _prepared(site, Recipe("number", partial(synthetic.synthetic_examples, binary=False)))
 
 
-def signed_examples(site: Site) -> Loaded:
+def signed_examples(site: Site) -> Loaded[Agreed]:
     """Features as they are, with +1 for the higher of two classes and -1 for the lower."""
     loaded = _prepared(site, Recipe("class", partial(synthetic.synthetic_examples, binary=True)))
     names = loaded.training.label_names or []
@@ -72,24 +64,24 @@ def signed_examples(site: Site) -> Loaded:
     return _changed(loaded, lambda part: part.with_labels(2 * part.rows.labels - 1))
 
 
-def classes(site: Site) -> Loaded:
+def classes(site: Site) -> Loaded[Agreed]:
     """Tidied features, with the classes numbered from 0."""
     make_up = partial(synthetic.synthetic_clusters, clusters=4)
     return _prepared(site, Recipe("class", make_up, tidies=True))
 
 
-def targets(site: Site) -> Loaded:
+def targets(site: Site) -> Loaded[Agreed]:
     """Tidied features, with the label standardized too."""
     make_up = partial(synthetic.synthetic_examples, binary=False)
     loaded = _prepared(site, Recipe("number", make_up, tidies=True))
-    preparation = loaded.training.common.preparation
+    preparation = loaded.shared.preparation
     mean, deviation = preparation.label_mean, preparation.label_deviation
     site.each(lambda: require(deviation, "the label is the same in every row; see --label-column"))
     return _changed(loaded, lambda part: part.with_labels((part.rows.labels - mean) / deviation))
 
 
-def unlabelled(site: Site) -> Loaded:
-    """Tidied rows, and in `common` the candidates to represent them: the only rows that travel."""
+def unlabelled(site: Site) -> Loaded[Candidates]:
+    """Tidied rows, and the candidates to represent them: the only rows that travel."""
     wanted = site.settings.candidates
     complaint = (
         "the candidates for a summary are shared among all agents, so with a file per agent "
@@ -99,7 +91,7 @@ def unlabelled(site: Site) -> Loaded:
     make_up = partial(synthetic.synthetic_clusters, clusters=30)
     is_cosine = site.settings.similarity == "cosine"
     loaded = _prepared(site, Recipe(None, make_up, tidies=True, keeps_scale=is_cosine))
-    training, agreed = loaded.training, loaded.training.common
+    training, agreed = loaded.training, loaded.shared
     preparation = agreed.preparation
     file = wanted if wanted and not wanted.isdecimal() else None
 
@@ -138,14 +130,14 @@ def unlabelled(site: Site) -> Loaded:
             return Candidates(names, directions, None)
         return Candidates(names, points, preparation.mean_row())
 
-    common = site.agree(draw, decide)
+    candidates = site.agree(draw, decide)
     if is_cosine:
         loaded = _changed(loaded, lambda part: replace(part, rows=part.rows.normalized()))
     loaded = _changed(loaded, lambda part: part.with_labels(np.zeros(len(part.rows))))
-    return _changed(loaded, lambda part: replace(part, common=common))._replace(content="table")
+    return Loaded(loaded.training, loaded.held_out, "rows", "table", candidates)
 
 
-def _prepared(site: Site, recipe: Recipe) -> Loaded:
+def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
     settings = site.settings
     training, held_out, features, id_columns = _encoded(site, recipe)
     standardizes = recipe.tidies and not recipe.keeps_scale
@@ -171,8 +163,8 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded:
     site.compare_scales(
         lambda: _scales(training, features, recipe.label == "number"), may_shift=True
     )
-    loaded = Loaded(training, held_out, "rows", "examples")
-    loaded = _changed(loaded, lambda part: replace(agreed.preparation.apply(part), common=agreed))
+    loaded = Loaded(training, held_out, "rows", "examples", agreed)
+    loaded = _changed(loaded, agreed.preparation.apply)
     if site.resumes_0_2 and adds_intercept and standardizes and settings.set in (None, L2):
         return _decorrelated(site, training, loaded, CAUTION[str(recipe.label)])
     return loaded
@@ -192,8 +184,10 @@ def _scales(dataset: Dataset, features: list[Feature], is_label_a_number: bool) 
     return Scales.of(names, cells)
 
 
-def _decorrelated(site: Site, unprepared: Dataset, loaded: Loaded, caution: float) -> Loaded:
-    agreed: Agreed = loaded.training.common
+def _decorrelated(
+    site: Site, unprepared: Dataset, loaded: Loaded[Agreed], caution: float
+) -> Loaded[Agreed]:
+    agreed = loaded.shared
     basis = site.agree(
         lambda: Products.of(unprepared.rows, Moments.of(unprepared), site.team is not None),
         lambda products: whitening(products, agreed.preparation, caution),
@@ -203,9 +197,9 @@ def _decorrelated(site: Site, unprepared: Dataset, loaded: Loaded, caution: floa
 
     def turned(part: Dataset) -> Dataset:
         rows = DenseRows(part.rows.dense(len(basis)) @ basis, part.rows.labels)
-        return replace(part, rows=rows, common=agreed._replace(basis=basis))
+        return replace(part, rows=rows)
 
-    return _changed(loaded, turned)
+    return _changed(loaded, turned)._replace(shared=agreed._replace(basis=basis))
 
 
 def _encoded(site: Site, recipe: Recipe) -> _Encoded:
@@ -237,7 +231,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     return _Encoded(training, held_out, features, id_columns)
 
 
-def _changed(loaded: Loaded, change: Callable[[Dataset], Dataset]) -> Loaded:
+def _changed(loaded: Loaded[Agreed], change: Callable[[Dataset], Dataset]) -> Loaded[Agreed]:
     return loaded._replace(training=change(loaded.training), held_out=change(loaded.held_out))
 
 

@@ -234,7 +234,9 @@ def _from_rows(
         if settings.drift:
             places = _drifted_columns(share, context.seed)
             present, held_out = present.renumbered(places), held_out.renumbered(places)
-        with_rows = RowContext(**vars(context), dataset=present, held_out=held_out, stream=stream)
+        with_rows = RowContext(
+            **vars(context), dataset=present, held_out=held_out, shared=share.shared, stream=stream
+        )
         return _from_factory(
             factory,
             settings,

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.core.vectors import Indices, Vector
+from monode_mpi.core.vectors import Indices, Matrix, Vector
 from monode_mpi.data.rows import Rows
 
 # MovieLens 32M has 87,585 movies.
@@ -32,8 +32,6 @@ class Dataset:
     # If the labels are classes, rows.labels indexes this list.
     label_names: list[str] | None = None
     label_name: str | None = None
-    # What all agents have in common beside the ids, such as how the features were prepared.
-    common: Any = None
     # If the rows are a random sample: as many from another, on which to value an answer.
     fresh: Rows | None = None
     # How much each row counts, as a file gives it.
@@ -79,6 +77,15 @@ class Dataset:
         fresh = None if self.fresh is None else change(self.fresh)
         distances = None if self.distances is None else change(self.distances)
         return replace(self, rows=change(self.rows), fresh=fresh, distances=distances)
+
+
+class Candidates(NamedTuple):
+    """The rows that a summary may choose."""
+
+    names: list[str]
+    points: Matrix
+    # The row that stands for choosing nothing. Cosines need none.
+    mean_row: Vector | None
 
 
 class Feature(NamedTuple):

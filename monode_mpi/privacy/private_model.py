@@ -8,8 +8,6 @@ import numpy as np
 
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.core.words import abridged
-from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.privacy.noisy_descent import Scaling
 from monode_mpi.privacy.public_schema import Schema
@@ -33,13 +31,7 @@ def private_fit(
     own = slice(len(ids))
     of_label = (0.0, 1.0) if schema.label.categories else (float(means[-1]), float(scales[-1]))
     preparation = Preparation(kinds, ids, means[own], means[own], scales[own], True, *of_label)
-    table = Dataset(
-        Rows.from_dense(np.zeros((0, 0))),
-        ids,
-        label_names=schema.label.categories,
-        label_name=schema.label.name,
-        common=Agreed(preparation, np.ones(len(ids)), None, [], []),
-    )
+    agreed = Agreed(preparation, np.ones(len(ids)), None, [], [])
     warnings = _too_noisy(weights.size, description)
     if lacking := [e.name for e, share in zip(entries, scaled.lacking, strict=True) if share > 0.3]:
         warnings.append(
@@ -51,7 +43,10 @@ def private_fit(
             f"the schema's range for {abridged(misfits)} misses many of the values, or is far "
             "wider than they are, so little is learned from it; check its ends and its units"
         )
-    return described(_centred(weights, schema, scaled), table)._replace(warnings=warnings)
+    fit = described(
+        _centred(weights, schema, scaled), agreed, schema.label.name, schema.label.categories
+    )
+    return fit._replace(warnings=warnings)
 
 
 def _centred(weights: Matrix, schema: Schema, scaled: Scaling) -> Matrix:

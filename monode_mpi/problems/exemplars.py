@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Array, Function, Indices, Mask, Matrix, Sparse, Vector
+from monode_mpi.data.dataset import Candidates
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import TINY
@@ -142,8 +143,8 @@ def _unreached(misses: Matrix) -> Matrix:
 
 
 @Needs(rows="unlabelled", algorithm="dual-averaging")
-def summarize(context: RowContext) -> Problem:
-    names, candidates, means = context.dataset.common
+def summarize(context: RowContext[Candidates]) -> Problem:
+    names, candidates, means = context.shared
     model = Exemplars(candidates, means)
     return Problem(
         context.stream(model),

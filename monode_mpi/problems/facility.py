@@ -136,7 +136,7 @@ def _tiers(rows: Rows, weights: Vector) -> Tiers:
 
 
 @Needs(rows="ratings")
-def facility(context: RowContext) -> Problem:
+def facility(context: RowContext[object]) -> Problem:
     ratings = context.dataset
     return Problem(
         context.stream(FacilityLocation()),

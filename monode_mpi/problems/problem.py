@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from monode_mpi.solvers.answer import Answer
 from monode_mpi.solvers.pooling import Sites
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
+Shared = TypeVar("Shared", covariant=True)
 
 
 class Fit(NamedTuple):
@@ -118,12 +119,14 @@ class Context:
 
 
 @dataclass(frozen=True)
-class RowContext(Context):
+class RowContext(Context, Generic[Shared]):
     """What a factory is given if it `needs` rows."""
 
     # This agent's own rows, with the names of their columns; after a drift, as they then are.
     dataset: Dataset
     held_out: Dataset
+    # What the source of those rows has had all agents agree on.
+    shared: Shared
     # Those rows a few at a time, as functions of the given model.
     stream: Callable[[Model], RowStream]
 

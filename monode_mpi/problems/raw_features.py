@@ -7,6 +7,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Function, Indices, Matrix, Vector, dense
 from monode_mpi.data.rows import Rows
+from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.linear import times
 from monode_mpi.problems.points import Points
@@ -73,20 +74,20 @@ class LeastSquares(LinearModel):
 
 
 @Needs(rows="signed examples")
-def logistic(context: RowContext) -> Problem:
+def logistic(context: RowContext[Agreed]) -> Problem:
     return _as_given(context, Logistic(), "classify")
 
 
 @Needs(rows="examples")
-def least_squares(context: RowContext) -> Problem:
+def least_squares(context: RowContext[Agreed]) -> Problem:
     return _as_given(context, LeastSquares(), "regress")
 
 
-def _as_given(context: RowContext, model: LinearModel, prepared: str) -> Problem:
+def _as_given(context: RowContext[Agreed], model: LinearModel, prepared: str) -> Problem:
     """These two take the columns as they are. The problem `prepared` would tidy them first."""
     examples, rows = context.dataset, context.dataset.rows
     # Sparse features, such as categories, tend to add up to a constant and so to an intercept.
-    columns = examples.common.preparation.columns
+    columns = context.shared.preparation.columns
     is_table = bool(columns) and "text" not in columns.values()
     lacks_intercept = (
         is_table and np.ptp(rows.between(0, 1000).dense(len(examples.ids)), axis=0).all()

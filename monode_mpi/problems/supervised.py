@@ -9,7 +9,6 @@ import numpy as np
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
 from monode_mpi.core.words import abridged
-from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.problems.linear import Linear, Softmax, Squares, times
@@ -28,10 +27,10 @@ SITE_SCORES = ("accuracy", "log_loss", "r2", "rmse")
 
 
 class _Predictor:
-    def __init__(self, model: Linear, context: RowContext) -> None:
+    def __init__(self, model: Linear, context: RowContext[Agreed]) -> None:
         self._model, self._dataset = model, context.dataset
         self._held_out = context.held_out.rows
-        self._agreed: Agreed = context.dataset.common
+        self._agreed = context.shared
 
     def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:
         rows, width, units = self._dataset.rows, self._model.shape[0], self._agreed.units
@@ -71,7 +70,12 @@ class _Predictor:
         scores = self._scores(answer.x)
         training = scores.scored(tally[0], tally[0])
         held_out = scores.scored(tally[1], tally[0]) if tally[1].any() else None
-        fit = described(self._weights(answer.x), self._dataset)
+        fit = described(
+            self._weights(answer.x),
+            self._agreed,
+            self._dataset.label_name,
+            self._dataset.label_names,
+        )
         return fit._replace(
             about={**fit.about, **answer.about, "training": training.figures},
             held_out=held_out.figures if held_out else {},
@@ -112,10 +116,9 @@ class _Predictor:
         return ClassScores(np.append(self._agreed.preparation.mean_row(), 1) @ self._weights(x))
 
 
-def described(weights: Matrix, dataset: Dataset) -> Fit:
+def described(weights: Matrix, agreed: Agreed, label: str | None, classes: list[str] | None) -> Fit:
     """All that can be said of a model without looking at a row."""
-    agreed: Agreed = dataset.common
-    classes, shown = dataset.label_names, weights[:-1]
+    names, shown = {"label": label, "classes": classes}, weights[:-1]
     if classes and len(classes) == 2:  # Only the difference between two classes matters.
         classes, shown = classes[1:], np.diff(shown, axis=1)
     largest = np.abs(shown).ravel().argsort()[::-1][:LISTED_COEFFICIENTS]
@@ -128,7 +131,6 @@ def described(weights: Matrix, dataset: Dataset) -> Fit:
         for j, c in zip(*np.unravel_index(largest, shown.shape), strict=True)
         if shown[j, c]
     ]
-    names = {"label": dataset.label_name, "classes": dataset.label_names}
     about: dict[str, Any] = {
         "features": len(shown),
         "used_features": int(shown.any(axis=1).sum()),
@@ -168,7 +170,7 @@ def _uselessness(training: Scored, held_out: Scored | None, validated: float | N
 
 
 @Needs(rows="classes", algorithm="dual-averaging")
-def classify(context: RowContext) -> Problem:
+def classify(context: RowContext[Agreed]) -> Problem:
     features, classes = context.dataset.ids, context.dataset.label_names or []
     ids = None
     if context.rank == 0:
@@ -178,13 +180,15 @@ def classify(context: RowContext) -> Problem:
 
 
 @Needs(rows="targets", algorithm="dual-averaging")
-def regress(context: RowContext) -> Problem:
-    features, is_decorrelated = context.dataset.ids, context.dataset.common.basis is not None
+def regress(context: RowContext[Agreed]) -> Problem:
+    features, is_decorrelated = context.dataset.ids, context.shared.basis is not None
     radii = {"l2": 2.0 if is_decorrelated else 10.0, "l1": 1.25}
     return _problem(context, Squares(len(features), 1), radii, features)
 
 
-def _problem(context: RowContext, model: Linear, radii: dict[str, float], ids: Any) -> Problem:
+def _problem(
+    context: RowContext[Agreed], model: Linear, radii: dict[str, float], ids: Any
+) -> Problem:
     """The learner needs a bounded set. Its default l2 ball is roomy, and an l1 ball binds."""
     return Problem(
         context.stream(model),
