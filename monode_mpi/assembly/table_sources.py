@@ -71,13 +71,12 @@ def classes(site: Site) -> Loaded[Agreed]:
 
 
 def targets(site: Site) -> Loaded[Agreed]:
-    """Tidied features, with the label standardized too."""
+    """Tidied features, with a number for a label."""
     make_up = partial(synthetic.synthetic_examples, binary=False)
     loaded = _prepared(site, Recipe("number", make_up, tidies=True))
-    preparation = loaded.shared.preparation
-    mean, deviation = preparation.label_mean, preparation.label_deviation
+    deviation = loaded.shared.preparation.label_deviation
     site.each(lambda: require(deviation, "the label is the same in every row; see --label-column"))
-    return _changed(loaded, lambda part: part.with_labels((part.rows.labels - mean) / deviation))
+    return loaded
 
 
 def unlabelled(site: Site) -> Loaded[Candidates]:

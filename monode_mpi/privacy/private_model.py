@@ -9,6 +9,7 @@ import numpy as np
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.core.words import abridged
 from monode_mpi.data.sites.preparation import Agreed, Preparation
+from monode_mpi.losses.loss import IDENTITY, LOGIT
 from monode_mpi.privacy.noisy_descent import Scaling
 from monode_mpi.privacy.public_schema import Schema
 from monode_mpi.problems.problem import Fit
@@ -43,8 +44,9 @@ def private_fit(
             f"the schema's range for {abridged(misfits)} misses many of the values, or is far "
             "wider than they are, so little is learned from it; check its ends and its units"
         )
+    link = LOGIT if schema.label.categories else IDENTITY
     fit = described(
-        _centred(weights, schema, scaled), agreed, schema.label.name, schema.label.categories
+        _centred(weights, schema, scaled), agreed, link, schema.label.name, schema.label.categories
     )
     return fit._replace(warnings=warnings)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from monode_mpi.compat.descriptions import link_of
 from monode_mpi.data.files.table import as_text
 from monode_mpi.reporting import style
 from monode_mpi.reporting.page import Page
@@ -42,7 +43,7 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     page.table(rows, ("id", "item", key, *facts))
 
 
-def model(page: Page, summary: dict[str, Any]) -> None:
+def model(page: Page, summary: dict[str, Any], stored: dict[str, Any]) -> None:
     about, holdout = summary["model"], summary["holdout"]
     page.heading("The model")
     page.paragraph(
@@ -57,7 +58,7 @@ def model(page: Page, summary: dict[str, Any]) -> None:
             caption = f"The share of each class's {rows} rows that is predicted rightly."
             _bars(page, "recall", sorted(bars, key=lambda bar: bar[1]), "recall", caption)
     if bars := [(summary_text.coefficient_label(c), c["weight"]) for c in about["coefficients"]]:
-        unit = "log-odds of the class" if about["classes"] else "standard deviations of the label"
+        unit = link_of(stored).unit
         caption = f"The largest coefficients, in {unit}, for each unit of the prepared feature."
         _bars(page, "coefficients", bars, "coefficient", caption)
 

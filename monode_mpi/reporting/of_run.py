@@ -35,8 +35,8 @@ def report_run(folder: Path, out: Path) -> Path:
         if summary["recommendations"]:
             answer_sections.chosen_items(page, summary)
             write_recommendations(out, summary)
-        if summary.get("model"):
-            answer_sections.model(page, summary)
+        if result.model:
+            answer_sections.model(page, summary, result.model)
         _sites(page, summary)
         if not summary.get("privacy"):
             _learning(page, result)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from monode_mpi.compat.descriptions import link_of
 from monode_mpi.core.errors import InputError
-from monode_mpi.core.vectors import Matrix, probabilities
+from monode_mpi.core.vectors import Matrix
 from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Feature
 from monode_mpi.data.files.formats import open_data
@@ -33,6 +34,7 @@ class StoredModel:
             raise InputError("this run has no model; only --problem classify and regress store one")
         try:
             self.classes: list[str] | None = stored["classes"]
+            self._link = link_of(stored)
             self._preparation = Preparation.from_json(stored["preparation"])
             shape = (len(self._preparation.ids) + 1, len(self.classes or "1"))
             self._weights = np.array(stored["weights"], dtype=np.float64).reshape(shape)
@@ -50,9 +52,8 @@ class StoredModel:
             notes.append(f"filled in {counted(missing, 'missing cell')} with the training mean")
         prepared = preparation.apply(dataset).rows
         outputs = np.concatenate([some.times(self._weights) for some in prepared.chunks()])
-        if self.classes:
-            outputs = probabilities(outputs)
-        else:
+        outputs = self._link.inverse(outputs)
+        if not self.classes:
             outputs = outputs * preparation.label_deviation + preparation.label_mean
         return Prediction(outputs, self._ids(opened) if isinstance(opened, Table) else None, notes)
 

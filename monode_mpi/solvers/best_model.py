@@ -13,9 +13,12 @@ import numpy as np
 from monode_mpi.constraints.balls import Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
+from monode_mpi.data.rows import Rows
+from monode_mpi.losses.loss import Labels, Loss
 from monode_mpi.solvers.frank_wolfe import certified_minimum
 from monode_mpi.solvers.lbfgs import Iterate, lbfgs
 from monode_mpi.solvers.pooled_loss import LossAndGradient, PooledLoss
+from monode_mpi.solvers.pooling import Sites
 from monode_mpi.solvers.principal_axes import PrincipalAxes
 
 # The shares of the objective that may be left to gain, for the answer and for a fold.
@@ -29,6 +32,7 @@ CLEARLY_WORSE = 1.02
 # Each lower penalty must gain this much over all rows. Otherwise a small table in which no row
 # happens to be misclassified would get none at all.
 LEAST_GAIN = 0.15
+ABSENT_LOG_ODDS = -20.0
 # Folds are fitted until this many rows have been left out, if their weights are not too many.
 ROWS_TO_LEAVE_OUT, MOST_WEIGHTS = 20_000, 2**21
 
@@ -55,19 +59,52 @@ class Fitted(NamedTuple):
     has_converged: bool
 
 
-class ModelFitter:
-    """`units` are as for `PrincipalAxes`."""
+def best_model(
+    loss: Loss,
+    rows: Rows,
+    units: Vector,
+    sites: Sites,
+    penalty: float | None = None,
+    within: CheckedSet | None = None,
+) -> Fitted:
+    """Without a `penalty`, it is chosen by cross-validation. `units` are as for `PrincipalAxes`."""
+    width = len(units) + 1
+    if loss.has_classes:
+        fitted = _fit_present_classes(loss, rows, units, sites, penalty)
+    else:
+        fitted = _Fitter(PooledLoss(loss, rows, width, sites), units).fit(penalty)
+    if within is None or within.holds(fitted.weights.ravel()):
+        return fitted
+    return _fit_within(within, PooledLoss(loss, rows, width, sites), units, fitted)
 
+
+def _fit_present_classes(
+    loss: Loss, rows: Rows, units: Vector, sites: Sites, penalty: float | None
+) -> Fitted:
+    """The intercept of a class without rows has no optimum, so that class is left out."""
+    labels, width = rows.labels.astype(np.intp), len(units) + 1
+    (present,) = sites.total(np.bincount(labels, minlength=loss.outputs)).nonzero()
+    fitted = Fitted(np.zeros((width, 1)), penalty or 0.0, None, has_converged=True)
+    if len(present) > 1:
+        rows = rows.with_labels(present.searchsorted(labels).astype(np.float64))
+        narrower = type(loss)(Labels(classes=list(map(str, present))))
+        fitted = _Fitter(PooledLoss(narrower, rows, width, sites), units).fit(penalty)
+    weights = fitted.weights.mean(axis=1, keepdims=True).repeat(loss.outputs, axis=1)
+    weights[-1] += ABSENT_LOG_ODDS
+    weights[:, present] = fitted.weights
+    return fitted._replace(weights=weights)
+
+
+class _Fitter:
     def __init__(self, pooled: PooledLoss, units: Vector) -> None:
         self._pooled, self._rows = pooled, pooled.rows
         self._axes = PrincipalAxes(*pooled.moments(), units)
-        self._per_penalty = _per_penalty(pooled)
+        self._per_penalty = pooled.loss.penalty_factor() / pooled.rows
 
     def fit(self, penalty: float | None) -> Fitted:
-        """Without a `penalty`, it is chosen by cross-validation."""
         validation, point = None, np.zeros((self._pooled.loss.outputs, 1, self._pooled.width))
         if penalty is None:
-            if self._pooled.loss.outputs == 1 and self._axes.is_diagonal:
+            if self._pooled.loss.is_quadratic and self._axes.is_diagonal:
                 validation = self._leaving_one_out()
             else:
                 validation, point = self._leaving_folds_out()
@@ -158,12 +195,13 @@ class ModelFitter:
         return Validation(penalty, min(losses) / (flat or 1)), start.mean(axis=1, keepdims=True)
 
 
-def fit_within(within: CheckedSet, pooled: PooledLoss, units: Vector, free: Fitted) -> Fitted:
+def _fit_within(within: CheckedSet, pooled: PooledLoss, units: Vector, free: Fitted) -> Fitted:
     """For when the `free` model lies outside the set."""
     penalty = free.penalty
     if free.share_of_loss is not None and isinstance(within.given, Ball):
         penalty = 0.0  # A ball that binds is a penalty already, and of the user's own kind.
-    l2_factors = penalty * _per_penalty(pooled) * np.append(units, 0)[:, np.newaxis] ** 2
+    per_penalty = pooled.loss.penalty_factor() / pooled.rows
+    l2_factors = penalty * per_penalty * np.append(units, 0)[:, np.newaxis] ** 2
 
     def evaluate(x: Vector) -> tuple[float, Vector]:
         weights = x.reshape(pooled.width, -1)
@@ -174,11 +212,6 @@ def fit_within(within: CheckedSet, pooled: PooledLoss, units: Vector, free: Fitt
 
     x, gap = certified_minimum(evaluate, within, FINAL_STEPS)
     return Fitted(x.reshape(pooled.width, -1), penalty, None, gap <= 0.01 * evaluate(x)[0] + 1e-4)
-
-
-def _per_penalty(pooled: PooledLoss) -> float:
-    """Two classes share what scikit-learn holds in one vector, each with half of it."""
-    return (2 if pooled.loss.outputs == 2 else 1) / pooled.rows
 
 
 def _lowest_place(losses: list[float]) -> float:

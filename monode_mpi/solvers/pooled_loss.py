@@ -3,13 +3,13 @@
 Weights are outputs by models by features. The last feature is the intercept.
 """
 
-from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monode_mpi.core.vectors import Array, Indices, Vector
 from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.losses.loss import Loss
 from monode_mpi.solvers.pooling import Sites
 
 # With more features than this, their products would be too many to send and to diagonalize.
@@ -18,18 +18,6 @@ MOST_PAIRED_FEATURES = 500
 FEW_CELLS = 2**21
 CELLS_AT_ONCE = 2**17
 FAR_DEVIATIONS = 1000
-
-
-class Loss(ABC):
-    outputs: int
-
-    @abstractmethod
-    def losses_and_slopes(self, outputs: Array, labels: Vector) -> tuple[Array, Array]:
-        """From outputs by models by rows: the losses, as models by rows, and their slopes."""
-
-    @abstractmethod
-    def curvature(self, mean_loss: float) -> float:
-        """A guess at the mean second derivative of the loss."""
 
 
 class Block(NamedTuple):

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -5,17 +6,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monode_mpi.losses.logistic import Logistic
+from monode_mpi.losses.loss import Labels
+from monode_mpi.losses.squared import Squared
 from monode_mpi.problems.batches import RowStream
 from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.linear import SparseLinearModel
 from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
 from monode_mpi.problems.quadratic import QuadraticStream
-from monode_mpi.problems.raw_features import LeastSquares, Logistic
 from monode_mpi.problems.row_order import Schedule
 
 from helpers import facility, mean_of, points_of, random_ratings, rows_of
 
 seeds = st.integers(0, 10**6)
-MODELS = [FacilityLocation, Logistic, LeastSquares]
+LOGISTIC = partial(SparseLinearModel, Logistic(Labels()))
+LEAST_SQUARES = partial(SparseLinearModel, Squared(Labels()))
+MODELS = [FacilityLocation, LOGISTIC, LEAST_SQUARES]
 
 
 def by_enumeration(ratings, x):
@@ -49,8 +55,8 @@ def test_regression_matches_dense_formulas_and_finite_differences(seed):
     features = rng.normal(size=(7, 4)) * (rng.random((7, 4)) < 0.4)
     labels, x = rng.choice([-1.0, 1.0], 7), rng.normal(size=4)
     expected = {
-        Logistic: np.log(1 + np.exp(-labels * (features @ x))),
-        LeastSquares: (features @ x - labels) ** 2 / 2,
+        LOGISTIC: np.log(1 + np.exp(-labels * (features @ x))),
+        LEAST_SQUARES: (features @ x - labels) ** 2 / 2,
     }
     for model, losses in expected.items():
         function = mean_of(model(), rows_of(features, labels))
@@ -59,7 +65,7 @@ def test_regression_matches_dense_formulas_and_finite_differences(seed):
 
 
 def test_logistic_loss_does_not_overflow():
-    function = mean_of(Logistic(), rows_of([[1e4]], np.array([-1.0])))
+    function = mean_of(LOGISTIC(), rows_of([[1e4]], np.array([-1.0])))
     assert function.value(np.ones(1)) == function.gradient(np.ones(1))[0] == 1e4
 
 
@@ -121,6 +127,6 @@ def test_the_average_is_the_mean_of_the_stream(model):
 
 def test_each_pass_uses_each_row_once_in_a_new_order():
     rows = rows_of(np.ones((10, 1)), np.arange(10.0))
-    stream = RowStream(LeastSquares(), rows, Schedule(10, 4, 0, 0), rows.between(0, 0))
-    passes = np.concatenate([stream.function(t).rows.labels for t in range(10)]).reshape(4, 10)
+    stream = RowStream(LEAST_SQUARES(), rows, Schedule(10, 4, 0, 0), rows.between(0, 0))
+    passes = np.concatenate([stream.function(t)._rows.labels for t in range(10)]).reshape(4, 10)
     assert (np.sort(passes) == np.arange(10)).all() and len(np.unique(passes, axis=0)) == 4

@@ -20,7 +20,10 @@ from monode_mpi.core.vectors import probabilities
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.preparation import Moments, prepare
 from monode_mpi.data.sites.whitening import Products, whitening
-from monode_mpi.problems.linear import Softmax, Squares
+from monode_mpi.losses.logistic import Softmax
+from monode_mpi.losses.loss import Labels
+from monode_mpi.losses.squared import Squared
+from monode_mpi.problems.linear import LinearModel
 from monode_mpi.reporting.of_run import report_run
 
 from harness import Job
@@ -33,7 +36,8 @@ QUICK = {"horizon": 300, "offline_steps": 30}
 def test_losses_match_scikit_learn_and_finite_differences(seed, density):
     rng = np.random.default_rng(seed)
     table, labels = rng.normal(size=(9, 12)) * (rng.random((9, 12)) < density), np.arange(9.0) % 3
-    for model in (Softmax(12, 3), Squares(12, 1), Softmax(12, 10)):
+    for loss in (Softmax(Labels(list("abc"))), Squared(Labels()), Softmax(Labels(["k"] * 10))):
+        model = LinearModel(loss, 12)
         function, x = mean_of(model, rows_of(table, labels)), rng.normal(size=12 * model.shape[1])
         outputs = table @ x.reshape(model.shape)
         expected = ((outputs[:, 0] - labels) ** 2).mean() / 2

@@ -1,11 +1,12 @@
 """How well a model does. A site makes a tally of its rows, and tallies add up over sites."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from monode_mpi.core.vectors import Matrix, Vector, probabilities
-from monode_mpi.problems.outlying_sites import loss_table
+from monode_mpi.losses.outlying_sites import loss_table
 
 # For the AUC, rows are counted in bins of log-odds. These are narrowest around the log-odds of the
 # mean row, where a weak model puts all rows.
@@ -23,11 +24,26 @@ class Scored(NamedTuple):
     share_of_loss: float | None
 
 
+class Scores(Protocol):
+    """`outputs` are rows by outputs here."""
+
+    # By which factor, and by how much at least, an odd site's loss is too high.
+    odd_factor: float
+    odd_excess: float
+
+    def tally(self, outputs: Matrix, labels: Vector) -> Vector: ...
+
+    def scored(self, tally: Vector, training: Vector) -> Scored:
+        """`training` is the tally of the rows that were learned from."""
+
+    def loss_table(self, outputs: Matrix, labels: Vector) -> Matrix:
+        """For finding outlying sites."""
+
+
 class ClassScores:
     """`typical` are the outputs for the mean row."""
 
-    # By which factor, and by how much at least, an odd site's loss is too high.
-    ODD_FACTOR, ODD_EXCESS = 1.25, 0.1
+    odd_factor, odd_excess = 1.25, 0.1
 
     def __init__(self, typical: Vector) -> None:
         self._classes = len(typical)
@@ -81,19 +97,25 @@ class ClassScores:
 
 
 class NumberScores:
-    """`deviation` is the label's, in its own units."""
+    """They are worked out on standardized labels. `deviation` is the label's own."""
 
-    ODD_FACTOR, ODD_EXCESS = 4.0, 0.05
+    odd_factor, odd_excess = 4.0, 0.05
 
-    def __init__(self, deviation: float) -> None:
-        self._deviation = deviation
+    def __init__(
+        self,
+        predict: Callable[[Matrix], Matrix],
+        standardize: Callable[[Vector], Vector],
+        deviation: float,
+    ) -> None:
+        self._predict, self._standardize, self._deviation = predict, standardize, deviation
 
     def loss_table(self, outputs: Matrix, labels: Vector) -> Matrix:
+        labels, errors = self._labels_and_errors(outputs, labels)
         groups = (labels * GROUPS_PER_DEVIATION + GROUPS // 2).clip(0, GROUPS - 1).astype(np.intp)
-        return loss_table((outputs[:, 0] - labels) ** 2, np.zeros(len(labels)), groups, GROUPS)
+        return loss_table(errors**2, np.zeros(len(labels)), groups, GROUPS)
 
     def tally(self, outputs: Matrix, labels: Vector) -> Vector:
-        errors = outputs[:, 0] - labels
+        labels, errors = self._labels_and_errors(outputs, labels)
         return np.array([len(labels), labels.sum(), labels @ labels, errors @ errors])
 
     def scored(self, tally: Vector, training: Vector) -> Scored:
@@ -105,6 +127,10 @@ class NumberScores:
             return Scored(figures, int(rows), None)
         figures |= {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}
         return Scored(figures, int(rows), errors / squares)
+
+    def _labels_and_errors(self, outputs: Matrix, encoded: Vector) -> tuple[Vector, Vector]:
+        labels = self._standardize(encoded)
+        return labels, self._standardize(self._predict(outputs)[:, 0]) - labels
 
 
 def _log_losses(chances: Matrix, labels: Vector) -> Vector:
