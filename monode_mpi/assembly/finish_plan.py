@@ -1,4 +1,4 @@
-"""Whether a run ends with the exact finish, and with which settings."""
+"""What kind of answer a run gives, and whether it ends with the exact finish."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,7 @@ from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import Stream
 from monode_mpi.settings.declarations import Settings
-
-
-class Finish(NamedTuple):
-    # Who chooses how the agents mix wants to be warned if that fails, however good the answer is.
-    warns_of_learner: bool
-    # For a model: None leaves the penalty to cross-validation, and only a given set binds.
-    penalty: float | None = None
-    is_bound: bool = False
+from monode_mpi.tasks.task import Finish, Task
 
 
 class FinishRequest(NamedTuple):
@@ -39,6 +32,23 @@ class FinishRequest(NamedTuple):
         return cls(is_wanted)
 
 
+def chooses_set(problem: Problem) -> bool:
+    return problem.goal == "maximize" and budgets_of(problem.constraint) is not None
+
+
+def task_type(problem: Problem) -> type[Task]:
+    """A rank loads only the one that it needs."""
+    if chooses_set(problem):
+        from monode_mpi.tasks.selection import Selection
+
+        return Selection
+    if problem.predictor:
+        from monode_mpi.tasks.model_fitting import ModelFitting
+
+        return ModelFitting
+    return Task
+
+
 def plan_finish(
     finish_request: FinishRequest,
     settings: Settings,
@@ -46,9 +56,8 @@ def plan_finish(
     stream: Stream,
     notes: list[str],
 ) -> Finish | None:
-    is_set = problem.goal == "maximize" and budgets_of(problem.constraint) is not None
-    obstacle = finish_request.obstacle
-    if not (is_set or hasattr(problem.predictor, "finished")):
+    is_set, obstacle = chooses_set(problem), finish_request.obstacle
+    if not (is_set or problem.predictor):
         if not settings.finish:
             return None
         obstacle = "it is for sets of items, and for classify and regress"

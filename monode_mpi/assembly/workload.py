@@ -8,14 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from monode_mpi.assembly.finish_plan import Finish, FinishRequest, plan_finish
+from monode_mpi.assembly.finish_plan import FinishRequest, chooses_set, plan_finish, task_type
 from monode_mpi.assembly.item_budgets import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.set_maker import DEFAULT_RADIUS, SetMaker
 from monode_mpi.assembly.site import Site
 from monode_mpi.constraints.base import CheckedSet, Constraint, Started
-from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import HasGradient, Indices, Vector, checked
@@ -23,11 +22,12 @@ from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
 from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
-from monode_mpi.problems.problem import Context, Needs, Problem, RowContext, SiteData
+from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings, name_of
 from monode_mpi.settings.site_files import has_rank_field, own_data
+from monode_mpi.tasks.task import Finish, SiteData, Task
 
 # Where a finish follows, a job's own horizon is cut to this.
 HORIZON_BEFORE_FINISH = 100
@@ -50,6 +50,17 @@ class Workload:
     weighs_rows: bool
     site_data: SiteData
     item_facts: dict[str, list[Any]] = field(default_factory=dict)
+
+    def task(self) -> Task:
+        return task_type(self.problem)(
+            self.problem,
+            self.stream,
+            self.horizon,
+            self.finish,
+            self.site_data,
+            self.weighs_rows,
+            self.item_facts,
+        )
 
 
 def build_workload(
@@ -174,7 +185,7 @@ def _from_factory(
     has_rows = isinstance(stream, RowStream)
     if finish and has_rows and problem.horizon and not settings.horizon:
         horizon = min(horizon, HORIZON_BEFORE_FINISH)
-    is_pooled = finish or (problem.goal == "maximize" and budgets_of(problem.constraint))
+    is_pooled = finish or chooses_set(problem)
     weighs_rows = not (is_pooled and has_rows and settings.site_weights == "equal")
     problem = replace(problem, ids=ids, horizon=int(horizon))
     reveal = _revealer(stream, settings, context.rank)

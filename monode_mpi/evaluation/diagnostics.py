@@ -120,7 +120,7 @@ def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:
     if answer is None:
         return []
     warnings, held_out = list(answer.warnings), hindsight.held_out
-    if not (answer.is_monotone and hindsight.is_monotone):
+    if not (answer.is_monotone and hindsight.comparison.is_monotone):
         warnings.append(
             "the reward is not monotone: some item lowers the value of a set, so neither greedy "
             "nor any learner has a guarantee, and there is no upper bound"
@@ -139,7 +139,7 @@ def answer_warnings(answer: Answer | None, hindsight: Hindsight) -> list[str]:
 
 def shortfall(hindsight: Hindsight, wanted: float) -> list[str]:
     """Says so if the set that is handed over is worth less than that share of greedy's."""
-    set_value = hindsight.set_value
+    set_value = hindsight.comparison.set_value
     if not set_value or set_value.greedy_objective <= 0:
         return []
     share = max(0.0, set_value.objective / set_value.greedy_objective)

@@ -7,19 +7,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Array, Goal, Matrix, Sparse, Vector, checked, dense
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
-from monode_mpi.problems.problem import SiteData
 from monode_mpi.problems.stream import Stream
-from monode_mpi.solvers.answer import Answer, SetValue
-from monode_mpi.solvers.best_set import valued_beside_greedy
+from monode_mpi.solvers.answer import Answer
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
-from monode_mpi.solvers.greedy import greedy
-from monode_mpi.solvers.pooled_reward import PooledReward
-from monode_mpi.solvers.pooling import Sites
+from monode_mpi.tasks.task import Comparison, Task
 
 
 class Evaluation(NamedTuple):
@@ -31,9 +26,7 @@ class Evaluation(NamedTuple):
     goal: Goal
     offline_steps: int | None
     is_global: bool
-    # How this agent's rows count beside the others'.
-    weighs_rows: bool = True
-    site_data: SiteData = SiteData(0)
+    task: Task
 
 
 class Hindsight(NamedTuple):
@@ -46,9 +39,7 @@ class Hindsight(NamedTuple):
     final: Vector
     # Means over the held-out rows, by the same names and "final"; and their number, as "rows".
     held_out: dict[str, Vector]
-    # The set that is handed over, on all rows.
-    set_value: SetValue | None = None
-    is_monotone: bool = True
+    comparison: Comparison
 
 
 def evaluate_in_hindsight(
@@ -61,15 +52,14 @@ def evaluate_in_hindsight(
     """All ranks call `tick` between pieces of work."""
     stream, dimension = evaluation.stream, len(decision)
     named, gap = _baselines(team, evaluation, tick) if evaluation.is_global else ({}, np.nan)
-    set_value, is_monotone = answer and answer.set_value, True
-    if answer and answer.items is not None:
-        named["recommendations"] = chosen = team.broadcast(answer.x)
-        if evaluation.is_global and (greedy := _greedy(team, evaluation, tick)):
-            named["greedy"], is_monotone = greedy.x, greedy.is_monotone
-            set_value = set_value or _set_value(team, evaluation, chosen, greedy.x, tick)
+    comparison = Comparison()
+    if answer:
+        total = _adder(team, tick)
+        comparison = evaluation.task.compare(answer, total, team.rank, evaluation.is_global)
+    named |= comparison.points
     held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
     if not (evaluation.is_global or held):
-        return Hindsight({}, gap, np.full(team.size, np.nan), {}, set_value)
+        return Hindsight({}, gap, np.full(team.size, np.nan), {}, comparison)
 
     # The untrained point is dense, and would slow the valuing of the sparse ones beside it.
     sparse = [*team.gather(Sparse.of(decision)), *map(Sparse.of, named.values())]
@@ -83,7 +73,7 @@ def evaluate_in_hindsight(
     held_out, by_step = {}, {"final": np.full((1, team.size), np.nan)}
     if held:
         totals = np.concatenate([stream.held_out(points).sum(axis=0) for points in groups])
-        own_weight = stream.held_out_rows * evaluation.site_data.held_out_weight
+        own_weight = stream.held_out_rows * evaluation.task.site_data.held_out_weight
         sums = team.combine(np.append(totals, own_weight), operator.add)
         held_out = by_name(sums[:-1] / (sums[-1] or np.nan)) | {"rows": np.array(held)}
     if evaluation.is_global:
@@ -93,7 +83,7 @@ def evaluate_in_hindsight(
             values.append(np.hstack([stream.values(steps, points) for points in groups]))
         by_step = by_name(team.mean_on_root(np.concatenate(values)))
     final = by_step.pop("final").mean(axis=0)
-    return Hindsight(by_step, gap, final, held_out, set_value, is_monotone)
+    return Hindsight(by_step, gap, final, held_out, comparison)
 
 
 def _baselines(
@@ -134,28 +124,6 @@ def _search(
     steps = steps or evaluation.stream.ascent_steps
     best, popular = continuous_greedy(lambda x: evaluate(x, False)[1], constraint, steps)
     return {"offline": best, "popularity": popular}, np.nan
-
-
-def _greedy(team: Team, evaluation: Evaluation, tick: Callable[[], None]) -> Answer | None:
-    """On the mean of all steps' functions."""
-    budgets = budgets_of(evaluation.constraint.given)
-    empty = evaluation.stream.played(evaluation.horizon, evaluation.constraint.dimension)
-    if not all(team.share(empty is not None)) or empty is None or budgets is None:
-        return None
-    reward = PooledReward(
-        empty, budgets, Sites.counted(_adder(team, tick), team.rank, 1, by_rows=False)
-    )
-    return Answer(greedy(reward, reward.smallest).chosen, False, is_monotone=reward.is_monotone)
-
-
-def _set_value(
-    team: Team, evaluation: Evaluation, chosen: Vector, greedy: Vector, tick: Callable[[], None]
-) -> SetValue | None:
-    stream = evaluation.stream
-    empty = stream.fresh(len(chosen)) or stream.pooled(evaluation.horizon, len(chosen))
-    total, weight = _adder(team, tick), evaluation.site_data.weight
-    sites = Sites.counted(total, team.rank, stream.rows, evaluation.weighs_rows, weight)
-    return None if empty is None else valued_beside_greedy(empty.moved_to(chosen), greedy, sites)
 
 
 def _adder(team: Team, tick: Callable[[], None]) -> Callable[[Array], Array]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monode_mpi.core.vectors import Goal, Matrix, Vector
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.evaluation.by_site import score_sites
 from monode_mpi.evaluation.diagnostics import (
     GOOD_ENDING,
@@ -22,9 +22,8 @@ from monode_mpi.evaluation.diagnostics import (
 from monode_mpi.evaluation.hindsight import Evaluation, Hindsight, evaluate_in_hindsight
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.mpi.team import Team
-from monode_mpi.problems.problem import Fit, Problem
-from monode_mpi.problems.units import Figures, Units
-from monode_mpi.solvers.answer import Answer, SetValue
+from monode_mpi.solvers.answer import Answer
+from monode_mpi.tasks.task import Figures, Task
 
 
 class AgentReport(NamedTuple):
@@ -34,11 +33,9 @@ class AgentReport(NamedTuple):
     answer: Answer | None
     # Counts and times, asked for once the evaluation is over.
     tally: Callable[[], dict[str, float]]
-    problem: Problem
     # What to try after a bad result.
     agent_remedy: Callable[[bool], str | None]
     remedy_when_apart: str
-    warns_of_learner: bool
 
 
 class Measurements(NamedTuple):
@@ -51,7 +48,6 @@ class Measurements(NamedTuple):
     hindsight: Hindsight
     answer: Answer | None
     figures: Figures
-    fit: Fit | None
     sites: list[dict[str, Any]]
     warnings: list[str]
     advice: list[str]
@@ -65,13 +61,12 @@ def conclude(
     tick: Callable[[], None],
 ) -> Measurements | None:
     """Only the root gets the measurements."""
-    answer = own.answer
+    answer, task = own.answer, evaluation.task
+    x = team.broadcast(answer.x if answer else own.decision)  # Without a finish, agents differ.
+    answer = answer and answer._replace(x=x)
     hindsight = evaluate_in_hindsight(team, evaluation, own.decision, answer, tick)
-    predictor, x = own.problem.predictor, team.broadcast(answer.x if answer else own.decision)
-    tally = team.combine(predictor.tally(x), operator.add) if predictor else None
-    has_holdout = team.broadcast(bool(hindsight.held_out))
-    table = score_sites(team, evaluation, own.problem, x, has_holdout)
-    figures = _in_units(team, evaluation, own.problem.units, hindsight.set_value)
+    tally = team.combine(task.tally(x, hindsight.comparison), operator.add)
+    table = score_sites(team, evaluation, x, has_holdout=team.broadcast(bool(hindsight.held_out)))
     check = own_check(team, evaluation, own.decision)
     accounts = team.gather(
         (own.decision, observer.local_objective, observer.disagreement, check, own.tally())
@@ -80,12 +75,12 @@ def conclude(
         return None
     *arrays, tallies = zip(*accounts, strict=True)
     decisions, local_objective, disagreement, checks = map(np.array, arrays)
-    goal, objective = evaluation.goal, observer.objective
+    objective = observer.objective
     if not evaluation.is_global:
         objective = np.full((evaluation.horizon, team.size), np.nan)
-    fit = predictor.fit(answer, tally) if predictor and answer and tally is not None else None
+    figures = task.figures(answer, own.decision, hindsight.comparison, tally)
     mean_check = OwnCheck(*checks.mean(axis=0))
-    warnings, advice = _remarks(goal, own, fit, hindsight, objective, mean_check)
+    warnings, advice = _remarks(task, own, figures, hindsight, objective, mean_check)
     return Measurements(
         decisions,
         objective,
@@ -95,44 +90,36 @@ def conclude(
         hindsight,
         answer,
         figures,
-        fit,
         table.sites,
-        [*table.warnings, *outside_warnings(checks[:, -1]), *warnings, *figures.warnings],
+        [*table.warnings, *outside_warnings(checks[:, -1]), *warnings],
         advice,
     )
 
 
-def _in_units(
-    team: Team, evaluation: Evaluation, units: Units | None, set_value: SetValue | None
-) -> Figures:
-    if units is None or set_value is None:
-        return Figures({})
-    tallies = team.gather(units.tally(set_value.chosen, set_value.greedy))
-    return units.figures(tallies, set_value, evaluation.weighs_rows) if tallies else Figures({})
-
-
 def _remarks(
-    goal: Goal,
+    task: Task,
     own: AgentReport,
-    fit: Fit | None,
+    figures: Figures,
     hindsight: Hindsight,
     objective: Matrix,
     check: OwnCheck,
 ) -> tuple[list[str], list[str]]:
     """The warnings, and the advice."""
-    warnings, of_model = answer_warnings(own.answer, hindsight), fit.warnings if fit else []
-    warnings += fit.data_warnings if fit else ()
+    goal, of_scores = task.problem.goal, list(figures.score_warnings)
+    warnings = [*answer_warnings(own.answer, hindsight), *figures.warnings]
     apart = apart_warnings(goal, check, own.remedy_when_apart)
     if own.answer and own.answer.is_finished:
         apart = [f"{fault}; the finished answer does not depend on this" for fault in apart]
-        if own.warns_of_learner:
-            return warnings + of_model + apart, []
-        return warnings + of_model, apart
+        if task.finish and task.finish.warns_of_learner:
+            return warnings + of_scores + apart, []
+        return warnings + of_scores, apart
     if apart:  # It is the cause of whatever else went wrong, and other advice would mislead.
         return apart + warnings, []
     of_rounding = shortfall(hindsight, GOOD_ENDING)
-    if of_rounding or not hindsight.set_value:  # A good set makes up for a poor decision.
-        average = np.nan if fit else objective.mean()  # Of a model, only the end counts.
-        warnings += find_warnings(own.problem, hindsight, average, check) or of_model
+    if (
+        of_rounding or not hindsight.comparison.set_value
+    ):  # A good set makes up for a poor decision.
+        average = np.nan if task.averages_points else objective.mean()  # Then only that counts.
+        warnings += find_warnings(task.problem, hindsight, average, check) or of_scores
     advice = find_advice(goal, hindsight, objective, own.agent_remedy)
     return warnings, advice + [hint for hint in of_rounding if hint not in warnings]

@@ -12,8 +12,8 @@ from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.losses.loss import IDENTITY, LOGIT
 from monode_mpi.privacy.noisy_descent import Scaling
 from monode_mpi.privacy.public_schema import Schema
-from monode_mpi.problems.problem import Fit
-from monode_mpi.problems.supervised import described
+from monode_mpi.tasks.model_description import described
+from monode_mpi.tasks.task import Figures
 
 # Of a row's longest gradient. With more noise than this in the mean one, little is learned.
 MUCH_NOISE = 0.4
@@ -21,7 +21,7 @@ MUCH_NOISE = 0.4
 
 def private_fit(
     weights: Matrix, schema: Schema, scaled: Scaling, description: dict[str, Any]
-) -> Fit:
+) -> Figures:
     entries = [*schema.features, schema.label]
     counts = [entry.width for entry in entries]
     lows = np.repeat([entry.low for entry in entries], counts)

@@ -5,7 +5,9 @@ from dataclasses import replace
 from monode_mpi.data.sites.savings import Savings
 from monode_mpi.problems.facility import facility
 from monode_mpi.problems.problem import Needs, Problem, RowContext
-from monode_mpi.problems.units import Covered, MeanDistance, Reached, Units
+from monode_mpi.units.base import Units
+from monode_mpi.units.counts import Covered, Reached
+from monode_mpi.units.distance import MeanDistance
 
 HORIZON = 1000
 

@@ -2,65 +2,32 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints import Constraint
-from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.core.vectors import Goal, Matrix, Vector
+from monode_mpi.core.vectors import Goal
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.problems.batches import Model, RowStream
-from monode_mpi.problems.units import Units
-from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.pooling import Sites
+
+if TYPE_CHECKING:
+    from monode_mpi.data.sites.preparation import Agreed
+    from monode_mpi.problems.linear import LinearModel
+    from monode_mpi.units.base import Units
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 Shared = TypeVar("Shared", covariant=True)
 
 
-class Fit(NamedTuple):
-    """A learned model: what model.json holds, what the summary says, and its held-out score."""
+class Predictor(NamedTuple):
+    """What a problem whose answer is a model has beside its functions."""
 
-    stored: dict[str, Any]
-    about: dict[str, Any]
-    held_out: dict[str, Any]
-    # Of its scores, which a fault of the learner may explain; and of the rows that it had.
-    warnings: list[str]
-    data_warnings: Sequence[str] = ()
-
-
-class SiteData(NamedTuple):
-    """What one agent holds, for the table of sites."""
-
-    rank: int
-    file: str | None = None
-    rows: int | None = None
-    is_own_file: bool = False
-    # The mean weight of its rows, over that of all sites' rows.
-    weight: float = 1.0
-    held_out_weight: float = 1.0
-
-
-class Predictor(Protocol):
-    def score(self, x: Vector, is_held_out: bool) -> dict[str, Any]:
-        """A few figures of how x does on this agent's rows."""
-
-    def loss_table(self, x: Vector) -> Matrix:
-        """What `odd_sites` needs to know of this agent's rows."""
-
-    def odd_sites(self, tables: list[Matrix]) -> dict[int, str]:
-        """By place among the tables, what is wrong with a site."""
-
-    def finished(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Answer:
-        """The model of all sites' rows. All agents call this together."""
-
-    def tally(self, x: Vector) -> Matrix:
-        """Counts or sums of how x does on this agent's rows."""
-
-    def fit(self, answer: Answer, tally: Matrix) -> Fit:
-        """From the tallies of all agents, added up."""
+    model: "LinearModel"
+    dataset: Dataset
+    held_out: Dataset
+    agreed: "Agreed"
 
 
 @dataclass(frozen=True)
@@ -96,7 +63,7 @@ class Problem:
     remedy: str = "there may be too few steps, or the goal or the gradient's sign may be wrong"
     item_name: str = "item"
     predictor: Predictor | None = None
-    units: Units | None = None
+    units: "Units | None" = None
     warnings: Sequence[str] = ()
     start: ArrayLike | None = None
     convex: bool = False

@@ -10,6 +10,7 @@ from monode_mpi.data.files.table import as_text
 from monode_mpi.reporting import style
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import summary_text
+from monode_mpi.results.set_sentences import wording_of
 
 MOST_BARS = 25
 MOST_CLASSES = 30
@@ -29,10 +30,8 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     key, axis = "weight", "weight in the last decision"
     caption = "An item's weight was its chance of being drawn."
     if items[0].get("gain") is not None:
-        key, axis = "gain", "gain"
-        caption = "An item's gain is what the set would lose without it."
-        if "mean_distance" in (summary.get("answer") or {}):
-            axis, caption = "mean distance added without it", "What each chosen site saves."
+        wording = wording_of(summary)
+        key, axis, caption = "gain", wording.gain_label, wording.gain_caption
     order = sorted(range(len(items)), key=lambda place: -items[place][key])
     _bars(page, "recommendations", [(labels[j], items[j][key]) for j in order], axis, caption)
     facts = [name for name in ("cost", "group") if name in items[0]]

@@ -3,28 +3,31 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
+from monode_mpi.units.base import REWARD, Wording
+from monode_mpi.units.counts import Covered, Reached
+from monode_mpi.units.distance import MeanDistance
+
 DIGITS = 4
 # Later ones may be rounding errors, which would make a bound of 2.5 read 2.499.
 KNOWN_DIGITS = 12
-# By key of the answer: what is said of the set, of the bound, and of greedy's set.
-PHRASES = {
-    "mean_distance": ("has a mean distance of", "no set can have less than", "has"),
-    "covered": ("covers", "no set can cover more than", "covers"),
-    "reached": ("is expected to reach", "no set can reach more than", "reaches"),
-    "objective": ("is worth", "no set can be worth more than", "is worth"),
-}
+WORDINGS = [units.wording for units in (MeanDistance, Covered, Reached)]
+
+
+def wording_of(summary: dict[str, Any]) -> Wording:
+    answer = summary.get("answer") or {}
+    return next((wording for wording in WORDINGS if wording.key in answer), REWARD)
 
 
 def worth_of_set(summary: dict[str, Any], is_finished: bool) -> list[str]:
-    answer = summary.get("answer") or {}
-    keys = [key for key in PHRASES if key in answer and (is_finished or key != "objective")]
-    if "mean_distance" in keys:  # Its reward depends on the longest distance, and says little.
-        keys = keys[:1]
-    sentences = [_sentence(answer, key) for key in reversed(keys)]
-    if keys:
-        greedy = answer[f"greedy_{keys[0]}"]
-        sentences.append(f"Greedy's set {PHRASES[keys[0]][2]} {_shown(greedy, keys[0])}.")
-    if keys and summary["config"]["problem"] == "influence":
+    answer, own = summary.get("answer") or {}, wording_of(summary)
+    wordings = [] if own is REWARD else [own]
+    if answer and is_finished and not own.is_cost:
+        wordings.insert(0, REWARD)
+    sentences = [_sentence(answer, wording) for wording in wordings]
+    if wordings:
+        greedy = _shown(answer[f"greedy_{own.key}"], own)
+        sentences.append(f"Greedy's set {own.greedy_verb} {greedy}.")
+    if wordings and summary["config"]["problem"] == "influence":
         sentences.append("These figures are on fresh cascades, not on those that chose the set.")
     if costs := [item["cost"] for item in summary["recommendations"] or () if "cost" in item]:
         sentences.append(
@@ -33,21 +36,20 @@ def worth_of_set(summary: dict[str, Any], is_finished: bool) -> list[str]:
     return sentences
 
 
-def _sentence(answer: dict[str, Any], key: str) -> str:
-    verb, limit, _ = PHRASES[key]
-    bound, digits = answer["upper_bound" if key == "objective" else f"{key}_bound"], DIGITS
-    if key in ("covered", "reached"):
+def _sentence(answer: dict[str, Any], wording: Wording) -> str:
+    figure, bound, digits = answer[wording.key], answer[wording.bound_key], DIGITS
+    if wording is not REWARD and "total" in answer:
         total = answer["total"]
         # Rounded up, the bound must not pass the total.
         while _passes(bound, total, digits):
             digits += 1
-        sentence = f"{_shown(answer[key], key, digits)} of {_shown(total, key, digits)}"
+        sentence = f"{_shown(figure, wording, digits)} of {_shown(total, wording, digits)}"
     else:
-        sentence = _shown(answer[key], key)
+        sentence = _shown(figure, wording)
     if bound is not None:  # It is rounded outward, or it would be no bound.
-        rounding = ROUND_FLOOR if key == "mean_distance" else ROUND_CEILING
-        sentence += f"; {limit} {_shown(bound, key, digits, rounding)}"
-    return f"This set {verb} {sentence}."
+        rounding = ROUND_FLOOR if wording.is_cost else ROUND_CEILING
+        sentence += f"; {wording.limit} {_shown(bound, wording, digits, rounding)}"
+    return f"This set {wording.verb} {sentence}."
 
 
 def _passes(bound: float | None, total: float, digits: int) -> bool:
@@ -56,8 +58,10 @@ def _passes(bound: float | None, total: float, digits: int) -> bool:
     return _rounded(bound, digits, ROUND_CEILING) > _rounded(total, digits)
 
 
-def _shown(value: float, key: str, digits: int = DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
-    if key == "objective":
+def _shown(
+    value: float, wording: Wording, digits: int = DIGITS, rounding: str = ROUND_HALF_EVEN
+) -> str:
+    if wording is REWARD:
         return f"{float(Context(digits, rounding).create_decimal(_known(value))):#.{digits}g}"
     return f"{_rounded(value, digits, rounding):,.{KNOWN_DIGITS}g}"
 

@@ -2,21 +2,23 @@
 
 from typing import Any
 
+from monode_mpi.results.set_sentences import WORDINGS
+
 # The scores to show of a site, in order, with their names and formats.
 SCORES = {
     "accuracy": ("accuracy", ".3f"),
     "log_loss": ("log loss", ".3f"),
     "rmse": ("root mean squared error", ".4g"),
-    "mean_distance": ("mean distance", ".4g"),
+    **{wording.key: (wording.key.replace("_", " "), ".4g") for wording in WORDINGS},
     "objective": ("objective", "#.4g"),
 }
 
 
 def site_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows. A result of version 0.2 has none."""
+    """The header and the rows. An older result has none."""
     sites = [site for site in summary.get("sites") or () if site]
     keys = [key for key in SCORES if any(site.get(key) is not None for site in sites)]
-    if "mean_distance" in keys:
+    if any(wording.key in keys for wording in WORDINGS):  # The user's units say more.
         keys.remove("objective")
     names = {key: SCORES[key][0] for key in keys}
     if "objective" in names:

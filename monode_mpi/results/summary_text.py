@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from monode_mpi.core.words import abridged, counted, duration, in_units, printable
-from monode_mpi.results.set_sentences import worth_of_set
+from monode_mpi.results.set_sentences import wording_of, worth_of_set
 
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
@@ -37,10 +37,6 @@ def is_finished(summary: dict[str, Any]) -> bool:
 
 def worth(summary: dict[str, Any]) -> list[str]:
     return worth_of_set(summary, is_finished(summary))
-
-
-def reward_word(summary: dict[str, Any]) -> str:
-    return "saving" if "mean_distance" in (summary.get("answer") or {}) else "worth"
 
 
 def worst(summary: dict[str, Any], key: str) -> float:
@@ -223,7 +219,7 @@ def figures_and_answer(summary: dict[str, Any]) -> list[str]:
         lines.append("nothing was evaluated, since the functions have no method value(x)")
     if summary["recommendations"]:
         value = summary["recommendations_objective"]
-        valued = "" if value is None else f" ({reward_word(summary)} {value:#.4g})"
+        valued = "" if value is None else f" ({wording_of(summary).reward_word} {value:#.4g})"
         lines += ["", f"{answering_agent(summary)} recommends{valued}:"]
         for place, item in enumerate(summary["recommendations"], start=1):
             lines.append(f"{place:>4}. {item_label(summary, item)}{_facts(item)}")

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 import platform
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monode_mpi import __version__
-from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.words import one_line
 from monode_mpi.results.record import Record
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.measurements import Measurements
-    from monode_mpi.problems.problem import Fit, Problem
-    from monode_mpi.solvers.answer import SetValue
+    from monode_mpi.problems.problem import Problem
+    from monode_mpi.tasks.task import Figures
 
 APPROXIMATION = 1 - 1 / math.e
 BASELINES = ("offline", "popularity", "greedy")
+VALUED_POINTS = (*BASELINES, "untrained", "recommendations")
+OF_SLOWEST_AGENT = ("learning_seconds", "finish_seconds", "finish_sums", "evaluation_seconds")
 STEP_COLUMNS = (
     *("objective", "local_objective", "disagreement", "regret", "ratio"),
     *(f"{name}_objective" for name in BASELINES),
@@ -32,40 +35,25 @@ BY_AGENT = (
 )
 
 
+# What a summary has of a run that measured nothing.
+NOT_MEASURED = {
+    **dict.fromkeys((*BY_AGENT, *(f"{name}_objective" for name in VALUED_POINTS))),
+    **dict.fromkeys(("offline_gap", "holdout", "recommendations", "answer", "model", "privacy")),
+    **dict.fromkeys(("finish_seconds", "finish_sums", "evaluation_seconds"), 0),
+}
+
+
 def tabulate(
-    description: dict[str, Any],
-    problem: Problem,
-    item_facts: dict[str, list[Any]],
-    measurements: Measurements,
-    versions: dict[str, str],
+    description: dict[str, Any], problem: Problem, measurements: Measurements, mpi: dict[str, str]
 ) -> Record:
-    hindsight, tallies, fit = measurements.hindsight, measurements.tallies, measurements.fit
-    answer, set_value = measurements.answer, hindsight.set_value
-    budgets = budgets_of(problem.constraint)
+    hindsight, tallies = measurements.hindsight, measurements.tallies
     steps = _steps(measurements, problem.goal)
     by_agent = {key: [tally[key] for tally in tallies] for key in tallies[0]}
-    coordinates = [" ".join(str(name).splitlines()) for name in problem.ids or ()]
-    gains = measurements.figures.gains
-    if gains is None and set_value:
-        gains = set_value.gains
-    recommendations = [
-        {
-            "id": coordinates[j],
-            "title": problem.titles.get(coordinates[j]),
-            "weight": measurements.decisions[0, j],
-            "gain": None if gains is None else gains[j],
-            **{name: facts[j] for name, facts in item_facts.items()},
-        }
-        for j in (() if answer is None or answer.items is None else answer.items)
-    ]
-    summary = {
-        **description,
+    measured = {
         "warnings": [*problem.warnings, *measurements.warnings],
         "advice": measurements.advice,
-        "learning_seconds": max(by_agent.pop("learning_seconds")),
-        "finish_seconds": max(by_agent.pop("finish_seconds")),
-        "finish_sums": max(by_agent.pop("finish_sums")),
-        "evaluation_seconds": max(by_agent.pop("evaluation_seconds")),
+        **by_agent,
+        **{key: max(by_agent[key]) for key in OF_SLOWEST_AGENT},
         **_objectives(hindsight.by_step),
         "offline_gap": _known(hindsight.offline_gap),
         "convex": problem.convex,
@@ -73,63 +61,50 @@ def tabulate(
         "average_local_objective": _known(measurements.local_objective.mean(axis=0)),
         "final_objective": _known(hindsight.final),
         "regret": _known(steps["regret"][-1]),
-        "holdout": _holdout(hindsight.held_out, fit.held_out if fit else {}),
-        "model": fit and fit.about,
-        "has_costs": bool(budgets and not budgets.has_equal_costs),
+        "holdout": _holdout(hindsight.held_out, measurements.figures.held_out),
         "sites": measurements.sites,
         "item_name": problem.item_name,
-        **by_agent,
-        "recommendations": recommendations or None,
-        "answer": set_value and _answer(set_value) | measurements.figures.answer,
-        "privacy": None,
-        "versions": _versions(versions),
     }
-    if answer and answer.set_value:
-        summary["recommendations_objective"] = answer.set_value.objective
+    summary = _summary(description, measured, measurements.figures, mpi)
+    coordinates = [one_line(name) for name in problem.ids or ()]
     # Adding zero turns -0.0, which a dead link's stale buffer can leave, into 0.0.
-    return Record(
-        summary, measurements.decisions + 0.0, coordinates, steps, fit.stored if fit else None
-    )
+    decisions = measurements.decisions + 0.0
+    return Record(summary, decisions, coordinates, steps, measurements.figures.model)
 
 
-def unevaluated(description: dict[str, Any], fit: Fit, versions: dict[str, str]) -> Record:
+def unevaluated(
+    description: dict[str, Any], counts: dict[str, Any], figures: Figures, mpi: dict[str, str]
+) -> Record:
     """Of a private run, in which all agents end with one model and nothing is measured on rows."""
-    agents, horizon = description["agents"], description["horizon"]
-    unknown = (*BY_AGENT, *_objectives({}), "offline_gap", "holdout", "recommendations", "answer")
-    summary = {
-        **dict.fromkeys(unknown),
-        **dict.fromkeys(("finish_seconds", "finish_sums", "evaluation_seconds"), 0),
+    agents, horizon, model = description["agents"], description["horizon"], figures.model
+    assert model
+    measured = {
+        **counts,
         "gradient_evaluations": [horizon] * agents,
-        "warnings": fit.warnings,
+        "warnings": list(figures.warnings),
         "advice": [],
-        "model": fit.about,
-        "versions": _versions(versions),
-        **description,
     }
-    features = [*fit.stored["preparation"]["ids"], "(intercept)"]
-    if fit.about["classes"]:
-        features = [f"{feature} -> {name}" for feature in features for name in fit.about["classes"]]
-    coordinates = [" ".join(name.splitlines()) for name in features]
-    decisions = np.tile(np.ravel(fit.stored["weights"]), (agents, 1))
+    features = [*model["preparation"]["ids"], "(intercept)"]
+    if model["classes"]:
+        features = [f"{feature} -> {name}" for feature in features for name in model["classes"]]
+    decisions = np.tile(np.ravel(model["weights"]), (agents, 1))
     steps = dict.fromkeys(STEP_COLUMNS, np.full((horizon, agents), np.nan))
-    return with_lost_agents(Record(summary, decisions, coordinates, steps, fit.stored), [])
+    summary = _summary(description, measured, figures, mpi)
+    record = Record(summary, decisions, list(map(one_line, features)), steps, model)
+    return with_lost_agents(record, [])
 
 
-def _versions(of_mpi: dict[str, str]) -> dict[str, str]:
-    return {
+def _summary(
+    description: dict[str, Any], measured: dict[str, Any], figures: Figures, mpi: dict[str, str]
+) -> dict[str, Any]:
+    versions = {
         "monode_mpi": __version__,
         "python": platform.python_version(),
         **{name: __import__(name).__version__ for name in ("numpy", "networkx")},
-        **of_mpi,
+        **mpi,
     }
-
-
-def _answer(set_value: SetValue) -> dict[str, float | None]:
-    return {
-        "objective": set_value.objective,
-        "greedy_objective": set_value.greedy_objective,
-        "upper_bound": set_value.upper_bound,
-    }
+    summary = {**description, **measured, **figures.summary, "versions": versions}
+    return summary | {key: NOT_MEASURED[key] for key in NOT_MEASURED if key not in summary}
 
 
 def _steps(measurements: Measurements, goal: str) -> dict[str, Matrix]:
@@ -153,11 +128,12 @@ def _steps(measurements: Measurements, goal: str) -> dict[str, Matrix]:
 
 
 def _objectives(values: dict[str, Vector]) -> dict[str, float | None]:
-    names = (*BASELINES, "untrained", "recommendations")
-    return {f"{name}_objective": _known(np.mean(values.get(name, np.nan))) for name in names}
+    return {
+        f"{name}_objective": _known(np.mean(values.get(name, np.nan))) for name in VALUED_POINTS
+    }
 
 
-def _holdout(values: dict[str, Vector], score: dict[str, Any]) -> dict[str, Any] | None:
+def _holdout(values: dict[str, Vector], score: Mapping[str, Any]) -> dict[str, Any] | None:
     if not values:
         return None
     return {

@@ -70,9 +70,7 @@ def _record(folder: Path, parts: Parts, measurements: Measurements | None) -> No
     if workload.finish and not (measurements.answer and measurements.answer.is_finished):
         parts.description["notes"].append(no_finish("the functions have no method value(x)"))
     versions = parts.network.team.transport.versions()
-    record = tabulate(
-        parts.description, workload.problem, workload.item_facts, measurements, versions
-    )
+    record = tabulate(parts.description, workload.problem, measurements, versions)
     # The survivors may notice a step or two later, but the step of a planned drop is known.
     lost = [
         {"rank": rank, "step": min(step, parts.drops.get(rank, step))}

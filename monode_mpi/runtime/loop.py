@@ -46,9 +46,10 @@ class Run(Resumable):
         progress: Progress,
     ) -> None:
         self.agent, self._network, self._workload = parts.agent, parts.network, parts.workload
-        self._parts, self._team = parts, parts.network.team
+        self._team = parts.network.team
         constraint = parts.workload.problem.constraint
         self._pinned = constraint if isinstance(constraint, Pinned) else None
+        self._task = parts.workload.task()
         self._evaluation = Evaluation(
             parts.workload.stream,
             parts.workload.horizon,
@@ -56,15 +57,13 @@ class Run(Resumable):
             parts.agent.goal,
             parts.offline_steps,
             parts.is_global,
-            parts.workload.weighs_rows,
-            parts.workload.site_data,
+            self._task,
         )
         self.observer = Observer(self._team, self._evaluation)
         self.backlog = Backlog() if parts.is_global and not parts.network.can_meet else None
         self.stopwatch = Stopwatch(self._network)
         self._drop_step = parts.drops.get(parts.network.rank)
-        is_model = parts.workload.problem.predictor is not None
-        self.average = RunningAverage(self.agent.dimension) if is_model else None
+        self.average = RunningAverage(self.agent.dimension) if self._task.averages_points else None
         self._checkpoints = checkpoints
         self._stopping = Stopping(self._team, checkpoint_every, stop_requested)
         self._progress = progress
@@ -159,25 +158,23 @@ class Run(Resumable):
     def find_answer(self) -> Answer | None:
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         self.stopwatch.lap(None)
-        self._finish_stage = FinishStage(self._parts, self._ticker("finish"))
+        self._finish_stage = FinishStage(self._task, self._network, self._ticker("finish"))
         with self._team.time_limit_of(self._network.links):
-            answer = self._finish_stage.answer(self._decision())
+            answer = self._finish_stage.answer(self._decision(), self.agent.seed)
         self.stopwatch.lap("finish" if self._finish_stage.sums else None)
         return answer
 
     def evaluate(self, answer: Answer | None) -> Measurements | None:
-        agent, problem, observer = self.agent, self._workload.problem, self.observer
-        when_apart, finish = agent.remedy_when_apart(), self._workload.finish
+        agent, observer = self.agent, self.observer
+        when_apart = agent.remedy_when_apart()
         if self._network.link_failure == 1:
             when_apart = "every link is cut, so lower --link-failure"
         own = AgentReport(
             self._decision(),
             answer,
             self._tally,
-            problem,
             agent.remedy,
             when_apart,
-            bool(finish and finish.warns_of_learner),
         )
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         with self._team.time_limit_of(self._network.links):

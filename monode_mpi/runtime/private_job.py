@@ -139,4 +139,4 @@ def _record(
         "learning_seconds": seconds,
     }
     versions = parts.network.team.transport.versions()
-    finish_folder(folder, unevaluated(parts.description | counts, model, versions))
+    finish_folder(folder, unevaluated(parts.description, counts, model, versions))

@@ -1,9 +1,13 @@
 """What a run hands over."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from monode_mpi.core.vectors import Indices, Vector
+from monode_mpi.solvers.marginal_gains import MarginalGains, removal_losses
+from monode_mpi.solvers.pooling import Sites
 
 
 class SetValue(NamedTuple):
@@ -18,6 +22,11 @@ class SetValue(NamedTuple):
     upper_bound: float | None = None
     # The most by which another set can be better. Unlike the bound, it allows for rounding.
     gap: float | None = None
+
+    @classmethod
+    def of(cls, own: MarginalGains, greedy: Vector, sites: Sites) -> Self:
+        mean = sites.mean(np.append(removal_losses(own), (own.value, own.value_of(greedy))))
+        return cls(own.chosen, greedy, float(mean[-2]), float(mean[-1]), mean[:-2])
 
 
 class Answer(NamedTuple):

@@ -7,9 +7,8 @@ from monode_mpi.core.vectors import Vector
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.greedy import greedy
 from monode_mpi.solvers.local_search import local_search, pruned
-from monode_mpi.solvers.marginal_gains import FacilityGains, MarginalGains, removal_losses, toggled
+from monode_mpi.solvers.marginal_gains import FacilityGains, MarginalGains, toggled
 from monode_mpi.solvers.pooled_reward import PooledReward, ValuedSet
-from monode_mpi.solvers.pooling import Sites
 from monode_mpi.solvers.upper_bounds import lagrangian_bound, submodular_bound
 
 # The work is bounded by counts, so that the answer does not depend on the machine. After greedy,
@@ -58,7 +57,7 @@ def finished_set(reward: PooledReward, learned: Vector, fresh: MarginalGains | N
         if bound.value - best.value > reward.tolerance:
             best = reward.better(best, improved(chosen))
     best = pruned(reward, best)
-    set_value = valued_beside_greedy(best.own, greedy_set.chosen, reward.sites)
+    set_value = SetValue.of(best.own, greedy_set.chosen, reward.sites)
     answer = _answer(reward, best.chosen, set_value.gains)._replace(is_finished=True)
     if not (reward.is_monotone and reward.is_submodular):
         return answer._replace(set_value=set_value)
@@ -81,11 +80,6 @@ def repaired_rounding(reward: PooledReward, rounded: Vector, decision: Vector) -
     if not reward.is_monotone:  # Items that only fill up the set may have spoiled it.
         best = reward.better(pruned(reward, best), reward.at(rounded * (decision > 0), best))
     return _answer(reward, pruned(reward, best).chosen, decision)
-
-
-def valued_beside_greedy(own: MarginalGains, greedy_set: Vector, sites: Sites) -> SetValue:
-    mean = sites.mean(np.append(removal_losses(own), (own.value, own.value_of(greedy_set))))
-    return SetValue(own.chosen, greedy_set, float(mean[-2]), float(mean[-1]), mean[:-2])
 
 
 def _answer(reward: PooledReward, chosen: Vector, merits: Vector) -> Answer:

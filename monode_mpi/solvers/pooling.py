@@ -31,6 +31,10 @@ class Sites(NamedTuple):
             share = rows / all_weight if by_rows else 1 / (sites * weight)
         return cls(total, rank, float(share), int(all_rows))
 
+    @classmethod
+    def alone(cls, rows: int) -> Self:
+        return cls(np.asarray, rank=0, share=1.0, rows=rows)
+
     def mean(self, own: Array) -> Array:
         return self.total(self.share * own)
 

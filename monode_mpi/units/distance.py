@@ -1,12 +1,7 @@
-"""What a set achieves in the user's own units: a mean distance, or a count of what it covers.
-
-Each site tallies its own rows, with their weights as its file gives them. So a figure depends
-neither on how the reward was scaled nor on the rows of a site that was lost.
-"""
+"""The mean distance from a point to the nearest site of a set."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,86 +11,7 @@ from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.sites.savings import Savings
 from monode_mpi.solvers.answer import SetValue
-
-
-class Figures(NamedTuple):
-    # Further keys for `answer` in the summary.
-    answer: dict[str, float | None]
-    # What the set would lose without each item, if these units say that better than the reward.
-    gains: Vector | None = None
-    warnings: tuple[str, ...] = ()
-
-
-class Units(ABC):
-    @abstractmethod
-    def tally(self, chosen: Vector, greedy: Vector) -> Any:
-        """Sums over this site's rows, for the answer and for greedy's set."""
-
-    @abstractmethod
-    def figures(self, tallies: list[Any], set_value: SetValue, weighs_rows: bool) -> Figures:
-        """From the tallies of all sites. Without `weighs_rows`, each site counts alike."""
-
-    def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
-        """Further keys for this site's entry in the table of sites."""
-        return {}
-
-
-class _CoverTally(NamedTuple):
-    weight: float
-    covered: float
-    greedy_covered: float
-    has_whole_weights: bool
-
-
-class Covered(Units):
-    """The weight of the rows that list a chosen item."""
-
-    def __init__(self, dataset: Dataset) -> None:
-        self._rows, self._weights = dataset.fresh or dataset.rows, dataset.row_weights
-
-    def tally(self, chosen: Vector, greedy: Vector) -> _CoverTally:
-        weights = self._weights
-        is_whole = bool((weights == weights.round()).all())
-        return _CoverTally(weights.sum(), self._covered(chosen), self._covered(greedy), is_whole)
-
-    def figures(
-        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
-    ) -> Figures:
-        total = math.fsum(tally.weight for tally in tallies)
-        if not (total and weighs_rows):  # A mean over sites is a share, as the objective is.
-            return Figures({})
-        covered, bound = math.fsum(tally.covered for tally in tallies), None
-        if set_value.gap is not None:
-            bound = min(total, covered + total * set_value.gap)
-            if all(tally.has_whole_weights for tally in tallies):
-                bound = float(math.floor(bound))
-        greedy = math.fsum(tally.greedy_covered for tally in tallies)
-        return Figures(
-            {"covered": covered, "greedy_covered": greedy, "covered_bound": bound, "total": total}
-        )
-
-    def _covered(self, chosen: Vector) -> float:
-        return float((self._weights * (_among(self._rows, chosen).lengths > 0)).sum())
-
-
-class Reached(Covered):
-    """The expected number of nodes that a cascade reaches. A row stands for one random node."""
-
-    def __init__(self, dataset: Dataset, nodes: int) -> None:
-        super().__init__(dataset)
-        self._nodes = float(nodes)
-
-    def figures(
-        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
-    ) -> Figures:
-        shares = _shares([tally.weight for tally in tallies], weighs_rows)
-        reached = self._nodes * float(shares @ [tally.covered for tally in tallies])
-        greedy = self._nodes * float(shares @ [tally.greedy_covered for tally in tallies])
-        bound = None
-        if set_value.gap is not None:
-            bound = min(self._nodes, reached + self._nodes * set_value.gap)
-        figures = {"reached": reached, "greedy_reached": greedy, "reached_bound": bound}
-        return Figures(figures | {"total": self._nodes})
+from monode_mpi.units.base import UnitFigures, Units, Wording, among, site_shares
 
 
 class _DistanceTally(NamedTuple):
@@ -117,6 +33,17 @@ class _DistanceTally(NamedTuple):
 
 
 class MeanDistance(Units):
+    wording = Wording(
+        "mean_distance",
+        "has a mean distance of",
+        "no set can have less than",
+        "has",
+        is_cost=True,
+        reward_word="saving",
+        gain_label="mean distance added without it",
+        gain_caption="What each chosen site saves.",
+    )
+
     def __init__(self, dataset: Dataset, held_out: Dataset, savings: Savings) -> None:
         self._dataset, self._held_out, self._savings = dataset, held_out, savings
 
@@ -132,7 +59,7 @@ class MeanDistance(Units):
             least_distance=float(weights @ savings.nearest(distances)),
             base=float(weights @ bases),
             capped_excess=float(weights @ np.minimum(served - bases, savings.cap)),
-            losses=self._losses(_among(distances, chosen), served, len(chosen))[chosen > 0],
+            losses=self._losses(among(distances, chosen), served, len(chosen))[chosen > 0],
             below_cap=below_cap,
             above_cap=above_cap,
             stranded=int(np.count_nonzero(weights[served - bases >= savings.cap])),
@@ -140,10 +67,10 @@ class MeanDistance(Units):
 
     def figures(
         self, tallies: list[_DistanceTally], set_value: SetValue, weighs_rows: bool
-    ) -> Figures:
-        shares = _shares([tally.weight for tally in tallies], weighs_rows)
+    ) -> UnitFigures:
+        shares = site_shares([tally.weight for tally in tallies], weighs_rows)
         if not shares.any():
-            return Figures({})
+            return UnitFigures({})
 
         def mean(field: str) -> Array:
             return np.asarray(shares @ [getattr(tally, field) for tally in tallies])
@@ -160,7 +87,7 @@ class MeanDistance(Units):
         }
         gains = np.zeros(len(set_value.chosen))
         gains[set_value.chosen > 0] = mean("losses")
-        return Figures(answer, gains, _stranded_warnings(tallies))
+        return UnitFigures(answer, gains, _stranded_warnings(tallies))
 
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
         dataset = self._held_out if is_held_out else self._dataset
@@ -168,7 +95,7 @@ class MeanDistance(Units):
         return {"mean_distance": float(np.average(served, weights=dataset.row_weights))}
 
     def _to_set(self, distances: Rows, chosen: Vector) -> Vector:
-        return self._savings.nearest(_among(distances, chosen))
+        return self._savings.nearest(among(distances, chosen))
 
     def _losses(self, offered: Rows, served: Vector, items: int) -> Vector:
         """Without its nearest chosen site, a point goes to the second nearest."""
@@ -214,14 +141,3 @@ def _stranded_warnings(tallies: list[_DistanceTally]) -> tuple[str, ...]:
 def _distances_of(dataset: Dataset) -> Rows:
     assert dataset.distances is not None
     return dataset.distances
-
-
-def _among(rows: Rows, chosen: Vector) -> Rows:
-    return rows.keep((chosen > 0)[rows.columns])
-
-
-def _shares(weights: list[float], weighs_rows: bool) -> Vector:
-    """What each site's weighted sum counts in the mean. A site without weight has no mean."""
-    own = np.array(weights)
-    divisors = np.full(len(own), own.sum()) if weighs_rows else own * np.count_nonzero(own)
-    return np.asarray(np.divide(1, divisors, out=np.zeros(len(own)), where=own > 0))

@@ -1,0 +1,71 @@
+"""How many rows a set covers, or how many nodes a cascade from it reaches."""
+
+import math
+from typing import NamedTuple
+
+from monode_mpi.core.vectors import Vector
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.solvers.answer import SetValue
+from monode_mpi.units.base import UnitFigures, Units, Wording, among, site_shares
+
+
+class _CoverTally(NamedTuple):
+    weight: float
+    covered: float
+    greedy_covered: float
+    has_whole_weights: bool
+
+
+class Covered(Units):
+    """The weight of the rows that list a chosen item."""
+
+    wording = Wording("covered", "covers", "no set can cover more than", "covers")
+
+    def __init__(self, dataset: Dataset) -> None:
+        self._rows, self._weights = dataset.fresh or dataset.rows, dataset.row_weights
+
+    def tally(self, chosen: Vector, greedy: Vector) -> _CoverTally:
+        weights = self._weights
+        is_whole = bool((weights == weights.round()).all())
+        return _CoverTally(weights.sum(), self._covered(chosen), self._covered(greedy), is_whole)
+
+    def figures(
+        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
+    ) -> UnitFigures:
+        total = math.fsum(tally.weight for tally in tallies)
+        if not (total and weighs_rows):  # A mean over sites is a share, as the objective is.
+            return UnitFigures({})
+        covered, bound = math.fsum(tally.covered for tally in tallies), None
+        if set_value.gap is not None:
+            bound = min(total, covered + total * set_value.gap)
+            if all(tally.has_whole_weights for tally in tallies):
+                bound = float(math.floor(bound))
+        greedy = math.fsum(tally.greedy_covered for tally in tallies)
+        return UnitFigures(
+            {"covered": covered, "greedy_covered": greedy, "covered_bound": bound, "total": total}
+        )
+
+    def _covered(self, chosen: Vector) -> float:
+        return float((self._weights * (among(self._rows, chosen).lengths > 0)).sum())
+
+
+class Reached(Covered):
+    """The expected number of nodes that a cascade reaches. A row stands for one random node."""
+
+    wording = Wording("reached", "is expected to reach", "no set can reach more than", "reaches")
+
+    def __init__(self, dataset: Dataset, nodes: int) -> None:
+        super().__init__(dataset)
+        self._nodes = float(nodes)
+
+    def figures(
+        self, tallies: list[_CoverTally], set_value: SetValue, weighs_rows: bool
+    ) -> UnitFigures:
+        shares = site_shares([tally.weight for tally in tallies], weighs_rows)
+        reached = self._nodes * float(shares @ [tally.covered for tally in tallies])
+        greedy = self._nodes * float(shares @ [tally.greedy_covered for tally in tallies])
+        bound = None
+        if set_value.gap is not None:
+            bound = min(self._nodes, reached + self._nodes * set_value.gap)
+        figures = {"reached": reached, "greedy_reached": greedy, "reached_bound": bound}
+        return UnitFigures(figures | {"total": self._nodes})
