@@ -12,6 +12,7 @@ from monode_mpi.algorithms.agent import Agent
 from monode_mpi.assembly import registry
 from monode_mpi.assembly.finish_plan import FinishRequest
 from monode_mpi.assembly.memory import estimate_bytes, require_memory
+from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import InputError, blaming, require, suggestion
@@ -43,7 +44,7 @@ class Parts(NamedTuple):
     lasting: dict[str, Any]
 
 
-def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
+def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) -> Parts:
     team.require_agreement(plain(given.values()))
     needs = registry.find_problem(given.problem)[1]
     # A setting is read only where it has an effect, and those never read get a note.
@@ -61,13 +62,10 @@ def assemble(given: Settings, team: Team, resumes_0_2: bool = False) -> Parts:
         on_failure=settings.on_failure,
         asynchronous=settings.asynchronous,
     )
-    # A run that version 0.2 began ends as it would have then.
-    finish_request = (
-        FinishRequest()
-        if resumes_0_2
-        else team.on_each(lambda: FinishRequest.of(settings, team.size))
-    )
-    workload = build_workload(settings, team, finish_request, resumes_0_2)
+    request = FinishRequest()
+    if conventions.has_finish:
+        request = team.on_each(lambda: FinishRequest.of(settings, team.size))
+    workload = build_workload(settings, team, request, conventions)
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global"
     offline_steps = settings.offline_steps if is_global else None
@@ -115,7 +113,7 @@ def _describe(
         "notes": _without_repeats([note for some in notes for note in some]),
     }
     lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
-    return description, plain(lasting | {"finish": "none"})  # As before there was one.
+    return description, plain(lasting)
 
 
 def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:

@@ -106,7 +106,9 @@ def cascades(site: Site) -> Loaded[int | None]:
 
         graph, rng = _read_graph(site), generator(site.settings.seed, Purpose.CASCADES, site.rank)
         with blaming(site.source or "the graph"):
-            chosen = "none" if site.resumes_0_2 else site.settings.probability_column
+            chosen = (
+                site.settings.probability_column if site.conventions.reads_link_chances else "none"
+            )
             column = chance_column(graph, chosen)
             others = [name for name in link_columns(graph) if name != column]
             _note_unused(site, "links", others, "--probability-column names their chances")

@@ -18,7 +18,7 @@ from monode_mpi.settings.declarations import DOWNLOADS, Settings
 if TYPE_CHECKING:
     from monode_mpi.data.files.locating import Source
     from monode_mpi.data.files.table import Expected
-
+    from monode_mpi.data.sites.preparation import Agreed
 T = TypeVar("T")
 Decision = TypeVar("Decision")
 Shared = TypeVar("Shared", covariant=True)
@@ -35,6 +35,24 @@ class Loaded(NamedTuple, Generic[Shared]):
     shared: Shared
 
 
+class Conventions(NamedTuple):
+    """Choices that have changed between releases. A resumed run keeps those that it began with."""
+
+    has_finish: bool = True
+    # Whether items that are out of the budget's reach are kept from the learner.
+    pins_items: bool = True
+    # Whether a problem may ask for more than the usual batch.
+    has_larger_batches: bool = True
+    reads_link_chances: bool = True
+    # Whether all sites have the same categories, without rare ones and with spellings merged.
+    pools_categories: bool = True
+    # A further step for the standardized features of a model, which also gets the raw rows.
+    transform: Callable[[Site, Dataset, Loaded[Agreed]], Loaded[Agreed]] | None = None
+
+
+CURRENT = Conventions()
+
+
 @dataclass
 class Site:
     """Readers are imported where they are used, so ranks that read no file start sooner."""
@@ -45,8 +63,7 @@ class Site:
     rank: int = 0
     # Of all sites, if there are several.
     team: Team | None = None
-    # A run that version 0.2 began keeps the features that it had then.
-    resumes_0_2: bool = False
+    conventions: Conventions = CURRENT
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # The file that was opened, if any.

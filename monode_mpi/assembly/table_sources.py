@@ -24,10 +24,8 @@ from monode_mpi.data.sites.encoding import encode_examples, read_like
 from monode_mpi.data.sites.preparation import Agreed, Moments, penalty_units, prepare
 from monode_mpi.data.sites.scales import SAMPLE, Scales
 from monode_mpi.data.sites.schema import decide_schema
-from monode_mpi.data.sites.whitening import CAUTION, Products, whitening
 
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
-L2 = {"kind": "l2"}
 
 
 class Recipe(NamedTuple):
@@ -164,8 +162,8 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
     )
     loaded = Loaded(training, held_out, "rows", "examples", agreed)
     loaded = _changed(loaded, agreed.preparation.apply)
-    if site.resumes_0_2 and adds_intercept and standardizes and settings.set in (None, L2):
-        return _decorrelated(site, training, loaded, CAUTION[str(recipe.label)])
+    if site.conventions.transform and adds_intercept and standardizes:
+        return site.conventions.transform(site, training, loaded)
     return loaded
 
 
@@ -183,24 +181,6 @@ def _scales(dataset: Dataset, features: list[Feature], is_label_a_number: bool) 
     return Scales.of(names, cells)
 
 
-def _decorrelated(
-    site: Site, unprepared: Dataset, loaded: Loaded[Agreed], caution: float
-) -> Loaded[Agreed]:
-    agreed = loaded.shared
-    basis = site.agree(
-        lambda: Products.of(unprepared.rows, Moments.of(unprepared), site.team is not None),
-        lambda products: whitening(products, agreed.preparation, caution),
-    )
-    if basis is None:
-        return loaded
-
-    def turned(part: Dataset) -> Dataset:
-        rows = DenseRows(part.rows.dense(len(basis)) @ basis, part.rows.labels)
-        return replace(part, rows=rows)
-
-    return _changed(loaded, turned)._replace(shared=agreed._replace(basis=basis))
-
-
 def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     settings = site.settings
     if site.data is None:
@@ -216,14 +196,14 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
         _names(settings.category_columns),
         _names(settings.keep_columns) if recipe.tidies else [],
         drops_ids=recipe.tidies,
-        as_in_0_2=site.resumes_0_2,
+        pools_categories=site.conventions.pools_categories,
     )
     expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
     read: list[Examples] = [site.each(lambda: read_examples(site.open(expected), wanted))]
     schema = decide_schema(read[0], site.rank, wanted, site.agree, site.notes)
     # Popping lets go of the columns before the rows are copied again.
     whole, features = site.each(
-        lambda: encode_examples(read.pop(), schema, site.rank, site.resumes_0_2)
+        lambda: encode_examples(read.pop(), schema, site.rank, not wanted.pools_categories)
     )
     training, held_out = site.hold_out(whole)
     id_columns = [feature.name for feature in schema.features if feature.kind == "id"]

@@ -13,7 +13,7 @@ from monode_mpi.assembly.item_budgets import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.set_maker import DEFAULT_RADIUS, SetMaker
-from monode_mpi.assembly.site import Site
+from monode_mpi.assembly.site import CURRENT, Conventions, Site
 from monode_mpi.constraints.base import CheckedSet, Constraint, Started
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
@@ -64,7 +64,10 @@ class Workload:
 
 
 def build_workload(
-    settings: Settings, team: Team, finish_request: FinishRequest, resumes_0_2: bool = False
+    settings: Settings,
+    team: Team,
+    finish_request: FinishRequest,
+    conventions: Conventions = CURRENT,
 ) -> Workload:
     factory, needs = find_problem(settings.problem)
     team.on_root(lambda: _require_suitable(settings, factory, needs))
@@ -79,7 +82,7 @@ def build_workload(
         make_set=make_set,
     )
     if needs.rows:
-        site = Site(settings, settings.data, team.rank, resumes_0_2=resumes_0_2)
+        site = Site(settings, settings.data, team.rank, conventions=conventions)
         workload = _from_rows(factory, needs, site, context, finish_request, team)
     else:
         workload = team.on_each(
@@ -88,7 +91,7 @@ def build_workload(
         name = needs.synthetic or name_of(settings.data) or "its own data"
         workload.data = {"description": name, "synthetic": bool(needs.synthetic) or None}
         workload.data["checksum"] = None
-    if not resumes_0_2:
+    if conventions.pins_items:
         _arrange_items(workload, settings, team)
     _place_start(workload, team)
     problem = workload.problem
@@ -222,7 +225,7 @@ def _from_rows(
     team: Team,
 ) -> Workload:
     settings = site.settings
-    usual = Needs.batch_size if site.resumes_0_2 else needs.batch_size
+    usual = needs.batch_size if site.conventions.has_larger_batches else Needs.batch_size
     is_full = settings.batch_size == "all"
     batch_size = team.size if is_full else settings.batch_size or max(usual, team.size)
     too_small = f"{team.size} agents cannot share a batch of {batch_size}; raise --batch-size"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from monode_mpi.compat.releases import RELEASE_0_2, release_of
 from monode_mpi.losses.loss import IDENTITY, LINKS, LOGIT, Link
 
 
@@ -11,3 +12,15 @@ def link_of(model: Mapping[str, Any]) -> Link:
     if "link" in model:
         return LINKS[model["link"]]
     return LOGIT if model["classes"] else IDENTITY
+
+
+def migrated_description(earlier: dict[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
+    """That of a run to resume, as it can be compared with the present one."""
+    if release_of(earlier) > RELEASE_0_2:
+        return earlier
+    # It had no finish, and its checkpoints show that it gossiped.
+    config = earlier["config"] | {"finish": "none", "mixing": now["config"].get("mixing")}
+    data = earlier["data"]
+    if now["config"]["data"] in ("DataFrame", "ndarray"):  # It took a checksum of another form.
+        data = data | {"checksum": now["data"]["checksum"]}
+    return earlier | {"config": config, "data": data}

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from monode_mpi import __version__
 from monode_mpi.core.errors import InputError, StorageError, require
 from monode_mpi.core.state import State
 from monode_mpi.core.words import printable
@@ -69,6 +70,11 @@ def csv_text(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
+def stamp(format_version: int) -> dict[str, object]:
+    """What every file of ours starts with."""
+    return {"format_version": format_version, "release": __version__}
+
+
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     """A JSON file of ours, whose `format_version` this release can read."""
     try:
@@ -81,7 +87,7 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def write_archive(path: Path, header: Mapping[str, object], state: State) -> None:
-    text = json.dumps({"format_version": CHECKPOINT_FORMAT, "arrays": len(state), **header})
+    text = json.dumps({**stamp(CHECKPOINT_FORMAT), "arrays": len(state), **header})
     arrays: dict[str, Any] = {"header": np.array(text), **state}
     with atomic_file(path) as file:
         np.savez(file, **arrays)

@@ -9,7 +9,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.core.archive import read_json, write_json
+from monode_mpi.compat.descriptions import migrated_description
+from monode_mpi.compat.releases import Release, release_of
+from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, StorageError, differences, require
 from monode_mpi.core.words import spelled
 from monode_mpi.results.record import (
@@ -46,13 +48,8 @@ def claimed_folder(
             raise InputError(f"cannot use {error.filename} for results: {error.strerror}") from None
         record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
         if resume and record:
-            earlier = read_json(folder / record, RESULT_FORMAT)
-            is_old = _was_written_by_0_2(earlier)
-            if is_old:  # It gossiped, as its checkpoints show.
-                lasting = {name: lasting[name] for name in lasting if name != "mixing"}
+            earlier = migrated_description(read_json(folder / record, RESULT_FORMAT), description)
             then, now = (_identity(run, lasting) for run in (earlier, description))
-            if is_old and config["data"] in ("DataFrame", "ndarray"):
-                del then[CHECKSUM], now[CHECKSUM]  # It was taken of the rows in another form.
             if record == UNFINISHED:
                 then[COORDINATES], now[COORDINATES] = earlier["dimension"], description["dimension"]
             changed = differences(then, now, "{} was {} and is now {}")
@@ -62,14 +59,9 @@ def claimed_folder(
         yield folder, resume and record == SUMMARY
 
 
-def is_of_0_2(folder: Path) -> bool:
-    """Whether version 0.2, or an earlier one, began the run in it."""
+def release_that_began(folder: Path) -> Release | None:
     records = [folder / name for name in (UNFINISHED, SUMMARY) if (folder / name).is_file()]
-    return bool(records) and _was_written_by_0_2(read_json(records[0], RESULT_FORMAT))
-
-
-def _was_written_by_0_2(description: Mapping[str, Any]) -> bool:
-    return "category_columns" not in description["config"]
+    return release_of(read_json(records[0], RESULT_FORMAT)) if records else None
 
 
 def finish_folder(folder: Path, record: Record) -> None:
@@ -101,7 +93,7 @@ def _begin(folder: Path, description: dict[str, Any], record: str | None, overwr
     for stale in folder.glob("checkpoints/rank-*.npz"):
         stale.unlink()
     try:
-        write_json(folder / UNFINISHED, {"format_version": RESULT_FORMAT, **description})
+        write_json(folder / UNFINISHED, {**stamp(RESULT_FORMAT), **description})
     except StorageError as error:
         raise InputError(str(error)) from None
 

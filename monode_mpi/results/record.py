@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.core.archive import atomic_file, read_json, write_csv, write_json, write_text
+from monode_mpi.core.archive import atomic_file, read_json, stamp, write_csv, write_json, write_text
 from monode_mpi.core.errors import InputError, require
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.results.summary_text import item_label
@@ -43,13 +43,13 @@ def write_record(folder: Path, record: Record) -> None:
         (folder / stale).unlink(missing_ok=True)
     write_recommendations(folder, record.summary)
     if record.model:
-        write_json(folder / MODEL, {"format_version": MODEL_FORMAT, **record.model})
+        write_json(folder / MODEL, {**stamp(MODEL_FORMAT), **record.model})
     with atomic_file(folder / DECISIONS) as file:
         np.save(file, record.decisions)
     write_text(folder / COORDINATES, "".join(f"{name}\n" for name in record.coordinates))
     with atomic_file(folder / STEPS) as file:
         file.writelines(text.encode() for text in _step_rows(record.steps))
-    write_json(folder / SUMMARY, {"format_version": RESULT_FORMAT, **record.summary})
+    write_json(folder / SUMMARY, {**stamp(RESULT_FORMAT), **record.summary})
 
 
 def write_recommendations(folder: Path, summary: dict[str, Any]) -> None:

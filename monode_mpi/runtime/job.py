@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monode_mpi.assembly.finish_plan import no_finish
 from monode_mpi.assembly.parts import Parts, assemble
+from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.evaluation.measurements import Measurements
 from monode_mpi.mpi.team import Team
 from monode_mpi.runtime.checkpoints import Checkpoints
@@ -23,8 +24,7 @@ def run_job(
         from monode_mpi.runtime.private_job import run_private_job
 
         return run_private_job(settings, team, stop_requested, is_quiet)
-    resumes_0_2 = settings.resume and team.from_root(lambda: _is_of_0_2(settings))
-    parts = assemble(settings, team, resumes_0_2)  # Stage 2
+    parts = assemble(settings, team, _conventions(settings, team))  # Stage 2
     network = parts.network
     progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
     with ExitStack() as claims:
@@ -51,13 +51,22 @@ def run_job(
     return folder
 
 
+def _conventions(settings: Settings, team: Team) -> Conventions:
+    if not settings.resume:
+        return CURRENT
+    from monode_mpi.compat.releases import conventions_of
+
+    release = team.from_root(lambda: _release_that_began(settings))
+    return conventions_of(release) if release else CURRENT
+
+
 # Only the root comes below, and all other ranks start sooner without these imports.
 
 
-def _is_of_0_2(settings: Settings) -> bool:
-    from monode_mpi.results.folder import is_of_0_2
+def _release_that_began(settings: Settings) -> tuple[int, int] | None:
+    from monode_mpi.results.folder import release_that_began
 
-    return is_of_0_2(Path(settings.out or "").expanduser())
+    return release_that_began(Path(settings.out or "").expanduser())
 
 
 def _record(folder: Path, parts: Parts, measurements: Measurements | None) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from monode_mpi.core.archive import read_json, write_csv, write_json
+from monode_mpi.core.archive import read_json, stamp, write_csv, write_json
 from monode_mpi.core.errors import InputError
 from monode_mpi.results.record import SUMMARY, load_summary
 from monode_mpi.results.summary_text import living, per_step, worst
@@ -59,7 +59,7 @@ class Ledger:
 
 def create_ledger(plan: Plan) -> Ledger:
     runs = [{"name": cell.name, "place": cell.place} for cell in plan.cells]
-    manifest = {"format_version": SWEEP_FORMAT, "title": plan.title, "x": plan.x, "runs": runs}
+    manifest = {**stamp(SWEEP_FORMAT), "title": plan.title, "x": plan.x, "runs": runs}
     write_json(plan.folder / MANIFEST, manifest)
     return load_ledger(plan.folder)
 

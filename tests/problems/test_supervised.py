@@ -16,10 +16,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
+from monode_mpi.compat.whitening import Products, whitening
 from monode_mpi.core.vectors import probabilities
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.preparation import Moments, prepare
-from monode_mpi.data.sites.whitening import Products, whitening
 from monode_mpi.losses.logistic import Softmax
 from monode_mpi.losses.loss import Labels
 from monode_mpi.losses.squared import Squared

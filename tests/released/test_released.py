@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import monode_mpi as api
+from monode_mpi.core.archive import read_archive
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.of_sweep import report_sweep
+from monode_mpi.results.folder import release_that_began
 from monode_mpi.results.prediction import StoredModel
 
 from harness import Job, run
@@ -161,3 +163,13 @@ def test_a_finished_model_predicts_as_it_did_and_is_reported(tmp_path, monkeypat
     predicted = json.loads((THIRD / "model.predicted").read_text())
     np.testing.assert_allclose(api.load_result(THIRD / "model").predict("all.csv"), predicted)
     assert "The model" in report_run(THIRD / "model", tmp_path).read_text()
+
+
+def test_new_files_record_their_release_and_old_ones_are_told_apart(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    summing.write_run(Path("stopped"), SETTINGS)
+    header, _ = read_archive(Path("stopped/checkpoints/rank-1-step-10.npz"))
+    for file in ("stopped/unfinished.json", "run/summary.json"):
+        assert json.loads(Path(file).read_text())["release"] == header["release"] == api.__version__
+    folders = [SECOND / "runs" / "dual", THIRD / "runs" / "relay", THIRD / "model"]
+    assert list(map(release_that_began, folders)) == [(0, 2), (0, 3), (0, 3)]

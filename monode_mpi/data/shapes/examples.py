@@ -26,8 +26,8 @@ class Wanted(NamedTuple):
     categories: Sequence[str] = ()
     kept: Sequence[str] = ()
     drops_ids: bool = True
-    # To resume a run of version 0.2, in which every spelling was a category, however rare.
-    as_in_0_2: bool = False
+    # If not, every spelling is a category, however rare.
+    pools_categories: bool = True
 
 
 class Examples(NamedTuple):

@@ -25,7 +25,7 @@ MOST_DENSE_FEATURES = 3
 def encode_examples(
     examples: Examples, schema: Schema, site: int, only_own: bool
 ) -> tuple[Dataset, list[Feature]]:
-    """With `only_own`, a site has features only for its own categories, as in version 0.2."""
+    """With `only_own`, a site has features only for its own categories."""
     label, classes = examples.label, schema.label.categories or None
     if classes:
         require(len(classes) > 1, f"every row has the label {classes[0]}; see --label-column")

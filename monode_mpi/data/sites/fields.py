@@ -83,7 +83,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
     filled = one.cells.total() - one.cells["missing"]
     strays = filled - one.cells["number"] - one.cells["none"]
     is_varied = len(counts) > min(MOST_CATEGORIES, max(10, filled / 2))
-    least = 1 if wanted.as_in_0_2 else LEAST_ROWS
+    least = LEAST_ROWS if wanted.pools_categories else 1
     if one.declared == "label":
         require(
             len(counts) <= min(MOST_CATEGORIES, max(20, filled // 2)),

@@ -130,7 +130,7 @@ class Agreed(NamedTuple):
     preparation: Preparation
     # See `penalty_units`.
     units: Vector
-    # In a run that version 0.2 began: from the decision's coordinates to the features' weights.
+    # If the learner has other coordinates than the features: from those to the features' weights.
     basis: Matrix | None
     features: list[Feature]
     id_columns: list[str]

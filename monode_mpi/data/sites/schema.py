@@ -127,7 +127,7 @@ def _fields(outlines: list[_Outline], wanted: Wanted, notes: list[str]) -> list[
     if wanted.label != "class":
         label.kind = "number"
     fields.append(label)
-    if wanted.as_in_0_2:
+    if not wanted.pools_categories:
         for one in fields:
             one.matching = "exact"
     return fields

@@ -3,21 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.vectors import Matrix, Vector
-from monode_mpi.data.rows import Rows
-from monode_mpi.data.sites.preparation import Moments, Preparation, places_of
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.data.sites.preparation import Agreed, Moments, Preparation, places_of
 
 MOST_FEATURES = 500
 # Sums over fewer rows would give a site's rows away.
 LEAST_CELLS, LEAST_ROWS_PER_FEATURE = 10, 2
 # So that a rare feature does not become huge where it does occur.
 LEAST_VARIANCE = 0.1
-# By the kind of label: see `whitening`.
-CAUTION = {"class": 50.0, "number": 0.1}
+# See `whitening`.
+CAUTION_FOR_CLASSES, CAUTION_FOR_NUMBERS = 50.0, 0.1
+
+
+def decorrelated(site: Site, unprepared: Dataset, loaded: Loaded[Agreed]) -> Loaded[Agreed]:
+    if site.settings.set not in (None, {"kind": "l2"}):
+        return loaded
+    caution = CAUTION_FOR_CLASSES if unprepared.label_names else CAUTION_FOR_NUMBERS
+    basis = site.agree(
+        lambda: Products.of(unprepared.rows, Moments.of(unprepared), site.team is not None),
+        lambda products: whitening(products, loaded.shared.preparation, caution),
+    )
+    if basis is None:
+        return loaded
+
+    def turned(part: Dataset) -> Dataset:
+        return replace(part, rows=DenseRows(part.rows.dense(len(basis)) @ basis, part.rows.labels))
+
+    return loaded._replace(
+        training=turned(loaded.training),
+        held_out=turned(loaded.held_out),
+        shared=loaded.shared._replace(basis=basis),
+    )
 
 
 class Products(NamedTuple):
