@@ -1,11 +1,8 @@
-"""One agent, its problem and its network, with the description that opens summary.json."""
+"""One agent, its problem and its network."""
 
 import inspect
-import operator
-from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monode_mpi.algorithms.agent import Agent
@@ -15,20 +12,13 @@ from monode_mpi.assembly.memory import estimate_bytes, require_memory
 from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.constraints.pinned import Pinned
-from monode_mpi.core.errors import InputError, blaming, require, suggestion
-from monode_mpi.core.words import counted, spelled
+from monode_mpi.core.errors import InputError, require
 from monode_mpi.mpi.team import Team
-from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.network.neighbours import Network
-from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, name_of, plain
-from monode_mpi.settings.recording import Recording
-from monode_mpi.settings.rules import Rule
+from monode_mpi.settings.declarations import Settings, name_of, plain
 
 if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology
-
-MOST_NOTES = 40
-ASYNCHRONOUS = "an asynchronous run cannot be repeated bit for bit"
 
 
 class Parts(NamedTuple):
@@ -47,18 +37,15 @@ class Parts(NamedTuple):
 def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) -> Parts:
     team.require_agreement(plain(given.values()))
     needs = registry.find_problem(given.problem)[1]
-    # A setting is read only where it has an effect, and those never read get a note.
-    settings = Recording(replace(given, algorithm=given.algorithm or needs.algorithm))
-    links = settings if team.size > 1 else given
-    waits = settings if team.transport.backend == "mpi" and not given.asynchronous else given
-    topology, graph_notes = team.on_root(lambda: graph_of(settings, team.size)) or (None, [])
+    settings = replace(given, algorithm=given.algorithm or needs.algorithm)
+    topology, graph_notes = team.on_root(lambda: root_graph(settings, team.size)) or (None, [])
     network = Network(
         topology,
         team,
         seed=settings.seed,
-        link_failure=links.link_failure,
-        precision=links.precision,
-        timeout=waits.timeout,
+        link_failure=settings.link_failure,
+        precision=settings.precision,
+        timeout=settings.timeout,
         on_failure=settings.on_failure,
         asynchronous=settings.asynchronous,
     )
@@ -71,7 +58,11 @@ def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) ->
     offline_steps = settings.offline_steps if is_global else None
     require_memory(estimate_bytes(agent, network, is_global), team)
     notes = team.gather([*graph_notes, *workload.notes, *workload.problem.cautions])
-    described = topology and _describe(settings, topology, workload, agent, team, notes)
+    described = None
+    if topology:
+        from monode_mpi.assembly.description import describe_run
+
+        described = describe_run(settings, topology, workload, agent, team, list(chain(*notes)))
     if network.outlives_agents:  # Any agent may come to be the root, and write the result.
         problem = workload.problem
         known = {name: getattr(problem, name) for name in ("ids", "titles", "warnings")}
@@ -81,39 +72,11 @@ def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) ->
     return Parts(network, workload, agent, *evaluation, settings.drops, *described or ({}, {}))
 
 
-def _describe(
-    settings: Recording,
-    topology: "Topology",
-    workload: Workload,
-    agent: Agent,
-    team: Team,
-    notes: list[list[str]],
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    factory = registry.find_problem(settings.problem)[0]
-    taken = registry.options_of(factory) | registry.options_of(type(agent))
-    known = registry.our_options() | taken
-    defaults = {name: rule.default for name, rule in (RULES | known).items()}
-    chosen = defaults | settings.given() | workload.resolved | agent.resolved_options()
-    settings.read |= (
-        registry.arguments_of(factory).keys() | registry.arguments_of(type(agent)).keys()
-    )
-    notes.append(agent.cautions() + _idle_settings(settings, known, taken))
-    if settings.asynchronous:
-        notes.append([ASYNCHRONOUS])
-    description = {
-        "config": plain(chosen),
-        "backend": team.transport.backend,
-        "agents": team.size,
-        "horizon": workload.horizon,
-        "dimension": workload.problem.constraint.dimension,
-        "goal": agent.goal,
-        "data": workload.data,
-        "graph": topology.facts(),
-        "idle_settings": [name for name in defaults if _is_idle(name, settings, taken)],
-        "notes": _without_repeats([note for some in notes for note in some]),
-    }
-    lasting = {name: defaults[name] for name in (*RULES, *taken) if name not in OPERATIONAL}
-    return description, plain(lasting)
+def root_graph(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
+    """With the notes on reading it. Other ranks start sooner without this import."""
+    from monode_mpi.assembly.graph_setting import graph_of
+
+    return graph_of(settings, agents)
 
 
 def build_agent(settings: Settings, workload: Workload, network: Network) -> Agent:
@@ -147,88 +110,3 @@ def build_agent(settings: Settings, workload: Workload, network: Network) -> Age
         f"{name} must take the argument goal, and pass it on to Agent.__init__",
     )
     return agent
-
-
-def graph_of(settings: Settings, agents: int) -> tuple["Topology", list[str]]:
-    from monode_mpi.network.topology import build_topology
-
-    require(
-        settings.agents in (None, agents),
-        f"--agents is {settings.agents}, but the launcher started {counted(agents, 'rank')}; "
-        "leave out --agents to use the ranks, or the launcher to simulate",
-    )
-    require(
-        (settings.straggler or 0) < agents,
-        f"the straggler must be a rank from 0 to {agents - 1}, not {settings.straggler}",
-    )
-    drops = settings.drops
-    require(
-        len(drops) < agents and all(rank < agents and step > 0 for rank, step in drops.items()),
-        f"--drop-agent takes ranks from 0 to {agents - 1} and steps from 1, and must spare one",
-    )
-    notes, given = list[str](), [settings.graph]
-    if isinstance(settings.graph, str) and not Path(settings.graph).exists():
-        given = settings.graph.split(",")
-    # Reading the setting counts as using it.
-    names = [graph for graph in given if isinstance(graph, str)]
-    may_be_erdos = "erdos" in names or isinstance(settings.graph, list)
-    probability = settings.edge_probability if may_be_erdos else 0
-    graphs = [_read_graph(graph, settings, notes) for graph in given]
-    with blaming(settings.graph) if any(map(operator.is_not, graphs, given)) else nullcontext():
-        one_or_all = graphs if len(graphs) > 1 else graphs[0]
-        return build_topology(one_or_all, agents, probability, settings.seed), notes
-
-
-def _read_graph(graph: object, settings: Settings, notes: list[str]) -> object:
-    if not isinstance(graph, str) or graph in GRAPH_NAMES:
-        return graph
-
-    from monode_mpi.data.files.formats import open_data
-    from monode_mpi.data.files.locating import locate
-    from monode_mpi.data.shapes.graphs import LINKS, read_graph
-
-    path = Path(graph).expanduser()
-    require(
-        graph and path.exists(),
-        f"the graph {graph!r} is neither a file nor one of {', '.join(GRAPH_NAMES)}"
-        + suggestion(path.name, GRAPH_NAMES),
-    )
-    return read_graph(
-        open_data(locate(path), LINKS, notes, settings.encoding, may_be_graph=True),
-        settings.directed,
-    )
-
-
-def _is_idle(name: str, settings: Recording, taken: Mapping[str, Rule]) -> bool:
-    if name not in RULES:
-        return name not in taken
-    rule = RULES[name]
-    return name not in taken and (
-        rule.section == "privacy" or bool(rule.when and name not in settings.read)
-    )
-
-
-def _idle_settings(
-    settings: Recording, known: Mapping[str, Rule], taken: Mapping[str, Rule]
-) -> list[str]:
-    """A note for each setting that was given and changes nothing."""
-    notes, chosen = [], plain(settings.values())
-    for name, value in settings.given().items():
-        rule = RULES.get(name) or known[name]
-        if rule.when and name not in settings.read:
-            notes.append(f"--{spelled(name)} has no effect here; it applies only {rule.when}")
-        elif name not in RULES and name not in taken and value != rule.default:
-            notes.append(f"--{spelled(name)} has no effect on {chosen[rule.section]}")
-    return notes
-
-
-def _without_repeats(notes: list[str]) -> list[str]:
-    distinct = list(dict.fromkeys(notes))
-    if len(distinct) <= MOST_NOTES:
-        return distinct
-    half = MOST_NOTES // 2
-    return [
-        *distinct[:half],
-        f"{len(distinct) - 2 * half} more notes are left out",
-        *distinct[-half:],
-    ]

@@ -1,10 +1,10 @@
 """The parts of a run with --epsilon. What cannot keep its promise is refused here."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monode_mpi.assembly.loading import own_files
-from monode_mpi.assembly.parts import graph_of
+from monode_mpi.assembly.parts import root_graph
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import spelled
@@ -15,7 +15,10 @@ from monode_mpi.privacy.noisy_descent import STEPS
 from monode_mpi.privacy.public_schema import Schema, read_schema
 from monode_mpi.privacy.strict_reader import read_columns
 from monode_mpi.settings.config_files import read_toml
-from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, name_of, plain
+from monode_mpi.settings.declarations import RULES, Settings, name_of, plain
+
+if TYPE_CHECKING:
+    from monode_mpi.network.topology import Topology
 
 # A setting is refused unless it is known to be safe, so that a new one cannot leak unnoticed.
 ALLOWED = (
@@ -53,7 +56,7 @@ def assemble_private(settings: Settings, team: Team) -> PrivateParts:
     files = team.from_root(lambda: _files(settings, team.size, notes))
     schema = team.from_root(lambda: _schema(settings))
     mu = team.from_root(lambda: budget(settings.epsilon or 0, settings.delta))
-    topology, graph_notes = team.on_root(lambda: graph_of(settings, team.size)) or (None, [])
+    topology, graph_notes = team.on_root(lambda: root_graph(settings, team.size)) or (None, [])
     network = Network(topology, team, seed=settings.seed, timeout=settings.timeout)
     is_listed = isinstance(settings.data, list | tuple)
     data = files[team.rank] or (settings.data[team.rank] if is_listed else settings.data)
@@ -62,9 +65,10 @@ def assemble_private(settings: Settings, team: Team) -> PrivateParts:
     rows, steps = team.share(len(columns[0])), settings.horizon or STEPS
     parts = PrivateParts(network, schema, columns, rows, steps, mu, {}, {})
     if topology:
-        parts.description.update(_described(settings, parts, files, notes + graph_notes))
-        parts.description["graph"] = topology.facts()
-        parts.lasting.update({n: rule.default for n, rule in RULES.items() if n not in OPERATIONAL})
+        from monode_mpi.assembly.description import lasting_settings
+
+        description = _described(settings, parts, topology, files, notes + graph_notes)
+        return parts._replace(description=description, lasting=lasting_settings({}))
     return parts
 
 
@@ -93,8 +97,14 @@ def _schema(settings: Settings) -> Schema:
 
 
 def _described(
-    settings: Settings, parts: PrivateParts, files: list[str | None], notes: list[str]
+    settings: Settings,
+    parts: PrivateParts,
+    topology: "Topology",
+    files: list[str | None],
+    notes: list[str],
 ) -> dict[str, Any]:
+    from monode_mpi.assembly.description import description_of
+
     schema, rows = parts.schema, sum(parts.rows)
     features = 1 + sum(entry.width for entry in schema.features)
     notes.append(
@@ -105,24 +115,23 @@ def _described(
         notes.append(f"delta is above 1 / {rows:,}, one over the number of rows; see --delta")
     resolved = {"algorithm": "private gradient descent", "horizon": parts.steps, "finish": "none"}
     promise = {"epsilon": settings.epsilon, "delta": settings.delta, "mu": parts.mu}
-    return {
-        "config": plain(settings.values() | resolved),
-        "backend": parts.network.team.transport.backend,
-        "agents": len(files),
-        "horizon": parts.steps,
-        "dimension": features * schema.label.width,
-        "goal": "minimize",
-        "data": {
+    description = description_of(
+        settings.values() | resolved,
+        parts.network.team,
+        topology,
+        dimension=features * schema.label.width,
+        goal="minimize",
+        data={
             "description": f"{name_of(settings.data)} ({rows:,} rows)",
             "synthetic": False,
             "checksum": None,
             "rows": rows,
         },
-        "sites": [
-            {"rank": rank, "file": file, "rows": parts.rows[rank]}
-            for rank, file in enumerate(files)
-        ],
-        "privacy": promise | {"sums": parts.steps + 2, "sensitivity": 1.0},
-        "idle_settings": [name for name in RULES if name not in ALLOWED],
-        "notes": notes,
-    }
+        idle_settings=[name for name in RULES if name not in ALLOWED],
+        notes=notes,
+    )
+    sites = [
+        {"rank": rank, "file": file, "rows": parts.rows[rank]} for rank, file in enumerate(files)
+    ]
+    privacy = promise | {"sums": parts.steps + 2, "sensitivity": 1.0}
+    return description | {"sites": sites, "privacy": privacy}

@@ -32,7 +32,9 @@ class SetMaker:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.radius = vars(settings)["radius"]  # For the record only, so this is no use of it.
+        self.radius = settings.radius
+        # Those of --cardinality and --radius that have shaped the set.
+        self.used_settings = set[str]()
         self.made: Constraint | None = None
 
     def __call__(
@@ -72,10 +74,10 @@ class SetMaker:
         arguments: dict[str, object] = {"dimension": dimension} if "dimension" in parameters else {}
         if kind == "cardinality" and "k" not in given:
             arguments["k"] = self._settings.cardinality or DEFAULT_CARDINALITY
+            self.used_settings.add("cardinality")
         if issubclass(KINDS[kind], Ball) and "radius" not in given:
-            arguments["radius"] = (
-                self.radius if self._settings.radius is None else self._settings.radius
-            )
+            arguments["radius"] = self.radius
+            self.used_settings.add("radius")
         arguments |= given
         for key, parameter in parameters.items():
             require(

@@ -50,6 +50,9 @@ class Workload:
     weighs_rows: bool
     site_data: SiteData
     item_facts: dict[str, list[Any]] = field(default_factory=dict)
+    # What its rows are called, and which settings have shaped its set.
+    unit: str = ""
+    set_settings: set[str] = field(default_factory=set)
 
     def task(self) -> Task:
         return task_type(self.problem)(
@@ -106,7 +109,8 @@ def build_workload(
         }
     )
     workload.resolved |= {"horizon": workload.horizon, "radius": make_set.radius or DEFAULT_RADIUS}
-    workload.resolved["cardinality"] = vars(settings)["cardinality"] or DEFAULT_CARDINALITY
+    workload.resolved["cardinality"] = settings.cardinality or DEFAULT_CARDINALITY
+    workload.set_settings = make_set.used_settings
     workload.resolved["finish"] = "exact" if workload.finish else "none"
     return workload
 
@@ -199,8 +203,6 @@ def _from_factory(
 
 
 def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], object]:
-    delay = 0.0 if settings.straggler is None else settings.straggler_delay
-
     def reveal(step: int) -> object:
         function: HasGradient = stream.function(step)
         if settings.gradient == "sampled":
@@ -210,7 +212,7 @@ def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], 
             rng = generator(settings.seed, Purpose.GRADIENT_NOISE, rank, step)
             function = NoisyGradient(function, rng, settings.gradient_noise)
         if rank == settings.straggler:
-            time.sleep(delay)
+            time.sleep(settings.straggler_delay)
         return function
 
     return reveal
@@ -269,7 +271,7 @@ def _from_rows(
         "passes": passes,
     }
     workload.resolved["batch_size"] = "all" if is_full else batch_size
-    workload.notes = site.notes + workload.notes
+    workload.notes, workload.unit = site.notes + workload.notes, share.unit
     weights = (share.dataset.relative_weight, share.held_out.relative_weight)
     rows = len(share.dataset.rows)
     workload.site_data = SiteData(team.rank, site.own_file, rows, share.is_own_file, *weights)

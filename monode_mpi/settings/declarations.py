@@ -331,7 +331,7 @@ class Settings:
         return {int(rank): int(step) for rank, step in pairs}
 
     def values(self) -> dict[str, Any]:
-        return {**{name: vars(self)[name] for name in RULES}, **self.extra}
+        return {**{name: getattr(self, name) for name in RULES}, **self.extra}
 
     def given(self) -> dict[str, Any]:
         """The options, and the settings that are not at their defaults."""

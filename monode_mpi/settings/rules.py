@@ -24,7 +24,7 @@ class Rule(NamedTuple):
     choices: tuple[object, ...] = ()
     least: float = 0
     most: float = math.inf
-    # Where alone it has an effect. If a run is given it and never reads it, a note says this.
+    # Where alone it has an effect. Any other run that is given it says this in a note.
     when: str | None = None
     # From Python, it also takes an object in place of a name or a file.
     takes_objects: bool = False

@@ -1,0 +1,69 @@
+"""Which of the settings that apply only to some runs apply to this one. The others get a note."""
+
+from monode_mpi.assembly.finish_plan import chooses_set
+from monode_mpi.assembly.graph_setting import listed_graphs
+from monode_mpi.assembly.registry import PROBLEMS, find_problem
+from monode_mpi.assembly.workload import Workload
+from monode_mpi.mpi.team import Team
+from monode_mpi.network import GRAPH_NAMES
+from monode_mpi.settings.declarations import Settings
+
+PAIRS = ("layout", "user_column", "item_column", "weight_column")
+TABLE = ("drop_columns", "category_columns")
+# By the kind of rows: those that always apply, and those that apply to the user's own data.
+OF_ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "ratings": ((), (*PAIRS, "rating_column", "negative_ratings")),
+    "distances": (("within",), (*PAIRS, "rating_column")),
+    "covers": (("weight_column",), PAIRS),
+    "cascades": (("cascades", "probability_column"), ()),
+    "examples": (("scale",), (*TABLE, "label_column")),
+    "signed examples": (("scale",), (*TABLE, "label_column")),
+    "classes": (("scale",), (*TABLE, "label_column", "keep_columns")),
+    "targets": (("scale",), (*TABLE, "label_column", "keep_columns")),
+    "unlabelled": (("scale", "candidates", "similarity"), (*TABLE, "keep_columns")),
+}
+
+
+def applicable_settings(settings: Settings, workload: Workload, team: Team) -> set[str]:
+    graphs = [graph for graph in listed_graphs(settings) if isinstance(graph, str)]
+    has_graph_file = any(graph not in GRAPH_NAMES for graph in graphs)
+    applies = {
+        "holdout": True,  # Where it cannot, it is refused.
+        "edge_probability": "erdos" in graphs or isinstance(settings.graph, list),
+        "directed": has_graph_file,
+        "encoding": has_graph_file or settings.items is not None,
+        "link_failure": team.size > 1,
+        "precision": team.size > 1,
+        "timeout": team.transport.backend == "mpi" and not settings.asynchronous,
+        "straggler_delay": settings.straggler is not None,
+        "offline_steps": settings.evaluate == "global",
+        "options": settings.problem not in list(PROBLEMS),
+        "penalty": workload.finish and workload.problem.predictor,
+    }
+    names = {name for name in applies if applies[name]} | workload.set_settings
+    if kind := find_problem(settings.problem)[1].rows:
+        names |= _of_rows(kind, settings, workload)
+    return names
+
+
+def _of_rows(kind: str, settings: Settings, workload: Workload) -> set[str]:
+    always, of_own_data = OF_ROWS[kind]
+    names = {"batch_size", "split", *always}
+    if workload.finish or chooses_set(workload.problem) or settings.batch_size == "all":
+        names.add("site_weights")
+    if kind == "unlabelled" and not (settings.candidates or "0").isdecimal():
+        names.add("encoding")
+    if settings.data is None:
+        return names
+
+    names.update(of_own_data)
+    if kind == "ratings" and settings.split == "time":
+        names.add("time_column")
+    if kind == "covers" and settings.layout == "graph":
+        names -= {"user_column", "item_column"}
+    is_graph_object = hasattr(settings.data, "adj")
+    if workload.unit in ("nodes", "sampled cascades") and not is_graph_object:
+        names.add("directed")
+    if not is_graph_object or "user_column" in names:
+        names.add("encoding")
+    return names

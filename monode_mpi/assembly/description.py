@@ -1,0 +1,113 @@
+"""What a run is, as it opens summary.json and as a resumed run must match. The root writes it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from monode_mpi.algorithms.agent import Agent
+from monode_mpi.assembly import registry
+from monode_mpi.assembly.applicable import applicable_settings
+from monode_mpi.assembly.workload import Workload
+from monode_mpi.core.vectors import Goal
+from monode_mpi.core.words import spelled
+from monode_mpi.mpi.team import Team
+from monode_mpi.network.topology import Topology
+from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, plain
+from monode_mpi.settings.rules import Rule
+
+MOST_NOTES = 40
+ASYNCHRONOUS = "an asynchronous run cannot be repeated bit for bit"
+
+
+def description_of(
+    config: Mapping[str, Any],
+    team: Team,
+    topology: Topology,
+    *,
+    dimension: int,
+    goal: Goal,
+    data: dict[str, Any],
+    idle_settings: list[str],
+    notes: list[str],
+) -> dict[str, Any]:
+    """The keys that every run has, a private one too."""
+    return {
+        "config": plain(config),
+        "backend": team.transport.backend,
+        "agents": team.size,
+        "horizon": config["horizon"],
+        "dimension": dimension,
+        "goal": goal,
+        "data": data,
+        "graph": topology.facts(),
+        "idle_settings": idle_settings,
+        "notes": _without_repeats(notes),
+    }
+
+
+def lasting_settings(options: Mapping[str, Rule]) -> dict[str, Any]:
+    """Those that a resumed run must keep, each with its default."""
+    rules = {**RULES, **options}
+    return plain({name: rules[name].default for name in rules if name not in OPERATIONAL})
+
+
+def describe_run(
+    settings: Settings,
+    topology: Topology,
+    workload: Workload,
+    agent: Agent,
+    team: Team,
+    notes: list[str],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The description, and the lasting settings."""
+    factory, algorithm = registry.find_problem(settings.problem)[0], type(agent)
+    options = registry.options_of(factory) | registry.options_of(algorithm)
+    rules = RULES | registry.our_options() | options
+    applicable = applicable_settings(settings, workload, team)
+    applicable.update(registry.arguments_of(factory), registry.arguments_of(algorithm))
+
+    def is_idle(name: str) -> bool:
+        if name not in RULES or name in options:
+            return name not in options
+        return RULES[name].section == "privacy" or bool(RULES[name].when and name not in applicable)
+
+    notes = [*notes, *agent.cautions(), *_notes_on_idle(settings, rules, is_idle)]
+    if settings.asynchronous:
+        notes.append(ASYNCHRONOUS)
+    defaults = {name: rule.default for name, rule in rules.items()}
+    description = description_of(
+        defaults | settings.given() | workload.resolved | agent.resolved_options(),
+        team,
+        topology,
+        dimension=workload.problem.constraint.dimension,
+        goal=agent.goal,
+        data=workload.data,
+        idle_settings=list(filter(is_idle, rules)),
+        notes=notes,
+    )
+    return description, lasting_settings(options)
+
+
+def _notes_on_idle(
+    settings: Settings, rules: Mapping[str, Rule], is_idle: Callable[[str], bool]
+) -> list[str]:
+    """A note for each setting that was given and changes nothing."""
+    notes, chosen = [], plain(settings.values())
+    for name, value in settings.given().items():
+        rule = rules[name]
+        if rule.when and is_idle(name):
+            notes.append(f"--{spelled(name)} has no effect here; it applies only {rule.when}")
+        elif name not in RULES and is_idle(name) and value != rule.default:
+            notes.append(f"--{spelled(name)} has no effect on {chosen[rule.section]}")
+    return notes
+
+
+def _without_repeats(notes: list[str]) -> list[str]:
+    distinct = list(dict.fromkeys(notes))
+    if len(distinct) <= MOST_NOTES:
+        return distinct
+    half = MOST_NOTES // 2
+    return [
+        *distinct[:half],
+        f"{len(distinct) - 2 * half} more notes are left out",
+        *distinct[-half:],
+    ]
