@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import reduce
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from monode_mpi.core.errors import ExplainedError, differences, require
+from monode_mpi.core.errors import ExplainedError, StallError, differences, require
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.mpi.library import world
 from monode_mpi.mpi.real import Ranks
@@ -112,6 +112,14 @@ class Team:
         wording = f"{{}} is {{}} on rank 0 but {{}} on rank {self.rank}"
         changed = differences(self.broadcast(description), description, wording)
         self.on_each(lambda: require(not changed, f"the ranks disagree: {changed}"))
+
+    def require_same_call(self, call: str, links: Links) -> None:
+        """For a call that all agents must make at once. It waits no longer than these links do."""
+        try:
+            with self.time_limit_of(links):
+                self.require_agreement({"the call that it waits in": call})
+        except StallError as error:
+            raise StallError(f"every rank must call {call} at the same step: {error}") from None
 
     @contextmanager
     def time_limit_of(self, links: Links) -> Iterator[None]:

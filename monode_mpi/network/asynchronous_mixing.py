@@ -1,35 +1,36 @@
 """Mixing without rounds. What leaves one agent reaches another, so the sum is kept."""
 
-from __future__ import annotations
-
-from functools import partial
-from typing import TYPE_CHECKING
-
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple
 
 from monode_mpi.core.vectors import Array, Matrix
 
-if TYPE_CHECKING:
-    from monode_mpi.network.neighbours import Network
+
+class Traded(NamedTuple):
+    """The sum of the shares that went to neighbours, and those that came from them."""
+
+    given: Matrix
+    arrived: list[Array]
 
 
-def give_shares(network: Network, vectors: Matrix) -> None:
-    gather_shares(network, vectors)
-    share = (vectors / (1 + len(network.neighbours))).astype(network.precision, copy=False)
-    sent_before = network.vectors_sent
-    arrived = network.exchange(dict.fromkeys(network.reachable(), share))
-    receivers = network.vectors_sent - sent_before
-    network.vectors_sent += receivers * (vectors.size // vectors.shape[-1] - 1)
-    vectors -= receivers * share.astype(np.float64, copy=False)
-    vectors += sum(arrived.values())
+class Shares:
+    """`trade` offers each neighbour that is ready a share of the vectors."""
 
+    def __init__(self, vectors: Matrix, trade: Callable[[Matrix], Traded]) -> None:
+        self._vectors, self._trade = vectors, trade
+        self._has_received_late = False
 
-def gather_shares(network: Network, vectors: Matrix) -> None:
-    """From now on, shares that arrive outside `give_shares` are added to `vectors`."""
+    def mix(self) -> None:
+        self._has_received_late = False
+        given, arrived = self._trade(self._vectors)
+        self._vectors -= given
+        self._vectors += sum(arrived)
 
-    def add(sender: int, share: Array) -> None:
-        vectors[...] += share.reshape(vectors.shape)
-        # Or a slow neighbour would give its weight away at every checkpoint, and get none back.
-        network.on_idle = partial(give_shares, network, vectors)
+    def receive_late(self, sender: int, share: Array) -> None:
+        self._vectors += share.reshape(self._vectors.shape)
+        self._has_received_late = True
 
-    network.on_late_arrival, network.on_idle = add, lambda: None
+    def mix_if_owing(self) -> None:
+        """Or a slow neighbour would give its weight away at every checkpoint, and get none back."""
+        if self._has_received_late:
+            self.mix()

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from monode_mpi.network.topology import Topology
 
 
-class Place(NamedTuple):
+class LocalGraph(NamedTuple):
     # For each graph that is used in turn.
     turns: list[Ends]
     # Sums go up one tree and come down the other. With two-way links they are the same.
@@ -27,21 +27,21 @@ class Place(NamedTuple):
     # Everyone's neighbours, which only an agent that may have to repair the graph is told.
     whole_graph: list[list[int]]
 
-    def without(self, lost: Sequence[int], rank: int) -> Place:
+    def without(self, lost: Sequence[int], rank: int) -> LocalGraph:
         """Every survivor works out the same graph and the same tree, each on its own."""
         links = repaired(self.whole_graph, lost)
         row, branch = metropolis(links, rank), spanning_tree(links, centre(links))[rank]
         return self._replace(turns=[Ends(row, row)], up=branch, down=branch)
 
 
-def own_place(
+def own_local_graph(
     team: Team,
     graph: object,
     edge_probability: float,
     seed: int,
     must_be_plain: bool,
     repairs: bool,
-) -> Place:
+) -> LocalGraph:
     """All agents call this together. The root builds the graph, and deals out the places."""
     is_named = isinstance(graph, str)
 
@@ -62,7 +62,7 @@ def own_place(
     root_claim = team.broadcast(claim)
     team.require_agreement({"the graph": claim or root_claim})
 
-    def places() -> Iterator[Place]:
+    def places() -> Iterator[LocalGraph]:
         assert topology
         sources = dict(enumerate(topology.rows))
         root = centre(sources)
@@ -71,6 +71,8 @@ def own_place(
             down = spanning_tree(dict(enumerate(topology.columns)), root)
         whole = [list(row) for row in topology.rows] if repairs else []
         for rank, turns in enumerate(topology.ends()):
-            yield Place(turns, up[rank], down[rank], topology.is_plain, topology.is_balanced, whole)
+            yield LocalGraph(
+                turns, up[rank], down[rank], topology.is_plain, topology.is_balanced, whole
+            )
 
     return team.deal(places)

@@ -13,9 +13,8 @@ from monode_mpi.core.errors import InputError, require, require_choice, require_
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Array, Entries, Matrix, MessageRows, Sparse, Vector
 from monode_mpi.mpi.team import Team, join_team
-from monode_mpi.network.asynchronous_mixing import gather_shares, give_shares
-from monode_mpi.network.barriers import meet
-from monode_mpi.network.local_graph import own_place
+from monode_mpi.network.asynchronous_mixing import Shares, Traded
+from monode_mpi.network.local_graph import own_local_graph
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.mixing_weights import Weights
 from monode_mpi.network.sparse_mixing import flows
@@ -91,18 +90,18 @@ class Network(Resumable):
         self.link_failure, self.precision = link_failure, precision
         self.is_asynchronous = asynchronous
         self._can_meet = not (self.outlives_agents or asynchronous)
-        self._place = place = own_place(
+        self._graph = local = own_local_graph(
             team, graph, edge_probability, seed, not self._can_meet, self.outlives_agents
         )
-        self.is_plain = place.is_plain
+        self.is_plain = local.is_plain
         # What keeps the rows of W from summing to 1, so that only push-sum can make agents agree.
         reasons = {
             "asynchronous agents": asynchronous,
-            "a directed graph without doubly stochastic weights": not place.is_balanced,
-            "failing links on a directed or changing graph": link_failure and not place.is_plain,
+            "a directed graph without doubly stochastic weights": not local.is_balanced,
+            "failing links on a directed or changing graph": link_failure and not local.is_plain,
         }
         self.imbalance = next((reason for reason in reasons if reasons[reason]), None)
-        row = [[j, weight] for ends in place.turns for j, weight in ends.inward.items()]
+        row = [[j, weight] for ends in local.turns for j, weight in ends.inward.items()]
         self.settings = {**shared, "rank": self.rank, "agents": self.size, "row of W": row}
         self.step = self.rounds = self.vectors_sent = self.bytes_sent = 0
         # Gets each message that arrives while asynchronous agents `settle`, after its sender.
@@ -112,7 +111,7 @@ class Network(Resumable):
         self.membership = Membership(team, self.outlives_agents, lambda: (self.step, self.rounds))
         self.membership.listeners.append(self._after_repair)
         self._seed, self._timeout = seed, None if asynchronous else timeout
-        self._is_stretched = place.is_plain and not asynchronous
+        self._is_stretched = local.is_plain and not asynchronous
         self._is_closed = False
         # After a repair, an agent that was behind catches up alone, as if its links were down.
         self._alone_until = 0
@@ -129,7 +128,7 @@ class Network(Resumable):
         if vectors.dtype != np.float64 or not vectors.flags.c_contiguous:
             raise TypeError("mix works in place, so it needs a contiguous float64 array")
         if self.is_asynchronous:
-            give_shares(self, vectors)
+            self.gather_shares_in(vectors).mix()
             return
 
         def mix_densely() -> None:
@@ -181,7 +180,7 @@ class Network(Resumable):
     def totals_behind(self, own: Array) -> dict[int, Array]:
         # Not public: a `total`, split by the neighbour in the tree that its terms lie behind.
         whole, _, parts = self._counted_total(own)
-        if (parent := self._place.up.parent) is not None:
+        if (parent := self._graph.up.parent) is not None:
             parts[parent] = whole - own - sum(parts.values())
         return parts
 
@@ -212,13 +211,15 @@ class Network(Resumable):
         for sender, array in self._wiring.drain():
             self.on_late_arrival(sender, array)
 
-    def gather_shares_in(self, vectors: Matrix) -> None:
+    def gather_shares_in(self, vectors: Matrix) -> Shares:
         # Not public: where the shares of asynchronous mixing go that arrive outside `mix`.
-        gather_shares(self, vectors)
+        shares = Shares(vectors, self._trade_shares)
+        self.on_late_arrival, self.on_idle = shares.receive_late, shares.mix_if_owing
+        return shares
 
     def meet(self, call: str, settings: Mapping[str, object]) -> None:
         # Not public: waits for all agents, from whatever step, and raises unless they agree.
-        self.surviving(partial(meet, self, call, settings))
+        self.surviving(partial(self._meet, call, settings))
 
     def synchronize(self, vector: Matrix | None = None) -> None:
         """Waits for the others, and adds what was under way to `vector`, or the last mixed.
@@ -293,6 +294,27 @@ class Network(Resumable):
         if error_type is None:  # After an error the other ranks may never join in.
             self.close()
 
+    def _trade_shares(self, vectors: Matrix) -> Traded:
+        share = (vectors / (1 + len(self.neighbours))).astype(self.precision, copy=False)
+        sent_before = self.vectors_sent
+        arrived = self.exchange(dict.fromkeys(self.reachable(), share))
+        receivers = self.vectors_sent - sent_before
+        self.vectors_sent += receivers * (vectors.size // vectors.shape[-1] - 1)
+        return Traded(receivers * share.astype(np.float64, copy=False), list(arrived.values()))
+
+    def _meet(self, call: str, settings: Mapping[str, object]) -> None:
+        """It leaves no message under way."""
+        if self.is_asynchronous:
+            links = None
+            while links is not self.links:  # A repair voids the ballot.
+                links, all_have_come = self.links, self.team.transport.ballot(np.zeros(1))
+                while links is self.links and all_have_come() is None:
+                    self.idle()
+            self.settle()
+        self.team.require_same_call(call, self.links)
+        if settings:
+            self.team.require_agreement(settings)
+
     def _counted_total(self, own: Array) -> Total:
         require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
         total = self.surviving(lambda: self.total_once(own))
@@ -327,17 +349,17 @@ class Network(Resumable):
 
     def _after_repair(self, reached: Reached) -> None:
         self._alone_until = reached.furthest_round
-        self._place = self._place.without(list(self.membership.lost), self.rank)
+        self._graph = self._graph.without(list(self.membership.lost), self.rank)
         waited = self.links.seconds
         self._connect()
         self.links.seconds = waited
 
     def _connect(self) -> None:
-        weights = Weights(self.rank, self._place.turns, self.link_failure, self._seed)
+        weights = Weights(self.rank, self._graph.turns, self.link_failure, self._seed)
         self._wiring = Wiring(
             self.team,
             self.membership.survivors,
-            self._place,
+            self._graph,
             weights,
             self.precision,
             self._timeout,
@@ -345,7 +367,7 @@ class Network(Resumable):
         if self.is_asynchronous:
             self._wiring.open_mail()
         self.neighbours = tuple(sorted({*weights.sources, *weights.destinations}))
-        self.tree_neighbours, self.tree_depth = self._place.up.neighbours, self._place.up.depth
+        self.tree_neighbours, self.tree_depth = self._graph.up.neighbours, self._graph.up.depth
         self.weights: Vector = weights.first
         self.stretch = 1.0
         if self._is_stretched and (degree := len(self.neighbours)):

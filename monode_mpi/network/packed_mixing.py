@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.vectors import Indices, Matrix, Vector
 from monode_mpi.mpi.transport import Links
 from monode_mpi.network.mixing_weights import Round
 
@@ -26,31 +26,48 @@ class PackedExchange:
 
     def mix(self, vectors: Matrix, this: Round) -> int:
         """In place, v <- sum_j W_ij v_j. Gives the bytes of the message."""
-        vectors, sizes, wire, end = vectors.reshape(-1, self._length), self._sizes, self._wire, 0
-        sizes[1:] = 0
-        for row in reversed(range(len(vectors))):  # Later vectors are fuller, so align those.
-            vector, start = vectors[row], end
-            filled = int(np.count_nonzero(np.not_equal(vector, 0, out=self._is_used)))
-            sizes[0, row] = PLAIN if filled > MOST_FILLED * self._length else filled
-            end += self._length if sizes[0, row] == PLAIN else 2 * filled
-            (used,) = (None,) if sizes[0, row] == PLAIN else self._is_used.nonzero()
-            wire[0, start:end] = vector if used is None else np.append(vector[used], used)
+        vectors, sizes = vectors.reshape(-1, self._length), self._sizes
+        length = self._pack(vectors)
+        sizes[1:] = 0  # A link that is down leaves its row as it is.
         self._links.exchange(sizes, this.counts(sizes.shape[1]))
-        ends = np.where(sizes == PLAIN, self._length, 2 * sizes)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        is_receiver = this.active[0] if this.active else np.ones(this.receivers, dtype=bool)
-        self._links.exchange(wire, ((is_receiver * end).tolist(), ends[1:, 0].tolist()))
 
-        starts = np.c_[ends[:, 1:], np.zeros(len(ends), dtype=np.intp)]
+        # By sender and vector, where each lies in the sender's message.
+        lengths = np.where(sizes == PLAIN, self._length, 2 * sizes)
+        ends = lengths[:, ::-1].cumsum(axis=1)[:, ::-1]
+        is_receiver = this.active[0] if this.active else np.ones(this.receivers, dtype=bool)
+        self._links.exchange(self._wire, ((is_receiver * length).tolist(), ends[1:, 0].tolist()))
+
+        starts = ends - lengths
         for row, vector in enumerate(vectors):
-            first = starts[0, row]
-            if (sizes[:, row] == PLAIN).all() and (starts[:, row] == first).all():
-                np.matmul(this.weights, wire[:, first : first + self._length], out=vector)
+            self._combine(starts[:, row], ends[:, row], this.weights, vector)
+        return 8 * (length + sizes.shape[1])
+
+    def _pack(self, vectors: Matrix) -> int:
+        """Fills in this agent's sizes and its message, and gives the message's length.
+
+        Later vectors are fuller. They go first, so that they lie at one place in all messages.
+        """
+        message, end = self._wire[0], 0
+        for row in reversed(range(len(vectors))):
+            part = vectors[row]
+            filled = int(np.count_nonzero(np.not_equal(part, 0, out=self._is_used)))
+            if filled > MOST_FILLED * self._length:
+                self._sizes[0, row] = PLAIN
             else:
-                parts = [
-                    line[a:b] for line, a, b in zip(wire, starts[:, row], ends[:, row], strict=True)
-                ]
-                self._sum(parts, this.weights, vector)
-        return 8 * (end + sizes.shape[1])
+                (used,) = self._is_used.nonzero()
+                self._sizes[0, row], part = filled, np.append(part[used], used)
+            message[end : end + len(part)] = part
+            end += len(part)
+        return end
+
+    def _combine(self, starts: Indices, ends: Indices, weights: Vector, out: Vector) -> None:
+        """The weighted sum of one vector from each message."""
+        are_plain = (ends - starts == self._length).all()
+        if are_plain and (starts == starts[0]).all():
+            np.matmul(weights, self._wire[:, starts[0] : ends[0]], out=out)
+        else:
+            places = zip(self._wire, starts, ends, strict=True)
+            self._sum([message[start:end] for message, start, end in places], weights, out)
 
     def _sum(self, parts: list[Vector], weights: Vector, out: Vector) -> None:
         """Through one matrix product, as for plain vectors, so that it is rounded alike."""

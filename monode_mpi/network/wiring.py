@@ -13,7 +13,7 @@ from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import Mail, Parcels
 from monode_mpi.network.array_exchange import swap_arrays
 from monode_mpi.network.dense_mixing import DenseExchange
-from monode_mpi.network.local_graph import Place
+from monode_mpi.network.local_graph import LocalGraph
 from monode_mpi.network.mixing_weights import Weights
 from monode_mpi.network.packed_mixing import PACKED_FROM, PackedExchange
 
@@ -51,12 +51,12 @@ class Wiring:
         self,
         team: Team,
         survivors: Sequence[int],
-        place: Place,
+        local: LocalGraph,
         weights: Weights,
         precision: str,
         timeout: float | None,
     ) -> None:
-        self._team, self._survivors, self._place = team, survivors, place
+        self._team, self._survivors, self._graph = team, survivors, local
         self.weights, self.precision = weights, precision
         self.sources, self.destinations = weights.sources, weights.destinations
         ends = self._in_team(self.sources), self._in_team(self.destinations)
@@ -105,7 +105,7 @@ class Wiring:
         return plan.traffic
 
     def total(self, own: Array) -> Total:
-        transport, up, down = self._team.transport, self._place.up, self._place.down
+        transport, up, down = self._team.transport, self._graph.up, self._graph.down
         with self._team.time_limit_of(self.links), transport.briskly():
             whole = own
             parts = transport.receive(self._in_team(up.children))

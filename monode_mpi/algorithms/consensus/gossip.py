@@ -24,7 +24,7 @@ class GossipNetwork(Protocol):
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """sum_j W_ij (sent_j - sent_i), in one round of messages of at most `entries` entries."""
 
-    def gather_shares_in(self, vectors: Matrix) -> None:
+    def gather_shares_in(self, vectors: Matrix) -> object:
         """Names the array for the shares of asynchronous mixing that arrive outside `mix`."""
 
     def synchronize(self, vector: Matrix | None = None) -> None:
