@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import abridged, who
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.sites.scales import Scales, odd_columns
 from monode_mpi.data.sites.splits import hold_out
 from monode_mpi.mpi.team import Team
 from monode_mpi.settings.declarations import DOWNLOADS, Settings
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from monode_mpi.data.files.locating import Source
     from monode_mpi.data.files.table import Expected
     from monode_mpi.data.sites.preparation import Agreed
+    from monode_mpi.data.sites.scales import Scales
 T = TypeVar("T")
 Decision = TypeVar("Decision")
 Shared = TypeVar("Shared", covariant=True)
@@ -84,6 +84,8 @@ class Site:
 
     def compare_scales(self, own: Callable[[], Scales], may_shift: bool) -> None:
         """Warns on the root of any site that has a column in other units."""
+
+        from monode_mpi.data.sites.scales import odd_columns
 
         def decide(reports: list[tuple[Scales, str | None]]) -> None:
             scales, files = zip(*reports, strict=True)

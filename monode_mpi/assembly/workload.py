@@ -1,7 +1,7 @@
 """What one agent faces in a run: its problem, with every default filled in."""
 
 import time
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 
 from monode_mpi.assembly.finish_plan import FinishRequest, chooses_set, plan_finish, task_type
-from monode_mpi.assembly.item_budgets import arrange_items
 from monode_mpi.assembly.loading import Share, load_share
 from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.set_maker import DEFAULT_RADIUS, SetMaker
@@ -21,7 +20,6 @@ from monode_mpi.core.vectors import HasGradient, Indices, Vector, checked
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
-from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
 from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.stream import IterableStream, Stream
@@ -117,11 +115,17 @@ def build_workload(
 
 def _arrange_items(workload: Workload, settings: Settings, team: Team) -> None:
     problem = workload.problem
-    items = team.from_root(lambda: arrange_items(settings, problem, workload.notes))
-    if items.constraint:
-        titles = {**problem.titles, **items.titles}
-        workload.problem = replace(problem, constraint=items.constraint, titles=titles)
-        workload.item_facts = dict(items.facts)
+
+    def arranged() -> tuple[Constraint | None, Mapping[str, str], Mapping[str, list[Any]]]:
+        from monode_mpi.assembly.item_budgets import arrange_items
+
+        return (*arrange_items(settings, problem, workload.notes),)
+
+    constraint, titles, facts = team.from_root(arranged)
+    if constraint:
+        titles = {**problem.titles, **titles}
+        workload.problem = replace(problem, constraint=constraint, titles=titles)
+        workload.item_facts = dict(facts)
 
 
 def _place_start(workload: Workload, team: Team) -> None:
@@ -206,9 +210,13 @@ def _revealer(stream: Stream, settings: Settings, rank: int) -> Callable[[int], 
     def reveal(step: int) -> object:
         function: HasGradient = stream.function(step)
         if settings.gradient == "sampled":
+            from monode_mpi.problems.noisy_gradients import SampledGradient
+
             rng = generator(settings.seed, Purpose.GRADIENT_SAMPLE, rank, step)
             function = SampledGradient(function, rng)
         if settings.gradient_noise:
+            from monode_mpi.problems.noisy_gradients import NoisyGradient
+
             rng = generator(settings.seed, Purpose.GRADIENT_NOISE, rank, step)
             function = NoisyGradient(function, rng, settings.gradient_noise)
         if rank == settings.straggler:

@@ -17,7 +17,6 @@ from monode_mpi.core.vectors import Vector
 from monode_mpi.mpi.exits import leave_at_once
 from monode_mpi.mpi.launcher import usable_cores
 from monode_mpi.mpi.library import library_version
-from monode_mpi.mpi.mail import RankMail
 from monode_mpi.mpi.neighbourhood import Neighbourhood
 from monode_mpi.mpi.tolerance import Tolerance, obstacle
 from monode_mpi.mpi.transport import (
@@ -111,6 +110,8 @@ class Ranks:
         return Neighbourhood(graph, timeout, self.ranks_per_core, self._tolerance)
 
     def mail(self, neighbours: Sequence[int]) -> Mail:
+        from monode_mpi.mpi.mail import RankMail
+
         with self._tolerance.watching():
             comm = self._comm.Dup()
         self._tolerance.communicators.append(comm)

@@ -1,22 +1,19 @@
 """Mixing without rounds. What leaves one agent reaches another, so the sum is kept."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from monode_mpi.core.vectors import Array, Matrix
 
 
-class Traded(NamedTuple):
-    """The sum of the shares that went to neighbours, and those that came from them."""
-
-    given: Matrix
-    arrived: list[Array]
-
-
 class Shares:
-    """`trade` offers each neighbour that is ready a share of the vectors."""
+    """`trade` offers each neighbour that is ready a share of the vectors.
 
-    def __init__(self, vectors: Matrix, trade: Callable[[Matrix], Traded]) -> None:
+    It gives the sum of the shares that went, and those that came.
+    """
+
+    def __init__(
+        self, vectors: Matrix, trade: Callable[[Matrix], tuple[Matrix, list[Array]]]
+    ) -> None:
         self._vectors, self._trade = vectors, trade
         self._has_received_late = False
 

@@ -13,17 +13,16 @@ from monode_mpi.core.errors import InputError, require, require_choice, require_
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Array, Entries, Matrix, MessageRows, Sparse, Vector
 from monode_mpi.mpi.team import Team, join_team
-from monode_mpi.network.asynchronous_mixing import Shares, Traded
 from monode_mpi.network.local_graph import own_local_graph
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.mixing_weights import Weights
-from monode_mpi.network.sparse_mixing import flows
 from monode_mpi.network.wiring import Total, Traffic, Wiring
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from monode_mpi.mpi.transport import Links
+    from monode_mpi.network.asynchronous_mixing import Shares
 
 T = TypeVar("T")
 
@@ -193,6 +192,8 @@ class Network(Resumable):
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
         """One round of messages with at most `entries` entries: sum_j W_ij (sent_j - sent_i)."""
 
+        from monode_mpi.network.sparse_mixing import flows
+
         def flow() -> Entries:
             flowed, traffic = flows(self._wiring, own, number, entries, self.rounds)
             self._count(traffic)
@@ -213,6 +214,8 @@ class Network(Resumable):
 
     def gather_shares_in(self, vectors: Matrix) -> Shares:
         # Not public: where the shares of asynchronous mixing go that arrive outside `mix`.
+        from monode_mpi.network.asynchronous_mixing import Shares
+
         shares = Shares(vectors, self._trade_shares)
         self.on_late_arrival, self.on_idle = shares.receive_late, shares.mix_if_owing
         return shares
@@ -294,13 +297,13 @@ class Network(Resumable):
         if error_type is None:  # After an error the other ranks may never join in.
             self.close()
 
-    def _trade_shares(self, vectors: Matrix) -> Traded:
+    def _trade_shares(self, vectors: Matrix) -> tuple[Matrix, list[Array]]:
         share = (vectors / (1 + len(self.neighbours))).astype(self.precision, copy=False)
         sent_before = self.vectors_sent
         arrived = self.exchange(dict.fromkeys(self.reachable(), share))
         receivers = self.vectors_sent - sent_before
         self.vectors_sent += receivers * (vectors.size // vectors.shape[-1] - 1)
-        return Traded(receivers * share.astype(np.float64, copy=False), list(arrived.values()))
+        return receivers * share.astype(np.float64, copy=False), list(arrived.values())
 
     def _meet(self, call: str, settings: Mapping[str, object]) -> None:
         """It leaves no message under way."""

@@ -11,7 +11,6 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Matrix, MessageRows
 from monode_mpi.mpi.team import Team
 from monode_mpi.mpi.transport import Mail, Parcels
-from monode_mpi.network.array_exchange import swap_arrays
 from monode_mpi.network.dense_mixing import DenseExchange
 from monode_mpi.network.local_graph import LocalGraph
 from monode_mpi.network.mixing_weights import Weights
@@ -85,6 +84,8 @@ class Wiring:
             self._mail.post({slot: a for slot, a in enumerate(outgoing) if a is not None})
             arrived += self._mail.arrivals()
         elif self.sources:
+            from monode_mpi.network.array_exchange import swap_arrays
+
             arrived += enumerate(swap_arrays(self.links, outgoing, self.weights.links_up(number)))
         heard = {self.sources[slot]: self._widened(a) for slot, a in arrived if a is not None}
         return Traffic(len(sent), sum(array.nbytes for array in sent.values()), heard)

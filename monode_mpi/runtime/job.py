@@ -10,7 +10,6 @@ from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.evaluation.measurements import Measurements
 from monode_mpi.mpi.team import Team
 from monode_mpi.runtime.checkpoints import Checkpoints
-from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.loop import Run
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.settings.declarations import Settings
@@ -28,9 +27,7 @@ def run_job(
     network = parts.network
     progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
     with ExitStack() as claims:
-        folder, is_finished = team.from_root(
-            lambda: claim(claims, settings, parts.description, parts.lasting, progress)
-        )
+        folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
         if not is_finished:
             checkpoints = network.surviving(lambda: Checkpoints(folder, network))
             run = Run(parts, checkpoints, settings.checkpoint_every, stop_requested, progress)
@@ -61,6 +58,14 @@ def _conventions(settings: Settings, team: Team) -> Conventions:
 
 
 # Only the root comes below, and all other ranks start sooner without these imports.
+
+
+def _claim(
+    claims: ExitStack, settings: Settings, parts: Parts, progress: Progress
+) -> tuple[Path, bool]:
+    from monode_mpi.runtime.claiming import claim
+
+    return claim(claims, settings, parts.description, parts.lasting, progress)
 
 
 def _release_that_began(settings: Settings) -> tuple[int, int] | None:

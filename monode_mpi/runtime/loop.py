@@ -14,12 +14,10 @@ from monode_mpi.core.errors import StoppedError
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
-from monode_mpi.evaluation.backlog import Backlog
 from monode_mpi.evaluation.hindsight import Evaluation
 from monode_mpi.evaluation.measurements import AgentReport, Measurements, conclude
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.network.membership import Reached
-from monode_mpi.problems.free_items import narrowed
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.finish_stage import FinishStage
@@ -60,7 +58,11 @@ class Run(Resumable):
             self._task,
         )
         self.observer = Observer(self._team, self._evaluation)
-        self.backlog = Backlog() if parts.is_global and not parts.network.can_meet else None
+        self.backlog = None
+        if parts.is_global and not parts.network.can_meet:
+            from monode_mpi.evaluation.backlog import Backlog
+
+            self.backlog = Backlog()
         self.stopwatch = Stopwatch(self._network)
         self._drop_step = parts.drops.get(parts.network.rank)
         self.average = RunningAverage(self.agent.dimension) if self._task.averages_points else None
@@ -102,6 +104,8 @@ class Run(Resumable):
             self._network.leave()
         point, function = agent.decide_sparse(), self._workload.reveal(agent.step)
         if self._pinned:
+            from monode_mpi.problems.free_items import narrowed
+
             point, function = self._pinned.widened_sparse(point), narrowed(function, self._pinned)
         agent.observe(function)
         if self.average:

@@ -1,14 +1,13 @@
 """The network's sums over a catalogue of items, which may come and go, as sites may."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from monode_mpi.algorithms.agent import Totaller
 from monode_mpi.algorithms.consensus.gossip import Gossip, GossipNetwork
 from monode_mpi.algorithms.consensus.new_items import NewItems
-from monode_mpi.algorithms.consensus.regrouping import SavedSums, common_sums
 from monode_mpi.algorithms.consensus.relay import Relay, TreeNetwork
 from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout, RunningSums
 from monode_mpi.algorithms.gradients import Gradient, subtract_from
@@ -16,6 +15,9 @@ from monode_mpi.constraints.catalogue import Catalogue
 from monode_mpi.core.errors import require, require_choice
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Array, Entries, Indices, Mask, Sparse, Vector
+
+if TYPE_CHECKING:
+    from monode_mpi.algorithms.consensus.regrouping import SavedSums
 
 Mixing: TypeAlias = Literal["relay", "gossip"]
 
@@ -123,8 +125,10 @@ class SharedSums(Resumable):
         self._start_mixing(_saved_mixing(state, prefix))
         super().restore(state, prefix)
 
-    def as_saved(self, step: int, places: Indices | None, traits: Vector) -> SavedSums:
+    def as_saved(self, step: int, places: Indices | None, traits: Vector) -> "SavedSums":
         """For `regroup`. With `places`, they are renumbered as by `SavedSums.renumbered`."""
+        from monode_mpi.algorithms.consensus.regrouping import SavedSums
+
         _, z, number = self.consensus.view()
         items = (self.catalogue.traits, self.catalogue.is_withdrawn, np.ones(len(z), dtype=bool))
         saved = SavedSums(step, self.consensus.steps, self.consensus.own(), z, number, *items)
@@ -134,8 +138,10 @@ class SharedSums(Resumable):
         self.catalogue.first_size = len(traits)
         return saved.renumbered(places, traits)
 
-    def regroup(self, saved: SavedSums | None, mixing: Mixing) -> Regrouped | None:
+    def regroup(self, saved: "SavedSums | None", mixing: Mixing) -> Regrouped | None:
         """Starts from what all sites have saved, unless none has. All call this together."""
+        from monode_mpi.algorithms.consensus.regrouping import common_sums
+
         common = common_sums(self._network, saved)
         if common is None:
             return None
