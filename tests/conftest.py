@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +7,11 @@ import pytest
 from hypothesis import settings
 
 from harness import ROOT
-from helpers import random_ratings
+from helpers import draws, random_ratings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=draws(40)
+)
 settings.load_profile("seeded")
 
 
@@ -35,6 +38,21 @@ def ratings_file(tmp_path, ratings):
     path = tmp_path / "ratings.csv"
     path.write_text("\n".join(["userId,movieId,rating,timestamp", *lines, ""]))
     return path
+
+
+@pytest.fixture(autouse=True)
+def figures_only_as_png(request, monkeypatch):
+    """Embedding the fonts in a PDF takes longer than all the rest of a figure."""
+    if "matplotlib.figure" not in sys.modules or request.node.get_closest_marker("writes_pdf"):
+        return
+    figure = sys.modules["matplotlib.figure"].Figure
+    save = figure.savefig
+
+    def save_unless_pdf(self, file, **options):
+        if options.get("format") != "pdf":
+            save(self, file, **options)
+
+    monkeypatch.setattr(figure, "savefig", save_unless_pdf)
 
 
 @pytest.hookimpl(tryfirst=True)

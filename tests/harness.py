@@ -1,11 +1,13 @@
 """Starts real jobs, each with a time limit, and ends only the processes that it started."""
 
+import io
 import json
 import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -14,7 +16,8 @@ from monode_mpi import load_result
 
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = {
-    **os.environ,
+    # Without compiled files, every rank of every job would compile the tests for itself.
+    **{name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"},
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
     "OMP_NUM_THREADS": "1",
@@ -29,7 +32,43 @@ IS_OPEN_MPI = "Open MPI" in subprocess.check_output(
 )
 
 
-class Job:
+class Outcome:
+    """Of a command, once `finish` has set its `status`, `stdout` and `stderr`."""
+
+    def succeed(self):
+        assert self.finish().status == 0, self.stdout + self.stderr
+        return self
+
+    def fail_with(self, status, *phrases):
+        """One message, which has every phrase, and no traceback."""
+        assert self.finish().status == status, self.stdout + self.stderr
+        messages = [line for line in self.stderr.splitlines() if line.startswith("error:")]
+        assert len(messages) == 1 and "Traceback" not in self.stderr, self.stderr
+        for phrase in phrases:
+            assert phrase in messages[0]
+        return self
+
+
+class Command(Outcome):
+    """Does `monode WORDS` in this process, which spares a new one its imports. It has no MPI."""
+
+    def __init__(self, *words, cwd="."):
+        stdout, stderr = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO()
+        command = import_module(f"monode_mpi.{words[0]}")
+        with chdir(cwd), redirect_stdout(stdout), redirect_stderr(stderr):
+            try:
+                self.status = command.main(list(map(str, words[1:])))
+            except SystemExit as request:
+                self.status = request.code
+        stdout.seek(0)
+        self.stdout, self.stderr = stdout.read(), stderr.getvalue()
+        assert "mpi4py.MPI" not in sys.modules, "mpirun fails under a process that has used MPI"
+
+    def finish(self):
+        return self
+
+
+class Job(Outcome):
     def __init__(self, ranks, *arguments, cwd=None, env=None, tolerant=False):
         """Runs Python with `arguments`; with `ranks` None, without a launcher."""
         launcher = [] if ranks is None else ["mpirun", "-n", str(ranks)]
@@ -81,19 +120,6 @@ class Job:
         self.status = self.process.returncode
         return self
 
-    def succeed(self):
-        assert self.finish().status == 0, self.stdout + self.stderr
-        return self
-
-    def fail_with(self, status, *phrases):
-        """One message, which has every phrase, and no traceback."""
-        assert self.finish().status == status, self.stdout + self.stderr
-        messages = [line for line in self.stderr.splitlines() if line.startswith("error:")]
-        assert len(messages) == 1 and "Traceback" not in self.stderr, self.stderr
-        for phrase in phrases:
-            assert phrase in messages[0]
-        return self
-
 
 def answers(ranks, script, *arguments, cwd):
     """What `script` leaves in `answer` on each rank. Files, since ranks' prints interleave."""
@@ -111,6 +137,11 @@ def start_run(ranks, *flags, **options):
 
 def run(ranks, out, *flags, **options):
     start_run(ranks, "--out", out, *flags, **options).succeed()
+    return load_result(out)
+
+
+def simulated_run(agents, out, *flags, **options):
+    Command("run", "--agents", agents, "--out", out, *flags, **options).succeed()
     return load_result(out)
 
 

@@ -1,5 +1,6 @@
 """Small functions, sets and stand-ins that the tests share."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,11 @@ from monode_mpi.problems.points import Points
 from monode_mpi.settings.declarations import Settings
 
 SET_LEARNERS = [name for name in ALGORITHMS if "maximize" in find_algorithm(name).goals]
+
+
+def draws(count):
+    """How many random cases to try: all of them in CI, and otherwise a quarter."""
+    return count if os.environ.get("MONODE_ALL_DRAWS") else -(-count // 4)
 
 
 class Alone(Resumable):

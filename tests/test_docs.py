@@ -1,17 +1,29 @@
 """The examples and the docs, held to the code."""
 
+import io
+import math
 import re
 import runpy
+import shlex
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stdout
 
 import pytest
 
-from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Job, run
+from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Command, Job, simulated_run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = ROOT / "examples"
 BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```")
+
+
+# In a name, such as "lot 23" or "node7", a number has no point and so must be exact.
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
+# Figures differ a little between processors, and times always do.
+TOLERANCE = 0.005
+SECONDS = re.compile(r"[\d.]+ s\b")
 
 
 def follow(language, code, folder):
@@ -19,17 +31,47 @@ def follow(language, code, folder):
     if name := re.match(r"# (\w+\.\w+)\n", code):
         (folder / name[1]).write_text(code)
         return ""
-    command = {"python": [sys.executable, "-c", code], "sh": ["bash", "-ec", code]}[language]
-    done = subprocess.run(
-        command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=TIME_LIMIT
+    if language == "python":
+        printed = io.StringIO()
+        with chdir(folder), redirect_stdout(printed), warnings.catch_warnings(action="ignore"):
+            exec(code, {"__name__": "__main__"})
+        return printed.getvalue()
+    return "".join(type_in(line, folder) for line in code.replace("\\\n", "").splitlines())
+
+
+def type_in(line, folder):
+    words = shlex.split(line, comments=True)
+    needs_mpi = words[1:2] == ["doctor"] or (
+        words[1:2] == ["run"] and not {"--agents", "--data"} & {*words}
     )
-    assert done.returncode == 0, code + done.stderr
+    if words[:1] == ["monode"] and not needs_mpi:
+        done = Command(*words[1:], cwd=folder).succeed()
+    else:
+        options = {"capture_output": True, "text": True, "timeout": TIME_LIMIT}
+        done = subprocess.run(["bash", "-ec", line], cwd=folder, env=ENVIRONMENT, **options)
+        assert done.returncode == 0, line + done.stderr
     return done.stderr + done.stdout
 
 
-def shapes(text):
-    """Figures differ a little between processors, and times and folder names always do."""
-    return {" ".join(re.sub(r"-?\d[\d.,e-]*", "0", line).split()) for line in text.splitlines()}
+def is_shown_as(printed, shown):
+    """Whether two lines have the same words, the same whole numbers and nearly the same figures."""
+    lines = [" ".join(SECONDS.sub("seconds", line).split()) for line in (printed, shown)]
+    if NUMBER.split(lines[0]) != NUMBER.split(lines[1]):
+        return False
+    for ours, theirs in zip(*map(NUMBER.findall, lines), strict=True):
+        tolerance = TOLERANCE if "." in ours + theirs else 0
+        if not math.isclose(
+            *(float(n.replace(",", "")) for n in (ours, theirs)), rel_tol=tolerance
+        ):
+            return False
+    return True
+
+
+def test_a_wrong_figure_or_item_in_a_page_would_be_noticed():
+    printed = "1. lot 23, worth 4.278 in 1.5 s"
+    assert is_shown_as(printed, "1.  lot 23, worth 4.279 in 0.2 s")
+    assert not is_shown_as(printed, printed.replace("4.278", "4.378"))
+    assert not is_shown_as(printed, printed.replace("23", "24"))
 
 
 @pytest.mark.launches
@@ -41,7 +83,9 @@ def test_the_code_in_a_page_runs_and_prints_what_the_page_shows(page, tmp_path):
     printed = ""
     for language, code in BLOCK.findall(page.read_text()):
         if language == "text":
-            assert not shapes(code) - shapes(printed) - {""}, printed
+            for shown in filter(str.strip, code.splitlines()):
+                is_printed = any(is_shown_as(line, shown) for line in printed.splitlines())
+                assert is_printed, f"{shown}\nis not in\n{printed}"
         else:
             printed = follow(language, code, tmp_path)
 
@@ -50,13 +94,11 @@ def test_the_code_in_a_page_runs_and_prints_what_the_page_shows(page, tmp_path):
 @pytest.mark.any_mpi
 @pytest.mark.parametrize("name", ["own_loss.py", "matrix_completion.py"])
 def test_library_examples_learn(name):
-    assert float(Job(4, EXAMPLES / name).succeed().stdout.split()[-1]) < 0.25
+    assert float(Job(2, EXAMPLES / name).succeed().stdout.split()[-1]) < 0.25
 
 
-@pytest.mark.launches
-@pytest.mark.any_mpi
 def test_the_own_set_example_learns_a_rising_curve(tmp_path):
-    result = run(4, tmp_path, "--problem", f"{EXAMPLES}/own_set.py:problem")
+    result = simulated_run(3, tmp_path, f"--problem={EXAMPLES}/own_set.py:problem", "--horizon=400")
     assert (result.decisions[:, 1:] >= result.decisions[:, :-1] - 1e-12).all()
     assert max(result.summary["final_objective"]) < 1.5 * result.summary["offline_objective"]
 

@@ -5,19 +5,20 @@ Each agent is a greenlet: it runs until it must wait for a message, and then ano
 
 from __future__ import annotations
 
+import sys
 import time
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import copy_context
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 from greenlet import GreenletExit, getcurrent, greenlet
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from monode_mpi.core.errors import ExplainedError, StallError, require, require_whole
 from monode_mpi.core.vectors import Array, Vector
@@ -66,7 +67,8 @@ def simulate(main: Callable[[], T], agents: int) -> list[T]:
     post.ready.extend(lives)
     with warnings.catch_warnings():
         try:
-            with threadpool_limits(1):  # As on real ranks. Threads would add in another order.
+            # As on real ranks. Threads would add in another order.
+            with _thread_pools(len(sys.modules)).limit(limits=1):
                 post.take_turns()
             if post.waiting:
                 _, sender, receiver = min(post.waiting, key=lambda box: box[1] not in results)
@@ -82,6 +84,12 @@ def simulate(main: Callable[[], T], agents: int) -> list[T]:
                     with suppress(Exception):
                         life.throw()
     return [results.get(rank) for rank in range(agents)]  # type: ignore[misc]
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes longer than a small simulation, and only an import can bring another."""
+    return ThreadpoolController()
 
 
 Box: TypeAlias = tuple[Hashable, int, int]

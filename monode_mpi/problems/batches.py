@@ -88,7 +88,8 @@ class RowStream(Stream):
     def function(self, step: int) -> Function:
         if step not in self._prepared:  # Preparing many steps costs little more than one.
             per_step = self._schedule.per_step
-            steps = range(step, step + 1 + min(255, CHUNK // 2 // (per_step * self._row_length)))
+            most = min(255, 8 * (step + 1))  # A short run need not prepare steps that never come.
+            steps = range(step, step + 1 + min(most, CHUNK // 2 // (per_step * self._row_length)))
             batches = self.model.batches(self._rows.take(self._rows_of(steps)), per_step)
             self._prepared = dict(zip(steps, batches, strict=True))
         return self._prepared[step]

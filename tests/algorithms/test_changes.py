@@ -12,7 +12,7 @@ from monode_mpi import InputError
 from monode_mpi.constraints.base import Started
 
 from harness import ROOT
-from helpers import Distance
+from helpers import Distance, draws
 
 LEARNERS = {
     "relay": api.DualAveraging,
@@ -261,7 +261,7 @@ def test_agents_of_version_0_2_can_regroup(kind):
     np.testing.assert_allclose(decisions, [decisions[0]] * 4, atol=0.25)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(draws(100)))
 def test_no_history_of_changes_serves_a_withdrawn_item_or_breaks_the_budget(seed, tmp_path):
     rng = np.random.default_rng(seed)
     name = list(LEARNERS)[seed % len(LEARNERS)]

@@ -6,6 +6,7 @@ import pytest
 import monode_mpi as api
 
 from algorithms.test_changes import LEARNERS, Linear, chosen, every_learner, serve
+from helpers import draws
 
 WORTH = {"ash": 1, "birch": 9, "cedar": 2, "elm": 8, "fir": 3, "oak": 7, "pine": 30, "yew": 0}
 OLD = ["ash", "birch", "cedar", "elm", "fir", "oak"]
@@ -25,7 +26,7 @@ def day(folder, name, ids, steps, sites=3, **options):
 
 
 @every_learner
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(draws(3)))
 def test_items_are_matched_by_id_in_any_order_and_a_new_one_catches_up(name, seed, tmp_path):
     steps = 600 if name == "bandit" else 100
     assert day(tmp_path, name, OLD, steps) == [{"birch", "elm"}] * 3

@@ -15,7 +15,7 @@ from monode_mpi.algorithms.consensus.relay import Relay
 from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout
 
 from harness import start_run
-from helpers import Distance, facility, play
+from helpers import Distance, draws, facility, play
 
 AGENTS, D, STEPS = 6, 8, 14
 hard_networks = st.fixed_dictionaries(
@@ -91,7 +91,7 @@ class Replay:
         return np.array(sums) / count * ages / count
 
 
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(
     hard_networks,
     st.sampled_from([1, 0.9]),
@@ -164,7 +164,7 @@ def test_once_news_stops_every_survivor_counts_each_survivor_once(options, entri
         np.testing.assert_allclose(views[rank], terms[living].mean(axis=0), atol=1e-6)
 
 
-@settings(max_examples=16)
+@settings(max_examples=draws(16))
 @given(
     hard_networks,
     st.sampled_from([api.DualAveraging, api.SetBandit]),
@@ -215,7 +215,7 @@ def test_on_a_skewed_line_the_relay_learns_what_gossip_cannot(real_data, compres
     def last_decision(mixing):
         summary = api.solve(
             12, data=real_data / "tastes", graph="line", split="skewed", horizon=60, mixing=mixing,
-            algorithm="dual-averaging", compress=compress, offline_steps=1,
+            algorithm="dual-averaging", compress=compress, offline_steps=1, finish="none",
         ).summary  # fmt: skip
         return min(summary["final_objective"]) / summary["greedy_objective"]
 
@@ -241,6 +241,7 @@ def test_an_agent_goes_on_as_it_was_saved_unless_told_otherwise(tmp_path):
 def test_an_asynchronous_run_stops_at_a_checkpoint_and_resumes(tmp_path, ranks, mixing):
     flags = ["--algorithm=dual-averaging", "--asynchronous", "--mixing", mixing, "--out", tmp_path]
     flags += ["--agents=4", "--graph=line", "--dimension=60", "--cardinality=3", "--horizon=150"]
+    flags += ["--finish=none", "--offline-steps=1"]
     slowly = ["--straggler=1", "--straggler-delay=0.05", "--checkpoint-every=0.2"]
     job = start_run(ranks, *flags, *slowly)
     job.wait_until(lambda: any(tmp_path.glob("checkpoints/rank-1-step-[1-9]?.npz")))

@@ -14,7 +14,7 @@ from monode_mpi.reporting.of_sweep import report_sweep
 from monode_mpi.testing import check_agent
 
 from harness import ROOT, Job
-from helpers import Distance, Scaled, play
+from helpers import Distance, Scaled, draws, play
 
 FULL = {"problem": "least-squares", "batch_size": "all", "set": "none", "quiet": True}
 ADMM, TOP_K = f"{ROOT}/examples/admm.py:ADMM", f"{ROOT}/examples/top_k.py:TopK"
@@ -52,7 +52,7 @@ def sites_of(seed, unit=1.0):
     return sites, np.linalg.lstsq(pooled[:, :-1], pooled[:, -1])[0]
 
 
-@settings(max_examples=3)
+@settings(max_examples=draws(3))
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["ring", "line", "star"]),
@@ -98,7 +98,7 @@ def test_the_config_of_the_classic_figure_draws_it(tmp_path):
     Job(None, "-m", "monode_mpi.sweep", config, "--out", tmp_path, *smaller).succeed()
     page = report_sweep(tmp_path, tmp_path).read_text()
     for name in ("gap-by-rounds", "gap-by-bytes", "consensus"):
-        assert (tmp_path / "figures" / f"{name}.pdf").exists()
+        assert (tmp_path / "figures" / f"{name}.png").exists()
     gaps = [float(gap) for gap in re.findall(r'its gap to offline">([^<]+)', page)]
     assert abs(gaps[0]) < 1e-14 and gaps[1] > 1e-9
     assert len(set(re.findall(r'average loss">([^<]+)', page))) == 4

@@ -20,6 +20,7 @@ import dense
 from helpers import Alone, facility, random_ratings
 
 SMALL = {"dimension": 400, "cardinality": 4, "horizon": 80, "graph": "ring", "offline_steps": 1}
+SMALL["finish"] = "none"
 
 
 @given(st.integers(0, 999), st.booleans(), st.sampled_from([0, 0.3]), st.sampled_from([1, 0.9]))

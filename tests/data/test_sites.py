@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 import monode_mpi as api
 from monode_mpi.mpi import simulated
 
-from harness import Job, run, same_bytes
+from harness import Command, run, same_bytes, simulated_run
+from helpers import draws
 
 QUICK = {"problem": "regress", "horizon": 1, "evaluate": "local", "quiet": True}
 
@@ -45,7 +46,7 @@ def write_sites(folder, frames):
     return f"{folder}/site-*.csv"
 
 
-@settings(max_examples=25)
+@settings(max_examples=draws(25))
 @given(st.integers(0, 999), st.sets(st.integers(1, 89), min_size=1, max_size=6))
 def test_the_same_rows_give_the_same_features_however_they_are_split(tmp_path_factory, seed, cuts):
     frame, folder, edges = clinic(seed), tmp_path_factory.mktemp("sites"), [0, *sorted(cuts), 90]
@@ -168,9 +169,10 @@ def test_a_pattern_gives_ranks_their_files_in_natural_order(tmp_path):
         "--data",
         write_sites(tmp_path, sites),
     ]
-    real, _ = run(3, tmp_path / "real", *flags), run(None, tmp_path / "simulated", *flags)
+    real = run(3, tmp_path / "real", *flags)
+    simulated_run(3, tmp_path / "simulated", *flags)
     assert same_bytes(tmp_path / "real", tmp_path / "simulated")
     listed = [tmp_path / f"site-{number}.csv" for number in (8, 9, 10)]
     by_list = api.solve(problem="regress", graph="line", horizon=20, data=listed)
     np.testing.assert_array_equal(real.decisions, by_list.decisions)
-    Job(None, "-m", "monode_mpi.run", "--data", *listed).fail_with(2, "must be in quotes")
+    Command("run", "--data", *listed).fail_with(2, "must be in quotes")

@@ -92,7 +92,7 @@ def tastes_by_site(context):
 )
 def test_agents_that_end_far_apart_are_told_why(settings, remedy):
     shared = {"problem": tastes_by_site, "graph": "line", "algorithm": "dual-averaging"}
-    summary = api.solve(12, **shared | settings).summary
+    summary = api.solve(12, offline_steps=3, **shared | settings).summary
     said = [w for w in summary["warnings"] if "sites differ and the graph is too thin" in w]
     assert [str(remedy) in warning for warning in said] == ([True] if remedy else [])
     assert not (remedy and summary["advice"])

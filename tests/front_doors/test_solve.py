@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 
 import monode_mpi as api
 
-from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Job
+from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Command, Job
 
 SMALL = {"cardinality": 3, "horizon": 12, "algorithm": "dual-averaging"}
 
@@ -84,10 +84,10 @@ def test_the_console_script(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
 
     assert monode("run", "--agents", "2", "--dimension", "20", "--out", "out").returncode == 0
-    assert monode("report", "out").stdout == "out/report.html\n"
+    assert Command("report", "out", cwd=tmp_path).stdout == "out/report.html\n"
     assert "did you mean sweep" in monode("swep").stderr
     for flag in ("--steps", "--iterations"):
-        assert "did you mean --horizon" in monode("run", "--agents", "2", flag, "3").stderr
+        assert "did you mean --horizon" in Command("run", "--agents", 2, flag, 3).stderr
 
 
 @pytest.mark.parametrize("job", ["summarize", "coverage", "influence", "classify", "regress"])

@@ -38,7 +38,13 @@ def test_a_repaired_tree_stays_connected(seed, lost):
 @pytest.mark.parametrize("algorithm", ["monode", "dual-averaging"])
 @pytest.mark.parametrize(("graph", "evaluate"), [("star", "global"), ("line", "local")])
 def test_survivors_finish_and_the_result_names_the_lost(tmp_path, algorithm, graph, evaluate):
-    settings = {"graph": graph, "algorithm": algorithm, "evaluate": evaluate, **SMALL}
+    settings = {
+        "graph": graph,
+        "algorithm": algorithm,
+        "evaluate": evaluate,
+        "offline_steps": 3,
+        **SMALL,
+    }
     whole = api.solve(5, **settings).summary
     result = api.solve(5, on_failure="continue", drop_agent="0:20,3:60", out=tmp_path, **settings)
     summary = result.summary

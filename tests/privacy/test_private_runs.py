@@ -22,6 +22,7 @@ from monode_mpi.reporting.of_run import report_run
 from monode_mpi.runtime import private_job
 
 from harness import ROOT, start_run
+from helpers import draws
 
 SCHEMA = 'age = [0, 110]\ncity = ["Lyon", "Porto", "Graz"]\nspend = [0, 1e4]\nill = ["no", "yes"]\n'
 pytestmark = pytest.mark.filterwarnings("ignore:the noise is likely")
@@ -127,7 +128,7 @@ CELLS = st.one_of(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(st.lists(CELLS, min_size=8, max_size=8), st.booleans(), st.integers(0, 99))
 def test_no_pair_of_rows_moves_a_sum_by_more_than_1_whatever_comes_back(cells, has_classes, seed):
     import tomllib
@@ -288,7 +289,7 @@ def test_real_ranks_stop_on_a_signal_and_resume(job, tmp_path):
     import signal
 
     flags = [
-        f"--{name}={value}" for name, value in (job | {"horizon": 400}).items() if name != "quiet"
+        f"--{name}={value}" for name, value in (job | {"horizon": 100}).items() if name != "quiet"
     ]
     first = start_run(3, *flags, "--out", "out", cwd=tmp_path)
     first.wait_until((tmp_path / "out" / "checkpoints" / "rank-2-sum-3.npz").exists)

@@ -12,7 +12,7 @@ from monode_mpi.constraints.budgets import Budgets
 from monode_mpi.reporting.of_run import report_run
 
 from harness import run
-from helpers import SET_LEARNERS, Alone, best_by_milp, chosen_ids, facility, play
+from helpers import SET_LEARNERS, Alone, best_by_milp, chosen_ids, draws, facility, play
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QUICK = {"horizon": 2, "graph": "line", "evaluate": "local", "quiet": True}
@@ -76,9 +76,9 @@ def mixed_instance(seed):
     return settings, ratings * weights[:, None], Budgets(groups, costs, left, required, is_free)
 
 
-def test_fifty_mixed_instances_are_feasible_bounded_and_nearly_optimal():
+def test_mixed_instances_are_feasible_bounded_and_nearly_optimal():
     shares = []
-    for seed in range(50):
+    for seed in range(draws(50)):
         settings, ratings, budgets = mixed_instance(seed)
         result = api.solve(seed=seed, **settings, **QUICK)
         x, answer = np.isin(SITES, chosen_ids(result)), result.summary["answer"]

@@ -26,7 +26,7 @@ from monode_mpi.losses.squared import Squared
 from monode_mpi.problems.linear import LinearModel
 from monode_mpi.reporting.of_run import report_run
 
-from harness import Job
+from harness import Command
 from helpers import mean_of, points_of, rows_of
 
 QUICK = {"horizon": 300, "offline_steps": 30}
@@ -101,8 +101,8 @@ def test_predict_matches_columns_by_name_and_writes_labels_as_text(tmp_path, cli
         {"noise": 0, "age": [20, 80, None, 80], "ward": ["west", "west", "east", "new"]}
     )
     new.to_csv(tmp_path / "new.csv", index=False)
-    command = ["-m", "monode_mpi.predict", "run", "new.csv", "--out", "out.csv"]
-    assert "ward=new" in Job(None, *command, cwd=tmp_path).succeed().stderr
+    command = ["predict", "run", "new.csv", "--out", "out.csv"]
+    assert "ward=new" in Command(*command, cwd=tmp_path).succeed().stderr
     written = pd.read_csv(tmp_path / "out.csv", dtype={"prediction": str})
     assert list(written.prediction[:3]) == ["'=home", "stay, long", "007"]
     np.testing.assert_allclose(written.iloc[:, 1:], result.predict(new, probabilities=True))
@@ -125,7 +125,7 @@ def test_every_row_gets_one_prediction_with_its_id_whatever_holds_the_rows(tmp_p
     )
     rows = "ID,insured,age\n007,true,1\n,,\n#2,false,3\n# a remark\n# 3,NA,4\n=4,true,5\n"
     (tmp_path / "new.csv").write_text(rows)
-    job = Job(None, "-m", "monode_mpi.predict", "run", "new.csv", cwd=tmp_path).succeed()
+    job = Command("predict", "run", "new.csv", cwd=tmp_path).succeed()
     written = pd.read_csv(io.StringIO(job.stdout), dtype={"ID": str}, keep_default_na=False)
     assert written.ID.tolist() == ["007", "", "#2", "# 3", "'=4"]
     frame = pd.DataFrame({"insured": [True, None, False, None, True], "age": [1, None, 3, 4, 5]})

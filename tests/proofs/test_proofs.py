@@ -7,13 +7,14 @@ from sklearn.linear_model import LogisticRegression
 
 import monode_mpi as api
 
+from helpers import draws
 from proofs.drawn_jobs import check
 
 LOSE_FIRST = {"on_failure": "continue", "drop_agent": "0:2"}
 QUICK = {"horizon": 4, "quiet": True}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(draws(120)))
 def test_a_drawn_job(seed, tmp_path):
     check(seed, tmp_path)
 

@@ -33,6 +33,7 @@ def test_nothing_piles_up_for_a_neighbour_that_stops_reading(comm):
 
 
 @pytest.mark.parametrize("mixing", ["relay", "gossip"])
+@pytest.mark.ten_ranks
 def test_agents_at_their_own_pace_end_in_agreement(comm, mixing):
     with api.Network("complete", comm, asynchronous=True) as network:
         agent = api.DualAveraging(network, api.L2Ball(2, 2), goal="minimize", mixing=mixing)

@@ -106,6 +106,7 @@ def test_the_fallback_for_mpi_3_gives_the_same_bits(comm):
 
 
 @every_agent
+@pytest.mark.two_ranks
 def test_decisions_do_not_depend_on_the_future(comm, make_agent):
     functions, other = own_functions(comm, 40), own_functions(comm, 40, seed=1)
     with Network("line", comm) as network:
@@ -117,6 +118,7 @@ def test_decisions_do_not_depend_on_the_future(comm, make_agent):
 
 
 @every_agent
+@pytest.mark.two_ranks
 def test_a_function_is_dropped_once_observed(comm, make_agent):
     with Network("ring", comm) as network:
         agent, function = make_agent(network, SET, 20), Scaled(own_functions(comm, 1)[0], 1)
@@ -181,6 +183,7 @@ def test_single_precision_halves_the_bytes_and_stays_close(comm):
 
 
 @every_agent
+@pytest.mark.two_ranks
 def test_a_restored_agent_goes_on_bit_for_bit(comm, make_agent, tmp_path):
     functions, path = own_functions(comm, 30), tmp_path / f"agent-{comm.rank}.npz"
 
@@ -197,6 +200,7 @@ def test_a_restored_agent_goes_on_bit_for_bit(comm, make_agent, tmp_path):
     second.network.close()
 
 
+@pytest.mark.two_ranks
 def test_agents_with_unequal_gradients_still_find_the_common_minimum(comm):
     factors = 1.0 + 9 * (np.arange(comm.size) % 2)
     targets = np.arange(comm.size) % 2

@@ -22,6 +22,7 @@ def team(comm, request, monkeypatch):
     team.transport.close()
 
 
+@pytest.mark.ten_ranks
 def test_objects_travel_as_in_mpis_own_collectives(comm, team):
     # Long enough, on most ranks, that MPI does not send it eagerly.
     own = {"rank": comm.rank, "padding": "x" * 20_000 * comm.rank}
@@ -32,6 +33,7 @@ def test_objects_travel_as_in_mpis_own_collectives(comm, team):
     assert team.from_root(lambda: own) == everyones[0]
 
 
+@pytest.mark.ten_ranks
 def test_arrays_travel_as_in_mpis_own_collectives(comm, team):
     rng = np.random.default_rng(comm.rank)
     own = rng.standard_normal((3, 1001)) * (rng.random((3, 1001)) < 0.1)
@@ -67,6 +69,7 @@ def test_a_closed_network_leaves_no_note_for_the_next_communicator(comm):
         successor.Free()
 
 
+@pytest.mark.ten_ranks
 def test_all_ranks_raise_the_lowest_failing_ranks_error(comm, team):
     first = comm.size // 2
     with pytest.raises(InputError, match=f"^from {first}$"):

@@ -44,11 +44,13 @@ def assert_is_the_released_result(result):
     assert chosen[0] == chosen[1]
 
 
+@pytest.mark.writes_pdf
 def test_a_result_opens_whole_and_is_reported(tmp_path):
     result = api.load_result(RELEASED / "result")
     assert result.summary == json.loads((RELEASED / "result" / "summary.json").read_text())
     assert result.to_frame().shape == (120, 9) and "on MPI ranks" in repr(result)
     assert "offline Frank-Wolfe" in report_run(RELEASED / "result", tmp_path).read_text()
+    assert (tmp_path / "figures" / "reward.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_same_settings_give_the_same_decisions():

@@ -6,7 +6,16 @@ import pytest
 
 from monode_mpi import InputError, load_result, solve
 
-from harness import ENVIRONMENT, ROOT, TIME_LIMIT, Job, run, same_bytes, start_run
+from harness import (
+    ENVIRONMENT,
+    ROOT,
+    TIME_LIMIT,
+    Command,
+    Job,
+    same_bytes,
+    simulated_run,
+    start_run,
+)
 from system.kill_and_resume import kill_and_resume
 
 pytestmark = pytest.mark.launches
@@ -50,8 +59,8 @@ def stop_midway(folder, *flags, ranks=2):
     ],
 )
 def test_a_signal_stops_the_run_and_resuming_gives_the_same_bytes(tmp_path, flags, algorithm):
-    flags += algorithm.split()
-    whole = run(2, tmp_path / "whole", *flags)
+    flags += [*algorithm.split(), "--offline-steps", 3]
+    whole = simulated_run(2, tmp_path / "whole", *flags)
     step = stop_midway(tmp_path / "parts", *flags)[-1]
     with pytest.raises(InputError, match="not finished"):
         load_result(tmp_path / "parts")
@@ -66,7 +75,7 @@ def test_a_signal_stops_the_run_and_resuming_gives_the_same_bytes(tmp_path, flag
 @pytest.mark.parametrize(("first", "then"), [(2, None), (None, 2)])
 def test_ranks_and_a_simulation_resume_each_other(tmp_path, flags, first, then):
     flags += ["--agents", 2, "--algorithm", "set-bandit"]
-    run(None, tmp_path / "whole", *flags)
+    simulated_run(2, tmp_path / "whole", *flags)
     stop_midway(tmp_path / "parts", *flags, ranks=first)
     job = start_run(then, *flags, "--out", tmp_path / "parts", "--resume").succeed()
     assert "resuming after" in job.stderr and same_bytes(tmp_path / "whole", tmp_path / "parts")
@@ -119,7 +128,7 @@ def test_being_killed_again_and_again_changes_no_byte(tmp_path):
 
 @pytest.mark.any_mpi
 def test_a_truncated_checkpoint_falls_back_to_the_one_before(tmp_path, flags):
-    run(2, tmp_path / "whole", *flags)
+    simulated_run(2, tmp_path / "whole", *flags)
     older, newer = stop_midway(tmp_path / "parts", *flags)
     os.truncate(tmp_path / "parts" / "checkpoints" / f"rank-1-step-{newer}.npz", 500)
     job = start_run(2, *flags, "--out", tmp_path / "parts", "--resume").succeed()
@@ -147,17 +156,23 @@ def test_resuming_another_run_is_refused_and_nothing_is_overwritten(tmp_path, fl
     stop_midway(out, *flags)
     flags += ["--out", out]
     start_run(2, *flags).fail_with(2, "unfinished run", "--resume")
-    start_run(2, *flags, "--resume", "--seed", 1).fail_with(2, "seed was 0 and is now 1")
-    start_run(3, *flags, "--resume").fail_with(2, "number of ranks was 2 and is now 3")
+    Command("run", "--agents", 2, *flags, "--resume", "--seed", 1).fail_with(
+        2, "seed was 0 and is now 1"
+    )
+    Command("run", "--agents", 3, *flags, "--resume").fail_with(
+        2, "number of ranks was 2 and is now 3"
+    )
     (tmp_path / "more.csv").write_text(ratings_file.read_text() + "1,10,5,0\n")
-    start_run(2, *flags, "--resume", "--data", tmp_path / "more.csv").fail_with(2, "checksum")
+    Command("run", "--agents", 2, *flags, "--resume", "--data", tmp_path / "more.csv").fail_with(
+        2, "checksum"
+    )
 
-    start_run(2, *flags, "--resume").succeed()
+    Command("run", "--agents", 2, *flags, "--resume").succeed()
     summary = (out / "summary.json").read_bytes()
-    start_run(2, *flags).fail_with(2, "already holds results")
-    assert "already finished" in start_run(2, *flags, "--resume").succeed().stderr
+    Command("run", "--agents", 2, *flags).fail_with(2, "already holds results")
+    assert "already finished" in Command("run", "--agents", 2, *flags, "--resume").succeed().stderr
     assert (out / "summary.json").read_bytes() == summary
-    start_run(2, *flags, "--overwrite", "--seed", 1).succeed()
+    Command("run", "--agents", 2, *flags, "--overwrite", "--seed", 1).succeed()
     assert load_result(out).summary["config"]["seed"] == 1
 
 

@@ -12,7 +12,7 @@ from monode_mpi import load_result
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.splits import split_rows
 
-from harness import ROOT, answers, run, same_bytes, start_run
+from harness import ROOT, answers, run, same_bytes, simulated_run, start_run
 from helpers import facility, rows_of
 
 pytestmark = pytest.mark.launches
@@ -74,14 +74,14 @@ def test_the_results_match_a_recomputation_from_the_raw_ratings(tmp_path, rating
 def test_a_seed_decides_everything_and_the_observer_nothing(tmp_path, ratings_file):
     flags = ["--data", ratings_file, "--cardinality", 3, "--horizon", 20, "--gradient", "sampled"]
     first = run(3, tmp_path / "first", *flags)
-    run(3, tmp_path / "again", *flags)
+    simulated_run(3, tmp_path / "again", *flags)
     assert same_bytes(tmp_path / "first", tmp_path / "again")
     assert any("reused" in note for note in first.summary["notes"])
     assert not np.array_equal(
-        first.decisions, run(3, tmp_path / "other", *flags, "--seed", 1).decisions
+        first.decisions, simulated_run(3, tmp_path / "other", *flags, "--seed", 1).decisions
     )
 
-    local = run(3, tmp_path / "local", *flags, "--evaluate", "local")
+    local = simulated_run(3, tmp_path / "local", *flags, "--evaluate", "local")
     assert np.array_equal(local.decisions, first.decisions)
     np.testing.assert_allclose(local.steps["local_objective"], first.steps["local_objective"])
     assert {local.summary[key] for key in ("average_objective", "regret", "offline_objective")} == {
@@ -119,7 +119,7 @@ def test_only_the_root_imports_the_heavy_libraries(tmp_path):
     ids=lambda flags: flags.split()[0][2:] + flags.split()[-1],
 )
 def test_agents_close_most_of_the_gap_to_the_offline_value(tmp_path, flags):
-    result = run(3, tmp_path, "--horizon", 150, *flags.split())
+    result = simulated_run(3, tmp_path, "--horizon", 150, *flags.split())
     gaps = result.steps["objective"] - result.steps["offline_objective"]
     final_gap = np.mean(result.summary["final_objective"]) - result.summary["offline_objective"]
     assert abs(final_gap) < 0.5 * abs(gaps[0].mean())
@@ -167,7 +167,7 @@ def test_libsvm_shards_may_differ_in_width_and_labels(tmp_path):
         "--horizon",
         200,
     ]
-    result = run(2, tmp_path / "out", *flags, cwd=tmp_path)
+    result = simulated_run(2, tmp_path / "out", *flags, cwd=tmp_path)
     assert result.coordinates == list("01234") and result.summary["graph"]["names"] == ["a", "b"]
     assert (result.decisions[:, 1] < -1).all() and (result.decisions[:, 4] > 1).all()
 
@@ -198,7 +198,7 @@ def test_functions_without_a_value_are_learned_from_but_not_evaluated(tmp_path, 
     ids=["ratings", "adult"],
 )
 def test_known_answers_on_real_data(tmp_path, real_data, ranks, flags, worst_average, offline):
-    summary = run(
+    summary = simulated_run(
         ranks, tmp_path, "--graph", "erdos", "--data", *flags.split(), cwd=real_data
     ).summary
     assert summary["offline_objective"] == pytest.approx(offline, abs=0.005)

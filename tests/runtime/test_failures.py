@@ -1,13 +1,14 @@
 """Bad input and broken ranks: one message, the right status, and no hang."""
 
 import sys
+from functools import partial
 
 import psutil
 import pytest
 
 from monode_mpi.runtime.diagnosis import RankFacts, check_ranks
 
-from harness import ROOT, Job, answers, start_run
+from harness import ROOT, Command, Job, answers, start_run
 
 pytestmark = pytest.mark.launches
 FAULTY = ["--problem", "faulty:problem", "--horizon", 1000, "--block-size", 4]
@@ -33,19 +34,18 @@ BAD_INPUT = {
 }
 
 
-@pytest.mark.parametrize(
-    "flags",
-    [
-        pytest.param(f, marks=[pytest.mark.any_mpi] * (index % 6 > 0))
-        for index, f in enumerate(BAD_INPUT)
-    ],
-)
+# The others give the same message with simulated agents.
+ON_RANKS = ("--horizn 3", "--agents 4", "--data {rank}.csv", "--data bad.csv", "--graph edges.txt")
+
+
+@pytest.mark.parametrize("flags", BAD_INPUT)
 def test_bad_input(tmp_path, ratings_file, flags):
     (tmp_path / "bad.toml").write_text("grap = 1")
     (tmp_path / "bad.csv").write_text("1,2,3\n1,2\n")
     (tmp_path / "0.csv").write_text("1,2,3\n")
     (tmp_path / "edges.txt").write_text("0 1\n")
-    start_run(3, *flags.split(), cwd=tmp_path).fail_with(2, BAD_INPUT[flags])
+    start = partial(start_run, 3) if flags in ON_RANKS else partial(Command, "run", "--agents", 3)
+    start(*flags.split(), cwd=tmp_path).fail_with(2, BAD_INPUT[flags])
     assert not (tmp_path / "results").exists()
 
 
@@ -67,11 +67,11 @@ def test_a_foreign_launcher_is_refused_but_a_batch_allocation_is_not(tmp_path):
     step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
     start_run(None, cwd=tmp_path, env=step).fail_with(2, "srun started 4 processes")
     for excuse in ({"SLURM_PTY_PORT": "1"}, {"MONODE_IGNORE_LAUNCHER": "1"}):
-        start_run(None, "--dimension", 20, cwd=tmp_path, env=step | excuse).succeed()
+        start_run(
+            None, "--dimension", 20, "--horizon", 2, cwd=tmp_path, env=step | excuse
+        ).succeed()
     allocation = {"SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
-    start_run(
-        None, "--problem", "quadratic", "--horizon", 2, cwd=tmp_path, env=allocation
-    ).succeed()
+    start_run(None, "--dimension", 20, "--horizon", 2, cwd=tmp_path, env=allocation).succeed()
 
 
 @pytest.mark.parametrize(

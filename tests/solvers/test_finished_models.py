@@ -12,6 +12,8 @@ from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
 
+from helpers import draws
+
 QUICK = {"horizon": 2, "evaluate": "local", "graph": "line", "quiet": True}
 
 
@@ -36,7 +38,7 @@ def learn(data, classes, agents=None, **more):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=draws(25))
 @given(
     st.integers(0, 10**6),
     st.sampled_from([0, 2, 4]),

@@ -13,7 +13,7 @@ from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.statistics import growth_slope
 from monode_mpi.sweeping.plan import read_plan
 
-from harness import ROOT, Job, run
+from harness import ROOT, Command, Job, run
 
 TITLES = ['<script>alert("x")</script>', r"$\frac{1$ and $2", "=HYPERLINK(1)", "千と千尋"]
 
@@ -23,7 +23,7 @@ def sweep(*arguments, **options):
 
 
 def report(folder):
-    return Job(None, "-m", "monode_mpi.report", folder)
+    return Command("report", folder)
 
 
 def rows_of(path):

@@ -9,7 +9,7 @@ import pytest
 import monode_mpi as api
 from monode_mpi.core.errors import ExplainedError
 
-from harness import Job, run, same_bytes, start_run
+from harness import Job, run, same_bytes, simulated_run, start_run
 
 # Makes these modules fail to load, as on Windows and on a machine without MPI.
 WITHOUT = (
@@ -26,14 +26,14 @@ WITHOUT = (
         "--dimension 50 --link-failure 0.3 --gradient sampled",
         "--problem logistic --algorithm dual-averaging --precision float32 --holdout 0.2",
         "--dimension 50 --algorithm set-bandit --link-failure 0.3",
-        "--dimension 300 --algorithm dual-averaging --compress 40 --link-failure 0.3",
+        "--dimension 300 --algorithm dual-averaging --compress 40 --link-failure 0.3 --finish none",
         "--dimension 50 --algorithm dual-averaging --graph exponential --link-failure 0.3",
     ],
 )
 def test_a_simulation_gives_the_bytes_of_real_ranks(tmp_path, flags):
-    flags = ["--graph", "erdos", "--horizon", 30, *flags.split()]
-    real = run(5, tmp_path / "real", "--agents", 5, *flags).summary
-    simulated = run(None, tmp_path / "simulated", "--agents", 5, *flags).summary
+    flags = ["--graph", "erdos", "--horizon", 30, "--offline-steps", 3, *flags.split()]
+    real = run(4, tmp_path / "real", "--agents", 4, *flags).summary
+    simulated = simulated_run(4, tmp_path / "simulated", *flags).summary
     assert same_bytes(tmp_path / "real", tmp_path / "simulated")
     assert (real["backend"], simulated["backend"]) == ("mpi", "simulated")
     assert all(real[key] == simulated[key] for key in ("bytes_sent", "holdout", "final_objective"))
