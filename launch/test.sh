@@ -6,7 +6,7 @@ source "$(dirname "$0")/environment.sh"
 
 use_environment test
 cd "$root"
-# As on real ranks. With two tests at a time, more threads would only wait for each other.
+# As on real ranks. With several tests at a time, more threads would only wait for each other.
 export OMP_NUM_THREADS=1
-# Many tests mostly wait, so two run at a time. `-n 0` runs them one by one.
-exec python -m pytest -n 2 --dist worksteal "$@"
+# Many tests mostly wait, so three run at a time. `-n 0` runs them one by one.
+exec python -m pytest -n 3 --dist worksteal "$@"

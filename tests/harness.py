@@ -96,13 +96,13 @@ class Job(Outcome):
                 return process
         raise AssertionError(f"rank {rank} is not running")
 
-    def wait_until(self, condition):
+    def wait_until(self, condition, interval=0.02):
         deadline = time.monotonic() + TIME_LIMIT
         while not condition():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.kill()
                 raise AssertionError(f"the job never got there:\n{self.stderr}")
-            time.sleep(0.001)
+            time.sleep(interval)
 
     def kill(self, family=None):
         """A `family` that was listed beforehand dies at once."""

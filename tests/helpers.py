@@ -15,12 +15,13 @@ from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.points import Points
 from monode_mpi.settings.declarations import Settings
 
+IS_THOROUGH = bool(os.environ.get("MONODE_THOROUGH"))
 SET_LEARNERS = [name for name in ALGORITHMS if "maximize" in find_algorithm(name).goals]
 
 
 def draws(count):
     """How many random cases to try: all of them in CI, and otherwise a quarter."""
-    return count if os.environ.get("MONODE_ALL_DRAWS") else -(-count // 4)
+    return count if IS_THOROUGH else -(-count // 4)
 
 
 class Alone(Resumable):

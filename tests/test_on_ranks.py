@@ -4,7 +4,7 @@ import pytest
 
 from harness import ROOT, Job
 
-SELECTIONS = {1: "not two_ranks", 2: "mpi", 5: "not two_ranks", 10: "ten_ranks"}
+SELECTIONS = {1: "not two_ranks", 2: "mpi", 5: "not (two_ranks or ten_ranks)", 10: "ten_ranks"}
 
 
 @pytest.mark.launches

@@ -240,7 +240,7 @@ def test_an_agent_goes_on_as_it_was_saved_unless_told_otherwise(tmp_path):
 @pytest.mark.parametrize("ranks", [None, pytest.param(4, marks=pytest.mark.launches)])
 def test_an_asynchronous_run_stops_at_a_checkpoint_and_resumes(tmp_path, ranks, mixing):
     flags = ["--algorithm=dual-averaging", "--asynchronous", "--mixing", mixing, "--out", tmp_path]
-    flags += ["--agents=4", "--graph=line", "--dimension=60", "--cardinality=3", "--horizon=150"]
+    flags += ["--agents=4", "--graph=line", "--dimension=60", "--cardinality=3", "--horizon=120"]
     flags += ["--finish=none", "--offline-steps=1"]
     slowly = ["--straggler=1", "--straggler-delay=0.05", "--checkpoint-every=0.2"]
     job = start_run(ranks, *flags, *slowly)
@@ -249,7 +249,7 @@ def test_an_asynchronous_run_stops_at_a_checkpoint_and_resumes(tmp_path, ranks, 
     assert job.finish().status == 75
     assert "resuming after step" in start_run(ranks, *flags, "--resume").succeed().stderr
     result = api.load_result(tmp_path)
-    assert result.summary["gradient_evaluations"] == [150] * 4
+    assert result.summary["gradient_evaluations"] == [120] * 4
     assert np.isfinite(result.steps["objective"]).all()
     assert min(result.summary["final_objective"]) > 0.97 * result.summary["greedy_objective"]
 

@@ -14,6 +14,8 @@ from monode_mpi.reporting.of_run import report_run
 from helpers import Distance, Scaled, chosen_ids
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+from helpers import IS_THOROUGH
+
 QUICK = {"horizon": 2, "graph": "line", "evaluate": "local", "quiet": True}
 
 
@@ -104,7 +106,7 @@ def test_two_classes_that_are_swapped_among_ten_are_found():
     assert warning.startswith("agent 4: the model's loss")
 
 
-@pytest.mark.parametrize("agents", [2, 3, 8, 25])
+@pytest.mark.parametrize("agents", [2, 3, 8, 25] if IS_THOROUGH else [2, 8])
 @pytest.mark.parametrize("name", ["breast_cancer", "wine", "digits", "diabetes"])
 def test_sites_that_merely_differ_get_no_warning(name, agents):
     table = getattr(datasets, f"load_{name}")(as_frame=True).frame[:700]

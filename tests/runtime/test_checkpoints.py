@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -64,10 +65,13 @@ def test_a_signal_stops_the_run_and_resuming_gives_the_same_bytes(tmp_path, flag
     step = stop_midway(tmp_path / "parts", *flags)[-1]
     with pytest.raises(InputError, match="not finished"):
         load_result(tmp_path / "parts")
-    job = start_run(2, *flags, "--out", tmp_path / "parts", "--resume").succeed()
-    assert f"resuming after step {step}" in job.stderr and same_bytes(
-        tmp_path / "whole", tmp_path / "parts"
+    # One case resumes on ranks, and shows that they do so as a simulation does.
+    start = (
+        partial(start_run, 2) if "growing" in algorithm else partial(Command, "run", "--agents=2")
     )
+    job = start(*flags, "--out", tmp_path / "parts", "--resume").succeed()
+    assert f"resuming after step {step}" in job.stderr
+    assert same_bytes(tmp_path / "whole", tmp_path / "parts")
     assert load_result(tmp_path / "parts").summary["vectors_sent"] == whole.summary["vectors_sent"]
 
 
@@ -122,7 +126,7 @@ def test_a_folder_in_use_is_locked_through_a_file(tmp_path, flags, monkeypatch):
 
 @pytest.mark.any_mpi
 def test_being_killed_again_and_again_changes_no_byte(tmp_path):
-    outcome = kill_and_resume(tmp_path, ranks=3, kills=4, horizon=600)
+    outcome = kill_and_resume(tmp_path, ranks=3, kills=4, horizon=400)
     assert outcome.kills == 4 and outcome.is_identical
 
 

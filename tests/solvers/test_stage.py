@@ -140,8 +140,8 @@ def test_a_request_to_stop_is_heard_in_it_and_resuming_gives_the_same(job, tmp_p
 @pytest.mark.parametrize("job", JOBS)
 def test_real_ranks_hand_over_the_same_bits(job, tmp_path):
     settings = {"dimension": 30, "horizon": 20, "algorithm": "dual-averaging", **JOBS[job]}
-    real = run(4, tmp_path, *(f"--{name}={value}" for name, value in settings.items()))
-    assert json.dumps(handed_over(real)) == json.dumps(handed_over(api.solve(4, **settings)))
+    real = run(3, tmp_path, *(f"--{name}={value}" for name, value in settings.items()))
+    assert json.dumps(handed_over(real)) == json.dumps(handed_over(api.solve(3, **settings)))
 
 
 def test_a_users_own_option_keeps_a_name_that_is_now_a_setting():

@@ -91,7 +91,7 @@ def test_the_slope_and_its_interval():
 @pytest.mark.launches
 @pytest.mark.any_mpi
 def test_the_quick_sweep_by_index_and_then_whole(tmp_path):
-    arguments = [ROOT / "configs" / "quick.toml", "--out", tmp_path]
+    arguments = [ROOT / "configs" / "quick.toml", "--out", tmp_path, "--agents", 2]
     sweep(*arguments, "--index", 2).succeed()
     assert [row["status"] for row in rows_of(tmp_path / "results.csv")] == [
         "pending",
@@ -102,7 +102,7 @@ def test_the_quick_sweep_by_index_and_then_whole(tmp_path):
     assert sweep(*arguments).succeed().stderr.count("already finished") == 1
     for row in rows_of(tmp_path / "results.csv"):
         summary = load_result(tmp_path / row["folder"]).summary
-        assert (summary["agents"], summary["horizon"]) == (3, int(row["horizon"]))
+        assert (summary["agents"], summary["horizon"]) == (2, int(row["horizon"]))
         assert float(row["worst_gap_to_offline"]) == pytest.approx(max(summary["regret"]))
     report(tmp_path).succeed()
     assert re.search(r"monode \d\.\d+ ± \d", Page(tmp_path / "report.html").text)

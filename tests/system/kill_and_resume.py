@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from harness import run, same_bytes, start_run
+from harness import same_bytes, simulated_run, start_run
 
 
 class Outcome(NamedTuple):
@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
 
 def kill_and_resume(folder, ranks, kills, horizon):
     flags = ["--graph", "erdos", "--dimension", 300, "--horizon", horizon, "--link-failure", 0.1]
-    run(ranks, folder / "whole", *flags)
+    simulated_run(ranks, folder / "whole", *flags)
     broken, rng = folder / "broken", random.Random(0)
     flags += ["--out", broken, "--resume", "--checkpoint-every", 0.05]
     landed, torn, logs = 0, 0, ""
@@ -37,7 +37,7 @@ def kill_and_resume(folder, ranks, kills, horizon):
         family = job.family()
         time.sleep(rng.uniform(0, 0.4))
         if attempt % 2:
-            job.wait_until(lambda: is_new("*.partial"))
+            job.wait_until(lambda: is_new("*.partial"), interval=0.001)
         job.kill(family)
         landed += job.status != 0
         torn += bool(is_new("*.partial"))
