@@ -11,10 +11,9 @@ from sklearn.linear_model import RidgeCV
 import monode_mpi as api
 from monode_mpi.reporting.of_run import report_run
 
-from helpers import Distance, Scaled, chosen_ids
+from helpers import IS_THOROUGH, Distance, Scaled, chosen_ids
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-from helpers import IS_THOROUGH
 
 QUICK = {"horizon": 2, "graph": "line", "evaluate": "local", "quiet": True}
 
