@@ -1,1 +1,1 @@
-"""Stage 4: what no agent could measure. Decisions travel here, and data never does."""
+"""Stage 5: what no agent could measure. Decisions travel here, and data never does."""

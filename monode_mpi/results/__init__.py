@@ -1,1 +1,1 @@
-"""Stage 5: the result folder. A record goes in, files come out, and back."""
+"""Stage 6: the result folder. A record goes in, files come out, and back."""

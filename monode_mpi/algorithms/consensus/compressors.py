@@ -9,7 +9,7 @@ from monode_mpi.core.vectors import Indices, Sparse, Vector
 
 
 class Compressor(ABC):
-    """It works with the relay and with gossip. Both make up later for whatever it leaves out.
+    """The relay makes up later for whatever it leaves out. Gossip needs the top priorities sent.
 
     Args:
         entries: The most in a message.
@@ -23,7 +23,8 @@ class Compressor(ABC):
     def compress(self, values: Vector, priorities: Vector) -> Sparse:
         """The places among `values` of those to send, and the values to send for them.
 
-        `priorities` says for each how much the receiver needs it.
+        `priorities` says for each how much the receiver needs it. A value may be rounded, but must
+        stay near the true one: in the relay it replaces what the receiver knew.
         """
 
     def setting(self) -> object:
