@@ -1,9 +1,7 @@
-"""Which release began a run, and the conventions that it had."""
+"""Which release began a run."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
-
-from monode_mpi.assembly.site import CURRENT, Conventions
 
 # Its first two numbers.
 Release: TypeAlias = tuple[int, int]
@@ -17,18 +15,3 @@ def release_of(description: Mapping[str, Any]) -> Release:
         return int(major), int(minor)
     # These did not record it, and are told by a setting that came with 0.3.
     return RELEASE_0_3 if "category_columns" in description["config"] else RELEASE_0_2
-
-
-def conventions_of(release: Release) -> Conventions:
-    if release > RELEASE_0_2:
-        return CURRENT
-    from monode_mpi.compat.whitening import decorrelated
-
-    return Conventions(
-        has_finish=False,
-        pins_items=False,
-        has_larger_batches=False,
-        reads_link_chances=False,
-        pools_categories=False,
-        transform=decorrelated,
-    )

@@ -51,7 +51,7 @@ def run_job(
 def _conventions(settings: Settings, team: Team) -> Conventions:
     if not settings.resume:
         return CURRENT
-    from monode_mpi.compat.releases import conventions_of
+    from monode_mpi.compat.conventions import conventions_of
 
     release = team.from_root(lambda: _release_that_began(settings))
     return conventions_of(release) if release else CURRENT

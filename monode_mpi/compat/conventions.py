@@ -1,0 +1,19 @@
+"""The conventions that a resumed run keeps from the release that began it."""
+
+from monode_mpi.assembly.site import CURRENT, Conventions
+from monode_mpi.compat.releases import RELEASE_0_2, Release
+
+
+def conventions_of(release: Release) -> Conventions:
+    if release > RELEASE_0_2:
+        return CURRENT
+    from monode_mpi.compat.whitening import decorrelated
+
+    return Conventions(
+        has_finish=False,
+        pins_items=False,
+        has_larger_batches=False,
+        reads_link_chances=False,
+        pools_categories=False,
+        transform=decorrelated,
+    )
