@@ -57,6 +57,8 @@ def figures_only_as_png(request, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # The longest come first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: not item.get_closest_marker("launches"))
     for item in items:
         if "real_data" in item.fixturenames:
             item.add_marker("real_data")

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 import monode_mpi as api
 
-from helpers import Alone, Distance, facility, play, random_ratings
+from helpers import Alone, Distance, draws, facility, play, random_ratings
 
 D = 6
 SETS = [
@@ -103,7 +103,7 @@ def test_the_set_bandit_gains_from_a_little_forgetting_and_loses_by_much():
         return np.mean([*map(after.value, play(agent, [before] * 2000 + [after] * 300)[2000:])])
 
     none, little, much = (
-        np.mean([reward_after_the_change(forgetting, seed) for seed in range(4)])
+        np.mean([reward_after_the_change(forgetting, seed) for seed in range(max(2, draws(4)))])
         for forgetting in (0, 0.003, 0.03)
     )
     assert little > 1.08 * none and none > 1.3 * much

@@ -1,6 +1,5 @@
 """A user's own loss: its start, what may be claimed of it, and what a run warns of."""
 
-import os
 from importlib.util import find_spec
 from itertools import repeat
 from typing import Literal
@@ -12,7 +11,7 @@ import monode_mpi as api
 from monode_mpi.reporting.of_run import report_run
 
 from harness import ROOT, Job
-from helpers import Distance
+from helpers import IS_THOROUGH, Distance
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -125,6 +124,6 @@ def test_a_report_gives_a_note_once_and_only_the_settings_that_applied(tmp_path)
 @pytest.mark.any_mpi
 def test_the_pytorch_example_learns_the_digits():
     if not find_spec("torch"):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("it needs PyTorch")
+        (pytest.fail if IS_THOROUGH else pytest.skip)("it needs PyTorch")
     said = Job(None, ROOT / "examples" / "torch_network.py").succeed()
     assert float(said.stdout.split()[-1]) >= 0.96 and "Warning" not in said.stderr

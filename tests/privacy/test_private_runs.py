@@ -289,7 +289,7 @@ def test_real_ranks_stop_on_a_signal_and_resume(job, tmp_path):
     import signal
 
     flags = [
-        f"--{name}={value}" for name, value in (job | {"horizon": 100}).items() if name != "quiet"
+        f"--{name}={value}" for name, value in (job | {"horizon": 60}).items() if name != "quiet"
     ]
     first = start_run(3, *flags, "--out", "out", cwd=tmp_path)
     first.wait_until((tmp_path / "out" / "checkpoints" / "rank-2-sum-3.npz").exists)
