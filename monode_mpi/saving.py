@@ -19,7 +19,7 @@ from monode_mpi.core.errors import InputError, differences, require
 from monode_mpi.core.state import State
 from monode_mpi.core.vectors import Indices
 from monode_mpi.core.words import abridged
-from monode_mpi.data.sites.preparation import places_of
+from monode_mpi.data.dataset import places_of
 
 FilePath = str | os.PathLike[str]
 WAS_AND_IS = "{} was {} and is {}"

@@ -10,16 +10,17 @@ from monode_mpi.settings.declarations import Settings
 
 PAIRS = ("layout", "user_column", "item_column", "weight_column")
 TABLE = ("drop_columns", "category_columns")
+LABELLED = (*TABLE, "label_column", "weight_column")
 # By the kind of rows: those that always apply, and those that apply to the user's own data.
 OF_ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "ratings": ((), (*PAIRS, "rating_column", "negative_ratings")),
     "distances": (("within",), (*PAIRS, "rating_column")),
     "covers": (("weight_column",), PAIRS),
     "cascades": (("cascades", "probability_column"), ()),
-    "examples": (("scale",), (*TABLE, "label_column")),
-    "signed examples": (("scale",), (*TABLE, "label_column")),
-    "classes": (("scale",), (*TABLE, "label_column", "keep_columns")),
-    "targets": (("scale",), (*TABLE, "label_column", "keep_columns")),
+    "examples": (("scale",), LABELLED),
+    "signed examples": (("scale",), LABELLED),
+    "classes": (("scale",), (*LABELLED, "keep_columns")),
+    "targets": (("scale",), (*LABELLED, "keep_columns")),
     "unlabelled": (("scale", "candidates", "similarity"), (*TABLE, "keep_columns")),
 }
 

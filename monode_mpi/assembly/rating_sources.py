@@ -9,7 +9,6 @@ import numpy as np
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.randomness import Purpose, generator
-from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, merge_items, packed_ids, spelled_alike, unpacked_ids
 from monode_mpi.data.sites.savings import DistanceProfile, Savings
@@ -126,24 +125,14 @@ def cascades(site: Site) -> Loaded[int | None]:
 
 def _weighted(site: Site, parts: list[Dataset]) -> list[Dataset]:
     """A weight scales its row's ratings."""
-    training, held_out = parts
-    if training.weights is None:
-        return parts
 
-    def report() -> Matrix:
-        return np.array([(part.row_weights.sum(), len(part.rows)) for part in parts])
+    def scaled(part: Dataset) -> Dataset:
+        if (weights := part.weights_to_apply) is None:
+            return part
+        values = part.rows.values * weights.repeat(part.rows.lengths)
+        return replace(part, rows=replace(part.rows, values=values), holds_weights=True)
 
-    def decide(reports: list[Matrix]) -> Vector:
-        sums, rows = np.sum(reports, axis=0).T
-        require(sums[0] > 0, f"every weight in the column {site.settings.weight_column} is 0")
-        return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
-
-    def scaled(part: Dataset, mean: float) -> Dataset:
-        values = part.rows.values * (part.row_weights / mean).repeat(part.rows.lengths)
-        return replace(part, rows=replace(part.rows, values=values), mean_weight=mean)
-
-    mean, held_out_mean = site.agree(report, decide).tolist()
-    return [scaled(training, mean), scaled(held_out, held_out_mean)]
+    return [scaled(part) for part in site.with_mean_weights(parts)]
 
 
 def _compare_values(site: Site, dataset: Dataset, name: str) -> None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from monode_mpi.core.errors import require
+from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, plural, who
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.splits import hold_out
@@ -82,6 +85,22 @@ class Site:
             return decide([report()])
         reports = self.team.gather(self.team.on_each(report))
         return self.team.from_root(lambda: decide(reports))
+
+    def with_mean_weights(self, parts: Sequence[Dataset]) -> list[Dataset]:
+        """The rows to learn from and those held out, each with its mean weight over all sites."""
+        if parts[0].weights is None:
+            return list(parts)
+
+        def report() -> Matrix:
+            return np.array([(part.row_weights.sum(), len(part.rows)) for part in parts])
+
+        def decide(reports: list[Matrix]) -> Vector:
+            sums, rows = np.sum(reports, axis=0).T
+            require(sums[0] > 0, f"every weight in the column {self.settings.weight_column} is 0")
+            return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
+
+        means = self.agree(report, decide).tolist()
+        return [replace(part, mean_weight=mean) for part, mean in zip(parts, means, strict=True)]
 
     def compare_scales(self, own: Callable[[], Scales], may_shift: bool) -> None:
         """Warns on the root of any site that has a column in other units."""

@@ -23,7 +23,8 @@ from monode_mpi.data.files.table import Expected
 from monode_mpi.data.rows import DenseRows
 from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
-from monode_mpi.data.sites.preparation import Agreed, Moments, penalty_units, prepare
+from monode_mpi.data.sites.moments import Moments
+from monode_mpi.data.sites.preparation import Agreed, penalty_units, prepare
 from monode_mpi.data.sites.scales import SAMPLE, Scales
 from monode_mpi.data.sites.schema import decide_schema
 
@@ -205,17 +206,19 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
         _names(settings.keep_columns) if recipe.tidies else [],
         drops_ids=recipe.tidies,
         pools_categories=site.conventions.pools_categories,
+        weight_column=settings.weight_column if recipe.label else None,
     )
     expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
     read: list[Examples] = [
         site.each(lambda: read_examples(site.open(expected, has_ids=False), wanted))
     ]
     schema = decide_schema(read[0], site.rank, wanted, site.agree, site.notes)
+    site.warnings += schema.warnings
     # Popping lets go of the columns before the rows are copied again.
     whole, features = site.each(
         lambda: encode_examples(read.pop(), schema, site.rank, not wanted.pools_categories)
     )
-    training, held_out = site.hold_out(whole)
+    training, held_out = site.with_mean_weights(site.hold_out(whole))
     id_columns = [feature.name for feature in schema.features if feature.kind == "id"]
     return _Encoded(training, held_out, features, id_columns)
 

@@ -316,7 +316,11 @@ def _from_rows(
 def _full_stream(share: Share, agents: int, weighs_rows: bool, model: Model) -> RowStream:
     rows = share.dataset.rows
     weight = agents * len(rows) / share.total_rows if weighs_rows else 1.0
-    return FullStream(model, rows, share.held_out.rows, share.dataset.fresh, weight)
+    if share.dataset.weights_to_apply is not None and not weighs_rows:
+        weight /= share.dataset.relative_weight or 1.0
+    stream = FullStream(model, rows, share.held_out.rows, share.dataset.fresh, weight)
+    stream.weigh(share.dataset.weights_to_apply, share.held_out.weights_to_apply)
+    return stream
 
 
 def _row_stream(
@@ -325,6 +329,7 @@ def _row_stream(
     rows = share.dataset.rows
     schedule = Schedule(len(rows), per_step, context.seed, context.rank)
     stream = RowStream(model, rows, schedule, share.held_out.rows, share.dataset.fresh)
+    stream.weigh(share.dataset.weights_to_apply, share.held_out.weights_to_apply)
     if drifts:
         stream.drift_after(drifts)
     return stream

@@ -36,14 +36,23 @@ class Dataset:
     fresh: Rows | None = None
     # How much each row counts, as a file gives it.
     weights: Vector | None = None
-    # Over the rows of all sites. A row's ratings are scaled by its weight over this.
+    # Over the rows of all sites. A row counts by its weight over this.
     mean_weight: float = 1.0
+    # Whether each row's ratings are scaled by that already.
+    holds_weights: bool = False
     # If the ratings were made from distances, those.
     distances: Rows | None = None
 
     @property
     def row_weights(self) -> Vector:
         return np.ones(len(self.rows)) if self.weights is None else self.weights
+
+    @property
+    def weights_to_apply(self) -> Vector | None:
+        """By which the rows' scores are to be multiplied, if at all."""
+        if self.weights is None or self.holds_weights:
+            return None
+        return self.weights / self.mean_weight
 
     @property
     def relative_weight(self) -> float:
@@ -147,3 +156,12 @@ def packed_ids(ids: Sequence[str] | range) -> Sequence[str] | range | Indices:
 
 def unpacked_ids(packed: Sequence[str] | range | Indices) -> Sequence[str] | range:
     return list(map(str, packed.cumsum().tolist())) if isinstance(packed, np.ndarray) else packed
+
+
+def places_of(ids: Sequence[str] | range, among: Sequence[str] | range) -> Indices:
+    """-1 for an id that is not there."""
+    if isinstance(ids, range) and isinstance(among, range):
+        places = np.arange(len(ids)) + (ids.start - among.start)
+        return np.where((places >= 0) & (places < len(among)), places, -1)
+    place = {str(name): j for j, name in enumerate(among)}
+    return np.array([place.get(str(name), -1) for name in ids], dtype=np.intp)

@@ -31,7 +31,7 @@ class Scores(Protocol):
     odd_factor: float
     odd_excess: float
 
-    def tally(self, outputs: Matrix, labels: Vector) -> Vector: ...
+    def tally(self, outputs: Matrix, labels: Vector, weights: Vector) -> Vector: ...
 
     def scored(self, tally: Vector, training: Vector) -> Scored:
         """`training` is the tally of the rows that were learned from."""
@@ -50,23 +50,23 @@ class ClassScores:
         self._bins = min(MOST_BINS, max(64, BINS_OF_ALL_CLASSES // self._classes))
         self._centres = _log_odds(probabilities(typical[np.newaxis]))
 
-    def tally(self, outputs: Matrix, labels: Vector) -> Vector:
-        """The loss, the confusion matrix, and by class the bins of others' rows and its own."""
+    def tally(self, outputs: Matrix, labels: Vector, weights: Vector) -> Vector:
+        """The rows, the loss, the confusion matrix, and by class the bins of others and its own."""
         classes, bins, truth = self._classes, self._bins, labels.astype(np.intp)
         chances = probabilities(outputs)
-        loss = _log_losses(chances, labels).sum()
-        confusion = np.bincount(truth * classes + outputs.argmax(axis=1), minlength=classes**2)
+        loss = (weights * _log_losses(chances, labels)).sum()
+        confusion = np.bincount(truth * classes + outputs.argmax(axis=1), weights, classes**2)
         spread = np.arcsinh((_log_odds(chances) - self._centres) / NARROWEST)
         places = ((spread / np.arcsinh(WIDEST / NARROWEST) + 1) * (bins / 2)).astype(np.intp)
         places += bins * (2 * np.arange(classes) + (truth[:, np.newaxis] == np.arange(classes)))
-        binned = np.bincount(places.ravel(), minlength=2 * classes * bins)
-        return np.concatenate(([loss], confusion, binned))
+        binned = np.bincount(places.ravel(), weights.repeat(classes), 2 * classes * bins)
+        return np.concatenate(([len(labels), loss], confusion, binned))
 
     def scored(self, tally: Vector, training: Vector) -> Scored:
         confusion, known = self._confusion(tally), self._confusion(training).sum(axis=1)
-        counts, rows = confusion.sum(axis=1), int(confusion.sum())
+        (rows, loss), counts, weight = tally[:2], confusion.sum(axis=1), confusion.sum()
         trivial_loss = -counts @ np.log((known / known.sum()).clip(LEAST_CHANCE))
-        binned = tally[1 + confusion.size :].reshape(self._classes, 2, -1)
+        binned = tally[2 + confusion.size :].reshape(self._classes, 2, -1)
         areas = [
             own @ (others.cumsum() - others / 2) / own.sum() / others.sum()
             for others, own in binned
@@ -74,15 +74,15 @@ class ClassScores:
         ]
         recalls = zip(confusion.diagonal(), counts, strict=True)
         figures = {
-            "accuracy": confusion.trace() / rows,
-            "trivial_accuracy": counts[known.argmax()] / rows,
-            "log_loss": tally[0] / rows,
-            "trivial_log_loss": trivial_loss / rows,
+            "accuracy": confusion.trace() / weight,
+            "trivial_accuracy": counts[known.argmax()] / weight,
+            "log_loss": loss / weight,
+            "trivial_log_loss": trivial_loss / weight,
             "auc": np.mean(areas) if areas else None,
             "recall": [right / count if count else None for right, count in recalls],
-            "confusion": confusion.astype(int).tolist(),
+            "confusion": (confusion if (confusion % 1).any() else confusion.astype(int)).tolist(),
         }
-        return Scored(figures, rows, tally[0] / trivial_loss if trivial_loss else None)
+        return Scored(figures, int(rows), loss / trivial_loss if trivial_loss else None)
 
     def loss_table(self, outputs: Matrix, labels: Vector) -> Matrix:
         chances = probabilities(outputs)
@@ -93,7 +93,7 @@ class ClassScores:
 
     def _confusion(self, tally: Vector) -> Matrix:
         """True classes by predicted ones."""
-        return tally[1:][: self._classes**2].reshape(self._classes, -1)
+        return tally[2:][: self._classes**2].reshape(self._classes, -1)
 
 
 class NumberScores:
@@ -114,15 +114,21 @@ class NumberScores:
         groups = (labels * GROUPS_PER_DEVIATION + GROUPS // 2).clip(0, GROUPS - 1).astype(np.intp)
         return loss_table(errors**2, np.zeros(len(labels)), groups, GROUPS)
 
-    def tally(self, outputs: Matrix, labels: Vector) -> Vector:
+    def tally(self, outputs: Matrix, labels: Vector, weights: Vector) -> Vector:
         labels, errors = self._labels_and_errors(outputs, labels)
-        return np.array([len(labels), labels.sum(), labels @ labels, errors @ errors])
+        weighted = weights * labels
+        sums = weights.sum(), weighted.sum(), weighted @ labels, weights * errors @ errors
+        return np.array([len(labels), *sums])
 
     def scored(self, tally: Vector, training: Vector) -> Scored:
         """The labels are standardized, so the trivial predictor says 0."""
-        rows, total, squares, errors = tally
-        spread = squares - total**2 / rows
-        figures = {"r2": None, "trivial_r2": None, "rmse": self._deviation * np.sqrt(errors / rows)}
+        rows, weight, total, squares, errors = tally
+        spread = squares - total**2 / weight
+        figures = {
+            "r2": None,
+            "trivial_r2": None,
+            "rmse": self._deviation * np.sqrt(errors / weight),
+        }
         if spread <= 1e-12 * squares:
             return Scored(figures, int(rows), None)
         figures |= {"r2": 1 - errors / spread, "trivial_r2": 1 - squares / spread}

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from monode_mpi.core.vectors import Function, Indices, Matrix, Vector
+from monode_mpi.core.vectors import Array, Function, Indices, Matrix, Vector
 from monode_mpi.data.rows import Rows
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.row_order import Schedule
@@ -75,6 +76,12 @@ class RowStream(Stream):
         self._row_length = 1 + len(rows.values) // len(rows)
         self._drift_steps: Sequence[int] = ()
         self._prepared: dict[int, Function] = {}
+        self._weights: Vector | None = None
+        self._held_out_weights: Vector | None = None
+
+    def weigh(self, weights: Vector | None, held_out: Vector | None) -> None:
+        """Each row's score is multiplied by its weight. Over all sites, the weights average 1."""
+        self._weights, self._held_out_weights = weights, held_out
 
     def drift_after(self, new_columns: Mapping[int, Indices]) -> None:
         """After each of these steps, the rows have their columns renamed as given for that step."""
@@ -93,9 +100,19 @@ class RowStream(Stream):
             per_step = self._schedule.per_step
             most = min(255, 8 * (step + 1))  # A short run need not prepare steps that never come.
             steps = range(step, step + 1 + min(most, CHUNK // 2 // (per_step * self._row_length)))
-            batches = self.model.batches(self._rows.take(self._rows_of(steps)), per_step)
+            batches = self._batches(self._rows_of(steps), per_step)
             self._prepared = dict(zip(steps, batches, strict=True))
         return self._prepared[step]
+
+    def _batches(self, numbers: Indices, size: int) -> list[Function]:
+        rows = self._rows.take(numbers)
+        if self._weights is None:
+            return self.model.batches(rows, size)
+        weights = self._weighted(np.full(len(numbers), 1 / size), numbers)
+        return [
+            self.model.function(rows.between(first, first + size), weights[first : first + size])
+            for first in range(0, len(rows), size)
+        ]
 
     def values(self, steps: range, points: Points) -> Matrix:
         numbers, rows = self._rows_of(steps), self._fresh or self._rows
@@ -103,16 +120,19 @@ class RowStream(Stream):
             scores = self._scores(rows, np.arange(len(rows)), points)[numbers]
         else:
             scores = self._scores(rows, numbers, points)
-        by_step = scores.reshape(len(steps), -1, points.members)
+        by_step = self._weighted(scores, numbers).reshape(len(steps), -1, points.members)
         # Unlike sum, cumsum adds in the same order for any number of steps.
         return np.asarray(by_step.cumsum(axis=1)[:, -1] / self._schedule.per_step)
 
     def own(self, horizon: int, points: Points) -> Matrix:
         rows = self._fresh or self._rows  # After a drift, the last of these are the present ones.
-        return self._scores(rows, np.arange(len(rows))[-self.rows :], points)
+        numbers = np.arange(len(rows))[-self.rows :]
+        return self._weighted(self._scores(rows, numbers, points), numbers)
 
     def held_out(self, points: Points) -> Matrix:
-        return self._scores(self._held_out, np.arange(len(self._held_out)), points)
+        scores = self._scores(self._held_out, np.arange(len(self._held_out)), points)
+        weights = self._held_out_weights
+        return scores if weights is None else scores * weights[:, np.newaxis]
 
     def average(self, steps: range) -> Function:
         used, weights = self._uses(steps)
@@ -135,7 +155,7 @@ class RowStream(Stream):
         self, rows: Rows, items: int, weights: Vector | None = None
     ) -> MarginalGains | None:
         if weights is None:
-            weights = np.full(len(rows), 1 / len(rows))
+            weights = self._weighted(np.full(len(rows), 1 / len(rows)), np.arange(len(rows)))
         if isinstance(self.model, FacilityRatings):
             return FacilityGains.of_empty_set(self.model, rows, weights, items)
         return BlackBoxGains.at(self.model.function(rows, weights), np.zeros(items))
@@ -146,7 +166,12 @@ class RowStream(Stream):
         for some in pieces(steps, self.steps_at_once):
             uses += np.bincount(self._rows_of(some), minlength=len(uses))
         used = np.flatnonzero(uses)
-        return used, uses[used] / uses.sum()
+        return used, self._weighted(uses[used] / uses.sum(), used)
+
+    def _weighted(self, by_row: Array, numbers: Indices) -> Array:
+        if self._weights is None:
+            return by_row
+        return np.asarray(by_row.T * self._weights[numbers % self.rows]).T
 
     def _rows_of(self, steps: range) -> Indices:
         numbers = self._schedule.rows_of(steps)
@@ -175,17 +200,21 @@ class FullStream(RowStream):
         self, model: Model, rows: Rows, held_out: Rows, fresh: Rows | None, weight: float
     ) -> None:
         super().__init__(model, rows, Schedule(len(rows), len(rows), 0, 0), held_out, fresh)
-        self._weights = np.full(len(rows), weight / len(rows))
-        self._function = model.function(self._rows, self._weights)
+        self._shares = np.full(len(rows), weight / len(rows))
+
+    @cached_property
+    def _function(self) -> Function:
+        return self.model.function(self._rows, self._uses(range(1))[1])
 
     def function(self, step: int) -> Function:
         return self._function
 
     def values(self, steps: range, points: Points) -> Matrix:
-        return np.tile(self._weights @ self.own(1, points), (len(steps), 1))
+        return np.tile(self._shares @ self.own(1, points), (len(steps), 1))
 
     def _uses(self, steps: range) -> tuple[Indices, Vector]:
-        return np.arange(self.rows), self._weights
+        numbers = np.arange(self.rows)
+        return numbers, self._weighted(self._shares, numbers)
 
     def _score(self, rows: Rows, points: Points) -> Matrix:
         return self.model.quick_scores(rows, points)  # The same rows always go together here.

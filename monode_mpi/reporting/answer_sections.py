@@ -77,7 +77,8 @@ def _bars(
 
 def _confusion(page: Page, counts: Any, classes: Sequence[str], rows: str) -> None:
     axes = style.new_axes("predicted class", "true class")
-    shares = counts / np.maximum(1, counts.sum(axis=1, keepdims=True))
+    totals = counts.sum(axis=1, keepdims=True)
+    shares = counts / np.where(totals > 0, totals, 1)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
     axes.grid(visible=False)
     names, size = [_cut(name, 16) for name in classes], 9 if len(classes) <= 12 else 5
@@ -86,7 +87,8 @@ def _confusion(page: Page, counts: Any, classes: Sequence[str], rows: str) -> No
     axes.set_yticks(range(len(names)), names, fontsize=size)
     for true, predicted in np.argwhere(counts):
         colour = "white" if shares[true, predicted] > 0.5 else "black"
-        text = str(counts[true, predicted])
+        count = counts[true, predicted]
+        text = f"{count:.0f}" if count >= 100 else f"{count:.3g}"
         axes.text(predicted, true, text, ha="center", va="center", color=colour, fontsize=size)
     page.figure("confusion", axes, f"The {rows} rows by true and predicted class.")
 

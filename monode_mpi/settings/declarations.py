@@ -205,8 +205,9 @@ class Settings:
         when="to ratings or distances that you bring",
     )  # fmt: skip
     weight_column: str | None = _files(
-        None, str, f"of how much each user, element or point counts: {_COLUMN}", when=_PAIRS
-    )
+        None, str, f"of how much each row, user, element or point counts: {_COLUMN}",
+        when="to labelled rows, ratings, pairs, places and distances that you bring",
+    )  # fmt: skip
     probability_column: str | None = _files(
         None, str, "of each link's chance; none gives 1 / the number of links into its target",
         when="to influence",

@@ -1,6 +1,6 @@
 """The linear model that pooled rows would give.
 
-    minimize  the sum over all rows of the loss  +  penalty / 2 * |weights|^2
+    minimize  the weighted sum of the rows' losses  +  penalty / 2 * |weights|^2
 
 The intercept is free. It is the objective of scikit-learn's Ridge and LogisticRegression.
 """
@@ -68,20 +68,29 @@ def best_model(
     sites: Sites,
     penalty: float | None = None,
     within: CheckedSet | None = None,
+    row_weights: Vector | None = None,
 ) -> Fitted:
-    """Without a `penalty`, it is chosen by cross-validation. `units` are as for `PrincipalAxes`."""
+    """Without a `penalty`, it is chosen by cross-validation. `units` are as for `PrincipalAxes`.
+
+    The penalty is for weights that average 1 over all sites.
+    """
     width = len(units) + 1
     if loss.has_classes:
-        fitted = _fit_present_classes(loss, rows, units, sites, penalty)
+        fitted = _fit_present_classes(loss, rows, row_weights, units, sites, penalty)
     else:
-        fitted = _Fitter(PooledLoss(loss, rows, width, sites), units).fit(penalty)
+        fitted = _Fitter(PooledLoss(loss, rows, row_weights, width, sites), units).fit(penalty)
     if within is None or within.holds(fitted.weights.ravel()):
         return fitted
-    return _fit_within(within, PooledLoss(loss, rows, width, sites), units, fitted)
+    return _fit_within(within, PooledLoss(loss, rows, row_weights, width, sites), units, fitted)
 
 
 def _fit_present_classes(
-    loss: Loss, rows: Rows, units: Vector, sites: Sites, penalty: float | None
+    loss: Loss,
+    rows: Rows,
+    row_weights: Vector | None,
+    units: Vector,
+    sites: Sites,
+    penalty: float | None,
 ) -> Fitted:
     """The intercept of a class without rows has no optimum, so that class is left out."""
     labels, width = rows.labels.astype(np.intp), len(units) + 1
@@ -90,7 +99,7 @@ def _fit_present_classes(
     if len(present) > 1:
         rows = rows.with_labels(present.searchsorted(labels).astype(np.float64))
         narrower = type(loss)(Labels(classes=list(map(str, present))))
-        fitted = _Fitter(PooledLoss(narrower, rows, width, sites), units).fit(penalty)
+        fitted = _Fitter(PooledLoss(narrower, rows, row_weights, width, sites), units).fit(penalty)
     weights = fitted.weights.mean(axis=1, keepdims=True).repeat(loss.outputs, axis=1)
     weights[-1] += ABSENT_LOG_ODDS
     weights[:, present] = fitted.weights
@@ -172,11 +181,12 @@ class _Fitter:
         inverses = 1 / (axes.variances[:, np.newaxis] + l2_factors)
         toward = -axes.pulled_back(pooled.evaluate(np.zeros((1, 1, pooled.width))).gradient).ravel()
         points, squares = toward[:, np.newaxis] * inverses, np.zeros(len(penalties))
-        for features, labels, _ in pooled.blocks:
+        for block in pooled.blocks:
+            features, labels = block.features, block.labels
             rows = axes.pulled_back(features if hasattr(features, "flat") else features.toarray())
-            leverages = rows**2 @ inverses * pooled.row_share
+            leverages = block.weighted((rows**2 @ inverses).T).T * pooled.row_share
             errors = (rows @ points - labels[:, np.newaxis]) / (1 - leverages).clip(1e-12)
-            squares += (errors**2).sum(axis=0)
+            squares += block.weighted(errors.T**2).T.sum(axis=0)
         losses = pooled.sites.mean(squares / pooled.own_rows)
         best = max(1, int(losses.argmin()))
         return Validation(float(penalties[best]), float(losses[best] / (losses[0] or 1)))

@@ -26,6 +26,11 @@ class Block(NamedTuple):
     labels: Vector
     # Each row's place among its site's when they are sorted by label.
     places: Indices
+    row_weights: Vector | None
+
+    def weighted(self, by_row: Any) -> Any:
+        """Its last axis is that of the rows."""
+        return by_row if self.row_weights is None else by_row * self.row_weights
 
 
 class LossAndGradient(NamedTuple):
@@ -37,7 +42,9 @@ class LossAndGradient(NamedTuple):
 
 
 class PooledLoss:
-    def __init__(self, loss: Loss, rows: Rows, width: int, sites: Sites) -> None:
+    def __init__(
+        self, loss: Loss, rows: Rows, row_weights: Vector | None, width: int, sites: Sites
+    ) -> None:
         self.loss, self.width, self.own_rows = loss, width, len(rows)
         self.sites, self.rows, self.row_share = sites, sites.rows, sites.share / len(rows)
         places = sites.rank + rows.labels.argsort(kind="stable").argsort()
@@ -48,7 +55,9 @@ class PooledLoss:
         for first in range(0, len(rows), at_once):
             some = rows.between(first, first + at_once)
             features = some.dense(width) if is_dense else _compressed(some, width)
-            self.blocks.append(Block(features, some.labels, places[first : first + at_once]))
+            span = slice(first, first + at_once)
+            own_weights = None if row_weights is None else row_weights[span]
+            self.blocks.append(Block(features, some.labels, places[span], own_weights))
 
     def evaluate(self, weights: Array) -> LossAndGradient:
         return self.added_up(self.own_term(weights))
@@ -69,9 +78,10 @@ class PooledLoss:
         """Model m leaves out the rows whose place is m more than a multiple of `folds`."""
         flat, models = weights.reshape(-1, self.width), np.arange(weights.shape[1])[:, np.newaxis]
         gradient, whole, left_out = np.zeros(flat.shape), 0.0, 0.0
-        for features, labels, places in self.blocks:
+        for block in self.blocks:
+            features, labels, places, _ = block
             outputs = (flat @ features.T).reshape(*weights.shape[:2], -1)
-            losses, slopes = self.loss.losses_and_slopes(outputs, labels)
+            losses, slopes = map(block.weighted, self.loss.losses_and_slopes(outputs, labels))
             whole += losses.sum()
             if folds:
                 is_left_out = places % folds == models
@@ -101,9 +111,10 @@ class PooledLoss:
         is_paired = self.width <= MOST_PAIRED_FEATURES + 1
         sums = np.zeros(self.width)
         products = np.zeros((self.width, self.width) if is_paired else self.width)
-        for features, _, _ in self.blocks:
-            sums += features.sum(axis=0)
-            products += features.T @ features if is_paired else (features * features).sum(axis=0)
+        for block in self.blocks:
+            features, weighted = block.features, block.weighted(block.features.T)
+            sums += weighted.T.sum(axis=0)
+            products += weighted @ features if is_paired else (weighted.T * features).sum(axis=0)
         upper = np.triu_indices(self.width - 1 if is_paired else 0)
         sent = products[upper] if is_paired else products[:-1]
         means, squares = self.sites.totals(self.row_share * sums[:-1], self.row_share * sent)

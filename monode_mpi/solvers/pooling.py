@@ -40,6 +40,8 @@ class Sites(NamedTuple):
     share: float
     rows: int
     size: int
+    # Of all sites' rows.
+    mean_weight: float = 1.0
 
     @classmethod
     def counted(cls, tree: Tree, rank: int, rows: int, by_rows: bool, weight: float = 1) -> Self:
@@ -53,11 +55,12 @@ class Sites(NamedTuple):
         share = 0.0
         if weight:
             share = rows / all_weight if by_rows else 1 / (sites * weight)
-        return cls(tree, rank, float(share), int(all_rows), max(1, int(sites)))
+        mean_weight = float(all_weight / all_rows) if all_rows else 1.0
+        return cls(tree, rank, float(share), int(all_rows), max(1, int(sites)), mean_weight)
 
     @classmethod
-    def alone(cls, rows: int) -> Self:
-        return cls(_SingleSite(), rank=0, share=1.0, rows=rows, size=1)
+    def alone(cls, rows: int, weight: float = 1) -> Self:
+        return cls.counted(_SingleSite(), 0, rows, by_rows=False, weight=weight)
 
     def totals(self, *own: Array) -> Terms:
         """All sites call it together, with arrays of the same shapes, and get the same sums."""

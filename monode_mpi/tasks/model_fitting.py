@@ -82,10 +82,12 @@ class ModelFitting(Task):
         return {key: figures[key] for key in SITE_SCORES if key in figures}
 
     def alone(self) -> Vector:
-        return self._fitted(Sites.alone(self.stream.rows), None, None).weights.ravel()
+        sites = Sites.alone(self.stream.rows, self.site_data.weight)
+        return self._fitted(sites, None, None).weights.ravel()
 
     def site_profile(self, x: Vector, is_global: bool) -> Matrix:
-        return self._sum(self._scores(x).loss_table, x, is_held_out=False)
+        table = self._scores(x).loss_table
+        return self._sum(lambda outputs, labels, _: table(outputs, labels), x, is_held_out=False)
 
     def odd_sites(self, profiles: list[Any]) -> dict[int, str]:
         model, dataset, _, _ = self._predictor
@@ -99,18 +101,31 @@ class ModelFitting(Task):
         return faults
 
     def _fitted(self, sites: Sites, penalty: float | None, within: CheckedSet | None) -> Fitted:
-        model, _, _, agreed = self._predictor
-        return best_model(model.loss, self._rows(False), agreed.units, sites, penalty, within)
+        """As in scikit-learn, a penalty counts for less beside rows that weigh more."""
+        model, dataset, _, agreed = self._predictor
+        row_weights, mean_weight = dataset.weights_to_apply, dataset.mean_weight * sites.mean_weight
+        relative = None if penalty is None else penalty / mean_weight
+        rows = self._rows(is_held_out=False)
+        fitted = best_model(model.loss, rows, agreed.units, sites, relative, within, row_weights)
+        return fitted._replace(penalty=penalty or fitted.penalty * mean_weight)
 
     def _rows(self, is_held_out: bool) -> Rows:
         model, dataset, held_out, _ = self._predictor
         return model.arranged((held_out if is_held_out else dataset).rows)
 
     def _sum(
-        self, summed: Callable[[Matrix, Vector], Array], x: Vector, is_held_out: bool
+        self, summed: Callable[[Matrix, Vector, Vector], Array], x: Vector, is_held_out: bool
     ) -> Array:
-        weights, chunks = x.reshape(self._predictor.model.shape), self._rows(is_held_out).chunks()
-        return np.asarray(sum(summed(times(some, weights), some.labels) for some in chunks))
+        """`summed` takes the outputs, labels and weights of some rows."""
+        model, dataset, held_out, _ = self._predictor
+        weights, chunks = x.reshape(model.shape), self._rows(is_held_out).chunks()
+        ends = np.cumsum([len(some) for some in chunks])[:-1]
+        row_weights = np.split((held_out if is_held_out else dataset).row_weights, ends)
+        terms = (
+            summed(times(some, weights), some.labels, own)
+            for some, own in zip(chunks, row_weights, strict=True)
+        )
+        return np.asarray(sum(terms))
 
     def _weights(self, x: Vector) -> Matrix:
         weights, basis = x.reshape(self._predictor.model.shape), self._predictor.agreed.basis

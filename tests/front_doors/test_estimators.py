@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from monode_mpi.estimators import Classifier, Regressor
@@ -19,7 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 @pytest.mark.parametrize("kind", [Classifier, Regressor])
 def test_scikit_learns_checks_pass(kind):
-    outcomes = check_estimator(kind(), on_fail=None)
+    reason = "cross-validation leaves out a row of weight 2 at once, and two like rows one by one"
+    excused = {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
+    outcomes = check_estimator(kind(), on_fail=None, expected_failed_checks=excused)
     assert not [
         (one["check_name"], one["exception"]) for one in outcomes if one["status"] == "failed"
     ]
@@ -70,3 +72,15 @@ def test_a_refitted_estimator_keeps_nothing_of_its_last_fit():
         classifier.fit(x, np.ones(len(x)))
     with pytest.raises(NotFittedError):
         classifier.predict(x)
+
+
+def test_weighted_sparse_rows_from_an_encoder_give_the_model_of_dense_ones():
+    rng = np.random.default_rng(0)
+    kinds, weights = rng.geometric(0.2, (200, 2)), rng.lognormal(size=200)
+    y = (kinds % 3).sum(axis=1) + rng.normal(size=200)
+    ours = make_pipeline(OneHotEncoder(), Regressor(20))
+    ours.fit(kinds, y, regressor__sample_weight=weights, regressor__sites=kinds[:, 0] > 9)
+    rows = OneHotEncoder(sparse_output=False).fit_transform(kinds)
+    rows = StandardScaler().fit(rows, sample_weight=weights).transform(rows)
+    expected = Ridge(20).fit(rows, y, weights).predict(rows)
+    np.testing.assert_allclose(ours.predict(kinds), expected, atol=1e-4)

@@ -19,7 +19,8 @@ import monode_mpi as api
 from monode_mpi.compat.whitening import Products, whitening
 from monode_mpi.core.vectors import probabilities
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.sites.preparation import Moments, prepare
+from monode_mpi.data.sites.moments import Moments
+from monode_mpi.data.sites.preparation import prepare
 from monode_mpi.losses.logistic import Softmax
 from monode_mpi.losses.loss import Labels
 from monode_mpi.losses.squared import Squared

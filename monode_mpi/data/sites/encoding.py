@@ -15,6 +15,7 @@ from monode_mpi.data.files.spellings import kinds_of, read_numbers, read_seconds
 from monode_mpi.data.files.table import Column, Table
 from monode_mpi.data.rows import BLOCK_ROWS, DenseRows, Rows, matrix_of
 from monode_mpi.data.shapes.examples import Examples, needed_columns
+from monode_mpi.data.shapes.weights import read_weights
 from monode_mpi.data.sites.profiles import TRUTH_OF, Matching, key_of
 from monode_mpi.data.sites.schema import Schema
 
@@ -42,6 +43,8 @@ def encode_examples(
         own = list(map(_as_present, features, columns)) if only_own else features
         dataset = encode(own, columns, len(labels))
     dataset = replace(dataset, label_names=classes, label_name=schema.label.name or None)
+    if examples.weights:
+        dataset = replace(dataset, weights=read_weights(examples.weights))
     return dataset.with_labels(labels), features
 
 

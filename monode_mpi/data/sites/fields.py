@@ -23,7 +23,7 @@ class Field:
     # What each site calls it, if it has it.
     names: list[str | None]
     cells: Counter[str]
-    # "number", or a key of `schema.REMARKS`. None while that hangs on how often its cells repeat.
+    # "number", "unlabelled" or a key of `schema.REMARKS`. None until its cells are tallied.
     kind: str | None = None
     style: str | None = None
     matching: Matching = "value"

@@ -9,48 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Array, Indices, Mask, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
-from monode_mpi.data.dataset import Dataset, Feature
+from monode_mpi.data.dataset import Dataset, Feature, places_of
 from monode_mpi.data.rows import DenseRows, Rows, matrix_of
+from monode_mpi.data.sites.moments import Moments, merged_ids, pooled_moments, ratio
 
 INTERCEPT = "(intercept)"
-# Sums of squares must not overflow.
-LARGEST = 1e140
 ARRAYS = ("means", "centres", "scales")
-
-
-class Moments(NamedTuple):
-    """Of each feature, and last of the label, over the rows of one site."""
-
-    ids: Sequence[str] | range
-    rows: int
-    # Rows of: missing cells, cells that are not zero, the sum, and the squares around the mean.
-    sums: Matrix
-
-    @classmethod
-    def of(cls, dataset: Dataset) -> Moments:
-        rows, width = dataset.rows, len(dataset.ids)
-        sums = np.zeros((4, width + 1))
-        for values in (rows.values, rows.labels):
-            if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > LARGEST:
-                at = int((np.abs(values) > LARGEST).argmax())
-                name = "the label" if values is rows.labels else dataset.ids[rows.columns[at]]
-                raise InputError(f"the value {values[at]:g} of {name} is too large; rescale it")
-
-        for part in rows.chunks():
-            is_missing = np.isnan(part.values)
-            known = np.where(is_missing, 0, part.values)
-            sums[:3, :-1] += [part.column_sums(x, width) for x in (is_missing, known != 0, known)]
-        means = sums[2] / np.maximum(1, len(rows) - sums[0])
-        for part in rows.chunks():
-            deviations = part.values - part.by_entry(means[:-1])
-            deviations[np.isnan(deviations) | (part.values == 0)] = 0
-            sums[3, :-1] += part.column_sums(deviations**2, width)
-        sums[3] += (len(rows) - sums[0] - sums[1]) * means**2  # For the zeros.
-        sums[1:, -1] = len(rows), rows.labels.sum(), rows.labels.var() * len(rows)
-        return cls(dataset.ids, len(rows), sums)
 
 
 @dataclass(frozen=True)
@@ -154,16 +120,17 @@ def prepare(
     adds_intercept: bool,
     notes: list[str],
 ) -> Preparation:
-    ids, rows = _merged_ids(sites), sum(site.rows for site in sites)
-    pooled = _pooled(sites, ids)
+    ids, rows = merged_ids(sites), sum(site.rows for site in sites)
+    pooled = pooled_moments(sites, ids)
     missing, filled, means, deviations = pooled[:, :-1]
     if missing.any():
-        gaps, names = counted(int(missing.sum()), "missing cell"), compress(ids, missing > 0)
+        gaps = counted(sum(site.missing_cells for site in sites), "missing cell")
+        names = compress(ids, missing > 0)
         notes.append(f"filled in {gaps} with the column's mean: {abridged(names)}")
     # A feature that is mostly zero is not centred, and so stays sparse.
     is_centred = standardizes & (2 * (filled + missing) >= rows)
     # A rare feature would otherwise become huge wherever it does occur.
-    typical = np.sqrt((deviations**2 + means**2) * rows / np.maximum(filled, 1))
+    typical = np.sqrt(ratio((deviations**2 + means**2) * rows, filled))
     scales = np.maximum(deviations, typical / 4 * (16 * filled < rows))
     scales = np.where(standardizes & (deviations > 1e-12 * np.abs(means)), scales, 1.0)
     label_mean, label_deviation = pooled[2:, -1].tolist()
@@ -177,38 +144,6 @@ def penalty_units(sites: Sequence[Moments], preparation: Preparation, is_measure
 
     A measure is penalized as if it had been standardized in full, however seldom it is not zero.
     """
-    _, _, means, deviations = _pooled(sites, preparation.ids)[:, :-1]
+    _, _, means, deviations = pooled_moments(sites, preparation.ids)[:, :-1]
     units = np.where(is_measured, deviations / preparation.scales, 1.0)
     return np.where(deviations > 1e-12 * np.abs(means), units, 0.0)
-
-
-def _pooled(sites: Sequence[Moments], ids: Sequence[str] | range) -> Matrix:
-    """Over all sites: missing cells, filled cells, the mean and the deviation."""
-    total = np.zeros((4, len(ids) + 1))
-    places = [np.append(places_of(site.ids, ids), -1) for site in sites]
-    for site, at in zip(sites, places, strict=True):
-        total[:, at] += site.sums
-    known = np.maximum(1, sum(site.rows for site in sites) - total[0])
-    means = total[2] / known
-    for site, at in zip(sites, places, strict=True):
-        own_known, own_sums = np.full(len(known), float(site.rows)), np.zeros(len(known))
-        own_known[at] -= site.sums[0]
-        own_sums[at] = site.sums[2]
-        total[3] += own_known * (own_sums / np.maximum(1, own_known) - means) ** 2
-    return np.array([total[0], total[1], means, np.sqrt(total[3] / known)])
-
-
-def _merged_ids(sites: Sequence[Moments]) -> Sequence[str] | range:
-    ranges = [site.ids for site in sites if isinstance(site.ids, range)]
-    if len(ranges) == len(sites):
-        return range(min(ids.start for ids in ranges), max(ids.stop for ids in ranges))
-    return list(dict.fromkeys(str(name) for site in sites for name in site.ids))
-
-
-def places_of(ids: Sequence[str] | range, among: Sequence[str] | range) -> Indices:
-    """-1 for an id that is not there."""
-    if isinstance(ids, range) and isinstance(among, range):
-        places = np.arange(len(ids)) + (ids.start - among.start)
-        return np.where((places >= 0) & (places < len(among)), places, -1)
-    place = {str(name): j for j, name in enumerate(among)}
-    return np.array([place.get(str(name), -1) for name in ids], dtype=np.intp)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from monode_mpi.core.errors import require, suggestion
-from monode_mpi.core.words import abridged
+from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.files.table import Column
 from monode_mpi.data.shapes.examples import Examples, Wanted
 from monode_mpi.data.sites.fields import Field, name_categories, plain_kind, pooled, settle
@@ -35,12 +35,14 @@ class Agree(Protocol):
 class Schema(NamedTuple):
     features: list[Field]
     label: Field
+    warnings: Sequence[str] = ()
 
 
 class _Outline(NamedTuple):
     features: list[Profile] | None
     label: Profile
     found: dict[str, str]
+    only_unlabelled: Sequence[str]
 
 
 def decide_schema(
@@ -52,7 +54,9 @@ def decide_schema(
 
     def outline() -> _Outline:
         profiles = None if columns is None else [Profile.of(column) for column in columns]
-        return _Outline(profiles, Profile.of(examples.label), examples.found)
+        return _Outline(
+            profiles, Profile.of(examples.label), examples.found, examples.only_unlabelled
+        )
 
     def own_columns(kind: str | None) -> Iterator[tuple[int, Field, Column]]:
         for at, one in enumerate(fields):
@@ -87,11 +91,21 @@ def decide_schema(
         for kind, remark in REMARKS.items():
             if names := [one.name for one in features if one.kind == kind]:
                 notes.append(f"{remark}: {abridged(names)}")
-        return Schema(features, label)
+        return Schema(features, label, _of_unlabelled(features))
 
     fields = agree(outline, lambda outlines: _fields(outlines, wanted, notes))
     fields = agree(tallies, settled)
     return agree(spellings, named)
+
+
+def _of_unlabelled(features: list[Field]) -> list[str]:
+    names = [one.name for one in features if one.kind == "unlabelled"]
+    if not names:
+        return []
+    return [
+        f"nothing is learned from the {plural(len(names), 'column')} {abridged(names)}, filled "
+        "only in rows without a label; if one record spans several rows, give each row its values"
+    ]
 
 
 def _fields(outlines: list[_Outline], wanted: Wanted, notes: list[str]) -> list[Field]:
@@ -121,6 +135,9 @@ def _fields(outlines: list[_Outline], wanted: Wanted, notes: list[str]) -> list[
             one.span = None
         is_other = any(own and own.declared == "other" for own in profiles)
         one.kind = "other" if is_other else plain_kind(one)
+        pairs = zip(outlines, one.names, strict=True)
+        if one.kind == "empty" and any(name in site.only_unlabelled for site, name in pairs):
+            one.kind = "unlabelled"
         fields.append(one)
     label = pooled([site.label for site in outlines])
     label.declared = "label"
