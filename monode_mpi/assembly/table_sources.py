@@ -206,6 +206,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
         _names(settings.keep_columns) if recipe.tidies else [],
         drops_ids=recipe.tidies,
         pools_categories=site.conventions.pools_categories,
+        finds_repeated_ids=site.conventions.finds_repeated_ids,
         weight_column=settings.weight_column if recipe.label else None,
     )
     expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)

@@ -1,12 +1,14 @@
 """The conventions that a resumed run keeps from the release that began it."""
 
 from monode_mpi.assembly.site import CURRENT, Conventions
-from monode_mpi.compat.releases import RELEASE_0_2, Release
+from monode_mpi.compat.releases import RELEASE_0_3, Release
 
 
 def conventions_of(release: Release) -> Conventions:
-    if release > RELEASE_0_2:
+    if release > RELEASE_0_3:
         return CURRENT
+    if release == RELEASE_0_3:
+        return Conventions(finds_repeated_ids=False)
     from monode_mpi.compat.whitening import decorrelated
 
     return Conventions(
@@ -15,5 +17,6 @@ def conventions_of(release: Release) -> Conventions:
         has_larger_batches=False,
         reads_link_chances=False,
         pools_categories=False,
+        finds_repeated_ids=False,
         transform=decorrelated,
     )

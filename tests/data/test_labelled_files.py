@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -115,3 +116,10 @@ def test_sites_that_share_only_sums_standardize_as_one_table_would(seed, cut):
 def test_a_label_of_words_names_the_flag_that_chooses_another(tmp_path):
     with pytest.raises(InputError, match="is not a number; --label-column"):
         read(tmp_path, "a,colour\n1,red\n2,blue\n3,red\n", kind=targets)
+
+
+def test_an_id_that_several_rows_share_is_no_feature_but_a_few_codes_are():
+    rng = np.random.default_rng(0)
+    visits = {"record_id": np.arange(40).repeat(3), "ward_id": np.arange(120) % 4}
+    table = pd.DataFrame(visits | {"age": rng.normal(size=120), "y": rng.normal(size=120)})
+    assert list(load(targets, table, label_column="y").ids)[:2] == ["ward_id", "age"]

@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     # If not, every spelling is a category, however rare.
     pools_categories: bool = True
     weight_column: str | None = None
+    finds_repeated_ids: bool = True
 
 
 class Examples(NamedTuple):

@@ -15,6 +15,8 @@ from monode_mpi.data.sites.profiles import TRUTHS, Matching, Profile, Tally, key
 MOST_CATEGORIES = 1000
 # A category that occurs in fewer rows, over all sites, leaves its site only as a hash.
 LEAST_ROWS = 3
+# A column that is called an id and has more values names records. With fewer, it may be a scale.
+MOST_CODES = 10
 
 
 @dataclass
@@ -93,7 +95,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
         one.kind, one.categories = "text", list(counts)
     elif one.declared == "category" or (one.declared == "text" and not is_varied):
         _keep_common(one, counts, least, notes)
-    elif numbers and not strays and _is_id(one, numbers):
+    elif numbers and not strays and _is_id(one, numbers, wanted):
         one.kind = "id" if wanted.drops_ids else "kept id"
     elif (numbers and not strays) or _are_slips(one, strays, len(numbers), len(words)):
         one.kind = "number"  # The site that has the first slip names it.
@@ -146,12 +148,13 @@ def _may_name_rows(one: Field) -> bool:
     return is_id_name(one.name) or (count >= 30 and (is_serial or is_code))
 
 
-def _is_id(one: Field, numbers: Counter[bytes]) -> bool:
+def _is_id(one: Field, numbers: Counter[bytes], wanted: Wanted) -> bool:
     if not _may_name_rows(one):
         return False
     repeats = numbers.total() / len(numbers)
     if is_id_name(one.name):
-        return len(numbers) > 2 and repeats < 2
+        names_records = wanted.finds_repeated_ids and len(numbers) > MOST_CODES
+        return names_records or (len(numbers) > 2 and repeats < 2)
     return repeats == 1
 
 
