@@ -130,7 +130,7 @@ def _launch(settings: Settings, quiet: bool) -> Path:
                 step, horizon = (int(number.replace(",", "")) for number in place.groups())
                 progress = progress or held.enter_context(closing(Progress(horizon, lambda: quiet)))
                 progress.update(step)
-            elif line.startswith("note: ") and not quiet:
+            elif line.startswith(("note: ", "read as: ")) and not quiet:
                 say(line.rstrip())
         status = job.wait()
     folder = Path(settings.out or "").expanduser()

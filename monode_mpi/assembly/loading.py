@@ -3,7 +3,7 @@
 import pkgutil
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ SOURCES = {
     "ratings": "rating_sources:ratings",
     "covers": "rating_sources:covers",
     "cascades": "rating_sources:cascades",
-    "distances": "rating_sources:distances",
+    "distances": "distance_sources:distances",
     "examples": "table_sources:examples",
     "signed examples": "table_sources:signed_examples",
     "classes": "table_sources:classes",
@@ -46,6 +46,22 @@ class Share(NamedTuple):
     @property
     def total_rows(self) -> int:
         return int(self.rows_by_agent.sum())
+
+
+class _Holding(NamedTuple):
+    """What a holder of rows tells the root."""
+
+    rows: int
+    held_out_rows: int
+    checksum: str
+    # Of the files as they are stored, or else of the rows' numbers in memory.
+    size: int
+
+    @classmethod
+    def of(cls, loaded: Loaded[object], site: Site) -> Self:
+        training, held_out = loaded.training.rows, loaded.held_out.rows
+        size = site.stored_bytes() or training.values.nbytes + held_out.values.nbytes
+        return cls(len(training), len(held_out), site.checksum(), size)
 
 
 def load_share(kind: str, site: Site, batch_size: int, team: Team) -> Share:
@@ -104,7 +120,7 @@ def _all_shares(
     require(len(training.ids), "the data has no features")
     parts = split_rows(training, settings.split, agents, batch_size, settings.seed)
     counts = np.array(list(map(len, parts)))
-    whole = _share(loaded, site, counts, site.checksum(), _size(loaded, site))
+    whole = _share(loaded, site, counts, [_Holding.of(loaded, site)])
     bare = replace(training, ids=range(len(training.ids)), titles={}, times=None)
     none_held_out = bare.take(np.arange(0))
 
@@ -120,29 +136,23 @@ def _all_shares(
 def _own_share(loaded: Loaded[object], site: Site, team: Team) -> Share:
     own, settings = loaded.training, site.settings
     (order,) = split_rows(own, settings.split, agents=1, batch_size=1, seed=settings.seed)
-    reports = team.gather((len(own.rows), team.on_each(site.checksum), _size(loaded, site)))
-    counts = team.broadcast(np.array([rows for rows, _, _ in reports]))
-    checksum = " ".join(checksum for _, checksum, _ in reports)
-    share = _share(loaded, site, counts, checksum, sum(size for _, _, size in reports))
-    return share._replace(dataset=own.take(order))
+    holdings = team.gather(team.on_each(lambda: _Holding.of(loaded, site)))
+    counts = team.broadcast(np.array([holding.rows for holding in holdings]))
+    return _share(loaded, site, counts, holdings)._replace(dataset=own.take(order))
 
 
-def _share(loaded: Loaded[object], site: Site, counts: Indices, checksum: str, size: int) -> Share:
+def _share(loaded: Loaded[object], site: Site, counts: Indices, holdings: list[_Holding]) -> Share:
     name, rows = name_of(site.settings.data) or f"synthetic {loaded.content}", int(counts.sum())
     facts = {
         "description": f"{name} ({rows:,} {loaded.unit})",
         "synthetic": site.settings.data is None,
-        "checksum": checksum,
+        "checksum": " ".join(holding.checksum for holding in holdings),
         "rows": rows,
-        "bytes": size,
+        "bytes": sum(holding.size for holding in holdings),
     }
     training, held_out, unit, _, shared = loaded
+    if site.reading and site.data is not None:
+        read = sum(holding.rows + holding.held_out_rows for holding in holdings)
+        weights = "" if training.weights is None else f", weighted by {site.settings.weight_column}"
+        facts["read_as"] = site.reading.phrase(read, len(training.ids)) + weights
     return Share(training, held_out, shared, counts, unit, bool(site.team), facts)
-
-
-def _size(loaded: Loaded[object], site: Site) -> int:
-    """Of the files as they are stored, or else of the rows' numbers in memory."""
-    return (
-        site.stored_bytes()
-        or loaded.training.rows.values.nbytes + loaded.held_out.rows.values.nbytes
-    )

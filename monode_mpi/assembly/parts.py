@@ -13,6 +13,7 @@ from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.assembly.workload import Workload, build_workload
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import InputError, require
+from monode_mpi.core.words import merged_notes
 from monode_mpi.mpi.team import Team
 from monode_mpi.network.neighbours import Network
 from monode_mpi.settings.declarations import Settings, name_of
@@ -55,12 +56,15 @@ def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) ->
     agent = team.on_each(lambda: build_agent(settings, workload, network))
     is_global = settings.evaluate == "global" and workload.horizon > 0
     require_memory(estimate_bytes(agent, network, is_global), team)
-    notes = team.gather([*graph_notes, *workload.notes, *workload.problem.cautions])
+    own_notes = [*graph_notes, *workload.notes, *workload.problem.cautions]
+    reports = team.gather((own_notes, workload.site_data.file))
     described = None
     if topology:
         from monode_mpi.assembly.description import describe_run
 
-        described = describe_run(settings, topology, workload, agent, team, list(chain(*notes)))
+        by_site, files = zip(*reports, strict=True)
+        notes = merged_notes(chain(*by_site), files)
+        described = describe_run(settings, topology, workload, agent, team, notes)
     if network.outlives_agents:  # Any agent may come to be the root, and write the result.
         problem = workload.problem
         known = {name: getattr(problem, name) for name in ("ids", "titles", "warnings")}

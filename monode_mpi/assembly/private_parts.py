@@ -7,7 +7,7 @@ from monode_mpi.assembly.loading import own_files
 from monode_mpi.assembly.parts import root_graph
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.vectors import Vector
-from monode_mpi.core.words import spelled
+from monode_mpi.core.words import counted, spelled
 from monode_mpi.mpi.team import Team
 from monode_mpi.network.neighbours import Network
 from monode_mpi.privacy.accounting import budget
@@ -126,6 +126,8 @@ def _described(
             "synthetic": False,
             "checksum": None,
             "rows": rows,
+            "read_as": f"{rows:,} rows of {counted(len(schema.features), 'feature')} and a label "
+            f"({schema.label.name})",
         },
         idle_settings=[name for name in RULES if name not in ALLOWED],
         notes=notes,

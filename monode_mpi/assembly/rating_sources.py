@@ -1,26 +1,25 @@
 """Ratings, and rows that are like them: how each kind is read or made up, and agreed on."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from monode_mpi.assembly.catalogue import compare_values, in_one_catalogue, named_columns, weighted
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.words import abridged
-from monode_mpi.data.dataset import Dataset, merge_items, packed_ids, spelled_alike, unpacked_ids
-from monode_mpi.data.sites.savings import DistanceProfile, Savings
-from monode_mpi.data.sites.scales import Scales
-from monode_mpi.settings.declarations import Settings
+from monode_mpi.data.dataset import (
+    Dataset,
+    Named,
+    Reading,
+)
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
 
 def ratings(site: Site) -> Loaded[None]:
-    parts = _in_one_catalogue(site, site.each(lambda: _read_ratings(site)))
-    _compare_values(site, parts[0], "of ratings")
+    parts = in_one_catalogue(site, site.each(lambda: _read_ratings(site)))
+    compare_values(site, parts[0], "of ratings")
 
     def decide(lowest: list[float]) -> float:
         if min(lowest) < 0:
@@ -36,7 +35,7 @@ def ratings(site: Site) -> Loaded[None]:
             replace(part.rows, values=(part.rows.values + shift).clip(min=0)) for part in parts
         ]
         parts = [replace(part, rows=rows) for part, rows in zip(parts, shifted, strict=True)]
-    training, held_out = _weighted(site, parts)
+    training, held_out = weighted(site, parts)
     return Loaded(training, held_out, "users", "ratings", None)
 
 
@@ -60,40 +59,8 @@ def covers(site: Site) -> Loaded[None]:
         return neighbourhoods(graph, settings.weight_column), "nodes"
 
     whole, unit = site.each(read)
-    training, held_out = _weighted(site, _in_one_catalogue(site, whole))
+    training, held_out = weighted(site, in_one_catalogue(site, whole))
     return Loaded(training, held_out, unit, "graph", None)
-
-
-def distances(site: Site) -> Loaded[Savings]:
-    """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
-    parts = _in_one_catalogue(site, site.each(lambda: _read_distances(site)))
-    _compare_values(site, parts[0], "of distances")
-    within = site.settings.within
-
-    def report() -> tuple[DistanceProfile, int]:
-        rows = parts[0].rows
-        reached = rows if within is None else rows.keep(rows.values <= within)
-        return DistanceProfile.of(*parts), int((reached.lengths == 0).sum())
-
-    def decide(reports: list[tuple[DistanceProfile, int]]) -> Savings:
-        savings = Savings.agreed([profile for profile, _ in reports])
-        if within is None:
-            site.notes.append(savings.note())
-        if lonely := sum(count for _, count in reports):
-            reach = "listed" if within is None else f"within {within:g}, and cannot be covered"
-            site.notes.append(f"of the points, {lonely:,} have no site {reach}")
-        return savings
-
-    def rated(part: Dataset) -> Dataset:
-        rows = part.rows
-        if within is None:
-            return replace(part, rows=savings.ratings(rows), distances=rows)
-        ones = replace(rows, values=np.ones(len(rows.values)))
-        return replace(part, rows=ones.keep(rows.values <= within))
-
-    savings = site.agree(report, decide)
-    training, held_out = _weighted(site, [rated(part) for part in parts])
-    return Loaded(training, held_out, "points", "distances", savings)
 
 
 def cascades(site: Site) -> Loaded[int | None]:
@@ -101,7 +68,7 @@ def cascades(site: Site) -> Loaded[int | None]:
 
     def sample() -> Dataset:
         from monode_mpi.data.shapes.cascades import chance_column, reverse_reachable_sets
-        from monode_mpi.data.shapes.covers import link_columns
+        from monode_mpi.data.shapes.covers import link_columns, reading_of
 
         graph, rng = _read_graph(site), generator(site.settings.seed, Purpose.CASCADES, site.rank)
         with blaming(site.source or "the graph"):
@@ -115,52 +82,20 @@ def cascades(site: Site) -> Loaded[int | None]:
             if column is not None:
                 chance = f"in its column {column} (see --probability-column)"
             site.notes.append(f"a link passes with the chance {chance}")
-            return reverse_reachable_sets(graph, site.settings.cascades, rng, column)
+            sets = reverse_reachable_sets(graph, site.settings.cascades, rng, column)
+        nodes = reading_of(graph).phrase(len(graph))
+        return replace(sets, reading=Reading(Named("sampled cascade"), f"over the {nodes}"))
 
-    training, held_out = _in_one_catalogue(site, site.each(sample))
+    training, held_out = in_one_catalogue(site, site.each(sample))
     # With a graph for each site, a share of the nodes is no one number of them.
     nodes = None if site.team else len(training.ids)
     return Loaded(training, held_out, "sampled cascades", "graph", nodes)
-
-
-def _weighted(site: Site, parts: list[Dataset]) -> list[Dataset]:
-    """A weight scales its row's ratings."""
-
-    def scaled(part: Dataset) -> Dataset:
-        if (weights := part.weights_to_apply) is None:
-            return part
-        values = part.rows.values * weights.repeat(part.rows.lengths)
-        return replace(part, rows=replace(part.rows, values=values), holds_weights=True)
-
-    return [scaled(part) for part in site.with_mean_weights(parts)]
-
-
-def _compare_values(site: Site, dataset: Dataset, name: str) -> None:
-    site.compare_scales(lambda: Scales.of([name], dataset.rows.values[:, None]), may_shift=False)
 
 
 def _note_unused(site: Site, holders: str, names: list[str], remedy: str) -> None:
     if names:
         origin = site.source or "the graph"
         site.notes.append(f"{origin}: not used, of its {holders}: {abridged(names)}; {remedy}")
-
-
-def _named_columns(settings: Settings) -> dict[str, str | None]:
-    roles = ("user", "item", "rating", "weight")
-    return {role: getattr(settings, f"{role}_column") for role in roles}
-
-
-def _read_distances(site: Site) -> Dataset:
-    settings = site.settings
-    if site.data is None:
-        from monode_mpi.data.synthetic import synthetic_distances
-
-        return synthetic_distances(settings.seed, settings.dimension)
-
-    from monode_mpi.data.shapes.distances import DISTANCES, read_distances
-
-    require(settings.layout != "graph", "--layout graph is for --problem coverage")
-    return read_distances(site.open(DISTANCES), _named_columns(settings), settings.layout)
 
 
 def _read_ratings(site: Site) -> Dataset:
@@ -175,7 +110,7 @@ def _read_ratings(site: Site) -> Dataset:
     from monode_mpi.data.shapes.titles import read_titles
 
     require(settings.layout != "graph", "--layout graph is for --problem coverage")
-    named = _named_columns(settings)
+    named = named_columns(settings)
     if settings.split == "time":
         named["time"] = settings.time_column
     opened = site.open(expected_ratings(named), USUAL_FILES)
@@ -195,24 +130,3 @@ def _read_graph(site: Site) -> Any:
         return as_graph(site.data)
     opened = site.open(LINKS, may_be_graph=True)
     return as_graph(read_graph(opened, site.settings.directed, keeps_columns=True))
-
-
-def _in_one_catalogue(site: Site, whole: Dataset) -> list[Dataset]:
-    """The rows to learn from and those held out, over the items of all sites."""
-
-    def merged(catalogues: list[Sequence[str] | range]) -> Sequence[str] | range:
-        ids = merge_items(catalogues) if len(catalogues) > 1 else catalogues[0]
-        if alike := spelled_alike(ids):
-            site.notes.append(
-                f"these ids differ only in spelling, and are different items: {abridged(alike, 4)}"
-            )
-        return ids
-
-    def decide(reports: list[tuple[Any]]) -> tuple[Any]:
-        return (packed_ids(merged([unpacked_ids(own) for (own,) in reports])),)
-
-    if site.team:  # An array is packed for the wire only inside another object.
-        ids = unpacked_ids(*site.agree(lambda: (packed_ids(whole.ids),), decide))
-    else:
-        ids = merged([whole.ids])
-    return [part.with_catalogue(ids) for part in site.hold_out(whole)]

@@ -12,7 +12,7 @@ import numpy as np
 from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, plural, who
-from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.dataset import Dataset, Reading
 from monode_mpi.data.sites.splits import hold_out
 from monode_mpi.mpi.team import Team
 from monode_mpi.settings.declarations import DOWNLOADS, Settings
@@ -76,6 +76,7 @@ class Site:
     sources: list[Source] = field(default_factory=list)
     # Waits until it is known.
     checksum: Callable[[], str] = str
+    reading: Reading | None = None
 
     def each(self, task: Callable[[], T]) -> T:
         """If it fails at one site, it fails at all."""
@@ -184,7 +185,7 @@ class Site:
         return sum(map(stored_size, self.sources))
 
     def hold_out(self, whole: Dataset) -> tuple[Dataset, Dataset]:
-        settings = self.settings
+        settings, self.reading = self.settings, whole.reading
         if self.source:
             from concurrent.futures import ThreadPoolExecutor
 

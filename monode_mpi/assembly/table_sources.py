@@ -15,7 +15,7 @@ from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data import synthetic
-from monode_mpi.data.dataset import Candidates, Dataset, Feature
+from monode_mpi.data.dataset import Candidates, Dataset, Feature, Named, Reading
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.locating import locate
 from monode_mpi.data.files.missing_codes import likely_code, without_codes
@@ -219,9 +219,18 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     whole, features = site.each(
         lambda: encode_examples(read.pop(), schema, site.rank, not wanted.pools_categories)
     )
+    whole = replace(whole, reading=_reading(whole, features, wanted))
     training, held_out = site.with_mean_weights(site.hold_out(whole))
     id_columns = [feature.name for feature in schema.features if feature.kind == "id"]
     return _Encoded(training, held_out, features, id_columns)
+
+
+def _reading(whole: Dataset, features: list[Feature], wanted: Wanted) -> Reading:
+    names = [feature.name for feature in features]
+    relation = "of " + Named("feature", abridged(names, 4)).counted(len(names or whole.ids))
+    if wanted.label:
+        relation += f" and a label ({whole.label_name or 'the first on each line'})"
+    return Reading(Named("row"), relation)
 
 
 def _changed(loaded: Loaded[Agreed], change: Callable[[Dataset], Dataset]) -> Loaded[Agreed]:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TextIO
 
 
@@ -71,3 +71,15 @@ def in_units(size: float) -> str:
     if size < 1e7:
         return f"{size / 1e6:.1f} MB"
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
+
+
+def merged_notes(notes: Iterable[str], files: Collection[str | None]) -> list[str]:
+    """A note that the files of several sites have alike is given once."""
+    files_of: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        file, _, remark = note.partition(": ")
+        if file in files:
+            files_of.setdefault(remark, []).append(file)
+        else:
+            files_of.setdefault(note, [])
+    return [f"{abridged(own, 3)}: {remark}" if own else remark for remark, own in files_of.items()]

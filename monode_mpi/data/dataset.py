@@ -13,10 +13,34 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Indices, Matrix, Vector
+from monode_mpi.core.words import counted
 from monode_mpi.data.rows import Rows
 
 # MovieLens 32M has 87,585 movies.
 MAX_DIMENSION = 10_000_000
+
+
+class Named(NamedTuple):
+    """What the rows or the items are called, and the column that they come from, if any."""
+
+    noun: str
+    column: str = ""
+
+    def counted(self, count: int | None) -> str:
+        nouns = f"{self.noun}s" if count is None else counted(count, self.noun)
+        return f"{nouns} ({self.column})" if self.column else nouns
+
+
+class Reading(NamedTuple):
+    """What a file was taken for, as in "120 baskets (Transaction) of 6 items (Item)"."""
+
+    rows: Named
+    relation: str
+    items: Named | None = None
+
+    def phrase(self, rows: int | None = None, items: int | None = None) -> str:
+        phrase = f"{self.rows.counted(rows)} {self.relation}"
+        return f"{phrase} {self.items.counted(items)}" if self.items else phrase
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +66,13 @@ class Dataset:
     holds_weights: bool = False
     # If the ratings were made from distances, those.
     distances: Rows | None = None
+    # Only the whole of a file has these. Without ids, its rows go by their numbers from 1.
+    reading: Reading | None = None
+    row_ids: Sequence[str] | None = None
+
+    @property
+    def row_names(self) -> Sequence[str]:
+        return self.row_ids or [str(number) for number in range(1, 1 + len(self.rows))]
 
     @property
     def row_weights(self) -> Vector:
@@ -82,7 +113,7 @@ class Dataset:
         times = None if self.times is None else self.times[chosen]
         weights = None if self.weights is None else self.weights[chosen]
         taken = self._with_rows(lambda rows: rows.take(chosen))
-        return replace(taken, times=times, weights=weights)
+        return replace(taken, times=times, weights=weights, reading=None, row_ids=None)
 
     def with_labels(self, labels: Vector) -> Dataset:
         return replace(self, rows=self.rows.with_labels(labels))

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from monode_mpi.core.words import abridged, counted, spelled
+from monode_mpi.core.words import counted, merged_notes, spelled
 from monode_mpi.reporting import answer_sections, curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.traffic_figure import draw_traffic
@@ -25,6 +25,8 @@ def report_run(folder: Path, out: Path) -> Path:
         out, summary_text.title(summary).replace(config["problem"], Path(config["problem"]).name)
     )
     page.paragraph(summary_text.headline(summary))
+    if read_as := summary["data"].get("read_as"):
+        page.paragraph(f"The data was read as {read_as}.")
     if sentences := summary_text.worth(summary):
         page.paragraph(" ".join(sentences))
     for remark in summary_text.remarks(summary):
@@ -32,7 +34,8 @@ def report_run(folder: Path, out: Path) -> Path:
     page.table(
         (label.replace("  ", "\u2003"), text) for label, text in summary_text.key_figures(summary)
     )
-    for note in _merged(summary["notes"], summary.get("sites") or []):
+    files = [site["file"] for site in summary.get("sites") or () if site]
+    for note in merged_notes(summary["notes"], files):
         page.paragraph(f"Note: {note}.")
     with style.house_style():
         if summary["recommendations"]:
@@ -52,19 +55,6 @@ def report_run(folder: Path, out: Path) -> Path:
         [*summary["versions"].items(), ("data checksum", summary["data"]["checksum"] or "none")]
     )
     return page.write()
-
-
-def _merged(notes: list[str], sites: list[Any]) -> list[str]:
-    """A note that the files of several sites have alike is given once."""
-    files = {site["file"] for site in sites if site}
-    files_of: dict[str, list[str]] = {}
-    for note in dict.fromkeys(notes):
-        file, _, remark = note.partition(": ")
-        if file in files:
-            files_of.setdefault(remark, []).append(file)
-        else:
-            files_of.setdefault(note, [])
-    return [f"{abridged(own, 3)}: {remark}" if own else remark for remark, own in files_of.items()]
 
 
 def _sites(page: Page, summary: dict[str, Any]) -> None:

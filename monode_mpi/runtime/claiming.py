@@ -24,5 +24,8 @@ def claim(
     if is_finished:
         progress.say(f"The run in {folder} is already finished.")
     else:
-        progress.say(headline(description), *(f"note: {note}" for note in description["notes"]))
+        progress.say(headline(description))
+        if read_as := description["data"].get("read_as"):
+            progress.say(f"read as: {read_as}")
+        progress.say(*(f"note: {note}" for note in description["notes"]))
     return folder, is_finished

@@ -120,6 +120,9 @@ class Table:
         is_place = choice.isdecimal() and 1 <= int(choice) <= len(self.names)
         return exact or found or ([int(choice) - 1] if is_place else [])
 
+    def title(self, place: int) -> str:
+        return self.names[place] if self.has_header else f"column {place + 1}"
+
     def without(self, places: Collection[int]) -> "Table":
         kept = [place for place in range(len(self.names)) if place not in places]
 

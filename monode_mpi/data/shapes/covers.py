@@ -9,8 +9,8 @@ import numpy as np
 
 from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Indices
-from monode_mpi.core.words import abridged
-from monode_mpi.data.dataset import Dataset, id_order
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.dataset import Dataset, Named, Reading, id_order
 from monode_mpi.data.rows import Rows
 
 NODES = 1000
@@ -58,7 +58,13 @@ def neighbourhoods(graph: Any, weight: str | None = None) -> Dataset:
     pairs = np.append(
         sources.row_of_entry() * count + sources.columns, np.arange(count) * (count + 1)
     )
-    return Dataset(rows_of(np.sort(pairs), count, count), names, weights=weights)
+    rows = rows_of(np.sort(pairs), count, count)
+    return Dataset(rows, names, weights=weights, reading=reading_of(graph), row_ids=names)
+
+
+def reading_of(graph: Any) -> Reading:
+    links = counted(len(graph.edges), "one-way link" if graph.is_directed() else "link")
+    return Reading(Named("node"), f"of a graph with {links}")
 
 
 def synthetic_graph(seed: int, nodes: int | None) -> Any:

@@ -12,9 +12,10 @@ from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import has_words, read_numbers, rough_numbers
 from monode_mpi.data.files.table import Column, Expected, Table, is_id_name, name_key
 from monode_mpi.data.rows import Rows
+from monode_mpi.data.shapes import terms
 from monode_mpi.data.shapes.pairs import ELEMENT_NAMES, SET_NAMES
 from monode_mpi.data.shapes.rating_matrix import has_row_names, read_cells
-from monode_mpi.data.shapes.ratings import Terms, read_list
+from monode_mpi.data.shapes.ratings import read_list
 from monode_mpi.data.shapes.weights import WEIGHT_NAMES, weight_place, without_weights
 
 # By the roles that --user-column, --item-column and --rating-column name.
@@ -26,7 +27,6 @@ NAMES = {
         *("duration", "impact", "cost", "length", "distancekm", "distancem", "seconds"),
     ),
 }
-TERMS = Terms("point", "site", "distance", np.fmin, "shortest")
 DISTANCES = Expected(names=[name for names in NAMES.values() for name in names])
 
 
@@ -37,12 +37,15 @@ def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout
     is_untold = layout != "list" and not any(named.values())
     if isinstance(opened, Grid) and is_untold and (layout == "matrix" or not _is_listing(opened)):
         rows = Rows.joined([opened.rows])  # Unlike `sparse`, this keeps the zeros.
-        return _checked(opened, Dataset(rows.keep(~np.isnan(rows.values)), opened.ids))
+        listed = rows.keep(~np.isnan(rows.values))
+        return _checked(
+            opened, Dataset(listed, opened.ids, reading=terms.DISTANCES.matrix_reading())
+        )
     table = opened.as_table() if isinstance(opened, Grid) else opened
     bare = without_weights(table, named["weight"])
     is_told = any(named[role] for role in NAMES) or layout == "list"
     if layout != "matrix" and (is_told or _is_list(bare)):
-        dataset = read_list(table, _places(table, named), TERMS, _distances)
+        dataset = read_list(table, _places(table, named), terms.DISTANCES, _distances)
         is_listed = ~np.isnan(dataset.rows.values)
         if gaps := np.count_nonzero(~is_listed):
             table.file.note(
@@ -56,7 +59,11 @@ def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout
     shape = f"{counted(len(lengths), 'point')} by {counted(len(cells.ids), 'site')}"
     table.file.note(f"read as a matrix of {shape}; if that is wrong, give --layout list")
     rows = Rows.from_lengths(lengths, site, cells.matrix[point, site])
-    return _checked(table, Dataset(rows, cells.ids, weights=cells.weights))
+    reading = terms.DISTANCES.matrix_reading(cells.is_transposed)
+    dataset = Dataset(
+        rows, cells.ids, weights=cells.weights, reading=reading, row_ids=cells.row_ids
+    )
+    return _checked(table, dataset)
 
 
 def _distances(column: Column) -> Vector:

@@ -4,21 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from monode_mpi.data.dataset import Dataset
+from monode_mpi.core.words import abridged
+from monode_mpi.data.dataset import Dataset, Named, Reading
 from monode_mpi.data.files.matrices import Grid
-from monode_mpi.data.files.spellings import has_words, rough_numbers
-from monode_mpi.data.files.table import Expected, Table
+from monode_mpi.data.files.spellings import has_words, rough_numbers, words_of
+from monode_mpi.data.files.table import Expected, Table, name_key
 from monode_mpi.data.shapes.graphs import link_ends
+from monode_mpi.data.shapes.rating_columns import BASKET_NAMES, USUAL_NAMES
 from monode_mpi.data.shapes.rating_matrix import has_row_names
 from monode_mpi.data.shapes.ratings import read_ratings
-from monode_mpi.data.shapes.weights import without_weights
+from monode_mpi.data.shapes.weights import WEIGHT_NAMES, without_weights
 
 ELEMENT_NAMES = (
     *("element", "elementid", "point", "pointid"),
     *("user", "userid", "customer", "location"),
 )
 SET_NAMES = ("set", "setid", "sensor", "sensorid", "item", "itemid", "site", "facility")
-PAIRS = Expected(names=ELEMENT_NAMES + SET_NAMES)
+PRODUCT_NAMES = ("product", "productid", "sku", "stockcode", "itemdescription", "itemname", "items")
+PAIRS = Expected(names=ELEMENT_NAMES + SET_NAMES + BASKET_NAMES + PRODUCT_NAMES)
+# Columns that are never guessed to hold the element or the set.
+OTHER_NAMES = (*USUAL_NAMES["time"], *USUAL_NAMES["rating"], *WEIGHT_NAMES, "price", "distance")
 
 
 def read_pairs(
@@ -29,14 +34,15 @@ def read_pairs(
     if isinstance(opened, Grid):
         if layout == "auto" and len(opened.rows) == len(opened.ids):
             return None
-        return _with_ones(
+        return _as_covers(
             read_ratings(opened, {"user": None, "item": None, "weight": weight}, layout)
         )
     if not isinstance(opened, Table):
         return None
     if layout == "matrix" or (is_open and _is_matrix(without_weights(opened, weight))):
-        return _with_ones(read_ratings(opened, {"weight": weight}, "matrix"))
-    elements, sets = opened.find(ELEMENT_NAMES), opened.find(SET_NAMES)
+        return _as_covers(read_ratings(opened, {"weight": weight}, "matrix"))
+    elements = opened.find(ELEMENT_NAMES + BASKET_NAMES)
+    sets = opened.find(SET_NAMES + PRODUCT_NAMES)
     if is_open and not (sets or _has_two_kinds(opened)):
         return None
     if not (element or item or elements or sets):
@@ -44,10 +50,42 @@ def read_pairs(
             "taken as pairs of an element and a set that covers it, in that order; --user-column "
             "and --item-column name the two, and --layout graph reads a graph"
         )
-    first = elements[0] if elements else int(sets[:1] == [0])
-    second = sets[0] if sets else int(first == 0)
-    named = {"user": element or str(first + 1), "item": item or str(second + 1), "rating": "none"}
-    return read_ratings(opened, named | {"weight": weight}, "list")
+    if not (element or item or elements or sets):
+        element, item = "1", "2"
+    element = element or _usual(elements)
+    item = item or _usual(sets)
+    if not element:
+        element = _only_other(opened, [item, weight], "element", "--user-column")
+    if not item:
+        item = _only_other(opened, [element, weight], "set", "--item-column")
+    named = {"user": element, "item": item, "rating": "none", "weight": weight}
+    return _as_covers(read_ratings(opened, named, "list"))
+
+
+def _usual(places: list[int]) -> str | None:
+    return str(places[0] + 1) if places else None
+
+
+def _only_other(table: Table, taken: list[str | None], role: str, flag: str) -> str:
+    """The number of the one column that can hold the role. Without a header, it is the first."""
+    used = {place for choice in taken if choice for place in table.chosen(choice)}
+    spare = [place for place, name in enumerate(table.names) if name and place not in used]
+    if len(spare) > 1 and not table.is_unnamed:
+        fitting = [place for place in spare if _may_hold_ids(table, place)]
+        if len(fitting) != 1:
+            names = abridged(table.names[place] for place in spare)
+            raise table.error(f"cannot tell which of {names} holds the {role}; give {flag}")
+        spare = fitting
+    if not spare:
+        raise table.error(f"no column for the {role}; for one basket a line, give --layout baskets")
+    return str(spare[0] + 1)
+
+
+def _may_hold_ids(table: Table, place: int) -> bool:
+    column = table.head[place]
+    is_date = column.declared == "date" or bool(words_of(column, "date"))
+    has_fractions = (np.nan_to_num(rough_numbers(column)) % 1).any()
+    return not (is_date or has_fractions or name_key(table.names[place]) in OTHER_NAMES)
 
 
 def _is_matrix(table: Table) -> bool:
@@ -75,5 +113,11 @@ def _has_two_kinds(table: Table) -> bool:
     return not (left & right or {*table.names[:2]} & (left | right))
 
 
-def _with_ones(dataset: Dataset) -> Dataset:
-    return replace(dataset, rows=replace(dataset.rows, values=np.sign(dataset.rows.values)))
+def _as_covers(ratings: Dataset) -> Dataset:
+    assert ratings.reading and ratings.reading.items
+    rows, items = ratings.reading.rows.column, ratings.reading.items.column
+    reading = Reading(Named("element", rows), "to be covered by", Named("set", items))
+    if name_key(rows) in BASKET_NAMES:
+        reading = Reading(Named("basket", rows), "of", Named("item", items))
+    ones = replace(ratings.rows, values=np.sign(ratings.rows.values))
+    return replace(ratings, rows=ones, reading=reading)

@@ -10,11 +10,17 @@ from monode_mpi.data.files.spellings import has_words
 from monode_mpi.data.files.table import Expected, Table, is_id_name, name_key
 from monode_mpi.data.shapes.weights import weight_place
 
+BASKET_NAMES = (
+    *("transaction", "transactionid", "transactionno", "tid", "basket", "basketid", "order"),
+    *("orderid", "orderno", "ordernumber", "invoice", "invoiceno", "invoiceid", "receipt"),
+    *("receiptid", "receiptno", "billno", "cart", "cartid"),
+)
 # The order of the roles is that of MovieLens; the names are in order of preference.
 USUAL_NAMES = {
     "user": (
         *("userid", "user", "uid", "customerid", "customer", "reviewerid", "username"),
         *("visitorid", "memberid", "clientid", "reviewer", "useridx", "users"),
+        *BASKET_NAMES,
     ),
     "item": (
         *("movieid", "itemid", "movie", "item", "iid", "filmid", "film", "itemidx", "items"),

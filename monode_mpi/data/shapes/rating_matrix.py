@@ -20,6 +20,7 @@ from monode_mpi.data.files.table import Column, Table, is_id_name, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.examples import LABEL_NAMES
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES
+from monode_mpi.data.shapes.terms import RATINGS
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import WEIGHT_NAMES, read_weights, weight_place, without_weights
 
@@ -74,6 +75,7 @@ class Cells(NamedTuple):
     ids: list[str]
     weights: Vector | None
     is_transposed: bool
+    row_ids: list[str] | None
 
 
 def read_cells(
@@ -99,14 +101,16 @@ def read_cells(
     matrix = np.column_stack([read(column) for column in rated])
     ids = [plain_id(c.name) if table.has_header else str(n) for n, c in enumerate(rated, start=1)]
     is_transposed = has_labels and name_key(columns[0].name) in item_names
+    labels = columns[0]
+    row_ids = [labels.cell(row) for row in range(len(matrix))] if has_labels else None
     if is_transposed:
         if weight:
             raise table.error("its rows are the items, so --weight-column has nothing to weigh")
         codes, items = read_ids(columns[0], "the item")
-        matrix, ids = matrix.T, [items[code] for code in codes]
+        matrix, row_ids, ids = matrix.T, ids, [items[code] for code in codes]
     if len(set(ids)) < len(ids):
         raise table.error("two items have the same name")
-    return Cells(matrix, ids, weights, is_transposed)
+    return Cells(matrix, ids, weights, is_transposed, row_ids)
 
 
 def read_matrix(table: Table, weight: str | None) -> Dataset:
@@ -117,7 +121,7 @@ def read_matrix(table: Table, weight: str | None) -> Dataset:
         )
     has_labels = has_row_names(without_weights(table, weight))
     read = partial(read_numbers, what="the rating")
-    matrix, ids, weights, is_transposed = read_cells(
+    matrix, ids, weights, is_transposed, row_ids = read_cells(
         table, weight, has_labels, read, USUAL_NAMES["item"]
     )
     np.nan_to_num(matrix, copy=False)
@@ -132,7 +136,8 @@ def read_matrix(table: Table, weight: str | None) -> Dataset:
         f"read as a matrix of {len(matrix):,} users by {len(ids):,} items, with 0 or an empty cell "
         "for no rating; if that is wrong, give --layout list, or a --problem for features"
     )
-    return Dataset(Rows.from_dense(matrix), ids, weights=weights)
+    reading = RATINGS.matrix_reading(is_transposed)
+    return Dataset(Rows.from_dense(matrix), ids, weights=weights, reading=reading, row_ids=row_ids)
 
 
 def _is_jester(matrix: Matrix) -> bool:

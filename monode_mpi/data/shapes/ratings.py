@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,29 +10,17 @@ from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import read_ids, read_numbers, read_seconds
-from monode_mpi.data.files.table import Column, Table
+from monode_mpi.data.files.table import Column, Table, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES, find_roles
 from monode_mpi.data.shapes.rating_matrix import looks_like_matrix, read_matrix
+from monode_mpi.data.shapes.terms import RATINGS, Terms
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import read_weights, without_weights
 
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8
 NEGATIVE = "negative; choose --negative-ratings shift or --negative-ratings drop"
-
-
-class Terms(NamedTuple):
-    """What the columns of a list are called, and which value of a repeated pair is kept."""
-
-    user: str
-    item: str
-    value: str
-    keep: np.ufunc
-    kept: str
-
-
-RATINGS = Terms("user", "item", "rating", np.maximum, "highest")
 
 
 def read_ratings(
@@ -49,7 +36,8 @@ def read_ratings(
     weight = named.get("weight")
     if isinstance(opened, Grid) and layout != "list" and not weight:
         rows = opened.rows.sparse()
-        dataset = Dataset(rows.keep(~np.isnan(rows.values)), opened.ids)
+        rated = rows.keep(~np.isnan(rows.values))
+        dataset = Dataset(rated, opened.ids, reading=RATINGS.matrix_reading())
         if len(opened.ids) in (2, 3, 4) and layout == "auto" and len(rows) > 30:
             file.note(
                 "read as a matrix of users by items; --layout list reads a rating from each row"
@@ -132,11 +120,17 @@ def read_list(
     starts = np.searchsorted(pairs, np.arange(len(users.ids) + 1) * len(items.ids))
     pairs %= len(items.ids)
     rows = Rows(starts, pairs, ratings, np.zeros(len(users.ids)))
-    return Dataset(rows, items.ids, times=first_times, weights=weights)
+    titles = {role: table.title(place) for role, place in places.items()}
+    reading = terms.reading(titles["user"], titles["item"], titles.get("rating", "all 1"))
+    return Dataset(
+        rows, items.ids, times=first_times, weights=weights, reading=reading, row_ids=users.ids
+    )
 
 
 def _note_unused(table: Table, used: list[int], has_values: bool) -> None:
-    times = [3] if table.is_unnamed and has_values else table.find(USUAL_NAMES["time"])
+    times = [p for p, name in enumerate(table.names) if name_key(name) in USUAL_NAMES["time"]]
+    if table.is_unnamed and has_values:
+        times = [3]
     table.note_unused({*range(len(table.names))} - {*times} | {*used}, "see --split time")
     remedy = "--weight-column weighs each user or point by a column"
     if not has_values:

@@ -1,0 +1,35 @@
+"""What the parts of a list or a matrix are called, in notes and complaints."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monode_mpi.data.dataset import Named, Reading
+
+
+class Terms(NamedTuple):
+    """What the columns of a list are called, and which value of a repeated pair is kept."""
+
+    user: str
+    item: str
+    value: str
+    preposition: str
+    keep: np.ufunc
+    kept: str
+
+    def reading(self, user: str = "", item: str = "", value: str = "") -> Reading:
+        """Given the columns that they come from."""
+        relation = f"and their {self.value}s" + (f" ({value})" if value else "")
+        rows, items = Named(self.user, user), Named(self.item, item)
+        return Reading(rows, f"{relation} {self.preposition}", items)
+
+    def matrix_reading(self, is_transposed: bool = False) -> Reading:
+        if is_transposed:
+            return self.reading("one a column", "one a row")
+        return self.reading("one a row", "one a column")
+
+
+RATINGS = Terms("user", "item", "rating", "of", np.maximum, "highest")
+
+
+DISTANCES = Terms("point", "site", "distance", "to", np.fmin, "shortest")
