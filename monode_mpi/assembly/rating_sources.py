@@ -13,12 +13,13 @@ from monode_mpi.data.dataset import (
     Named,
     Reading,
 )
+from monode_mpi.settings.declarations import Settings
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
 
 def ratings(site: Site) -> Loaded[None]:
-    parts = in_one_catalogue(site, site.each(lambda: _read_ratings(site)))
+    parts = in_one_catalogue(site, _read_ratings(site))
     compare_values(site, parts[0], "of ratings")
 
     def decide(lowest: list[float]) -> float:
@@ -36,31 +37,36 @@ def ratings(site: Site) -> Loaded[None]:
         ]
         parts = [replace(part, rows=rows) for part, rows in zip(parts, shifted, strict=True)]
     training, held_out = weighted(site, parts)
-    return Loaded(training, held_out, "users", "ratings", None)
+    return Loaded(training, held_out, _unit(site, "users"), "ratings", None)
 
 
 def covers(site: Site) -> Loaded[None]:
     """A row is an element, and lists the sets that cover it. In a graph, both are nodes."""
 
-    def read() -> tuple[Dataset, str]:
-        from monode_mpi.data.shapes.covers import link_columns, neighbourhoods, node_columns
-        from monode_mpi.data.shapes.pairs import PAIRS, read_pairs
+    from monode_mpi.assembly.basket_source import baskets_or_opened
+    from monode_mpi.data.shapes.covers import link_columns, neighbourhoods, node_columns
+    from monode_mpi.data.shapes.pairs import PAIRS, read_pairs
 
-        settings = site.settings
-        if site.data is not None and settings.layout != "graph":
-            opened = site.open(PAIRS, may_be_graph=True)
-            columns = (settings.user_column, settings.item_column, settings.weight_column)
-            if pairs := read_pairs(opened, settings.layout, *columns):
-                return pairs, "elements"
+    settings, opened = site.settings, None
+    site.each(lambda: _require_layout(settings, "graph"))
+    if site.data is not None and settings.layout != "graph":
+        opened = baskets_or_opened(site, PAIRS, may_be_graph=True)
+
+    def read() -> Dataset:
+        if isinstance(opened, Dataset):
+            return opened
+        _refuse_coordinates(site, opened)
+        columns = (settings.user_column, settings.item_column, settings.weight_column)
+        if pairs := read_pairs(opened, settings.layout, *columns):
+            return pairs
         graph = _read_graph(site)
         _note_unused(site, "links", link_columns(graph), "--problem influence reads chances")
         others = [name for name in node_columns(graph) if name != settings.weight_column]
         _note_unused(site, "nodes", others, "--weight-column weighs them")
-        return neighbourhoods(graph, settings.weight_column), "nodes"
+        return neighbourhoods(graph, settings.weight_column)
 
-    whole, unit = site.each(read)
-    training, held_out = weighted(site, in_one_catalogue(site, whole))
-    return Loaded(training, held_out, unit, "graph", None)
+    training, held_out = weighted(site, in_one_catalogue(site, site.each(read)))
+    return Loaded(training, held_out, _unit(site, "elements"), "graph", None)
 
 
 def cascades(site: Site) -> Loaded[int | None]:
@@ -98,26 +104,53 @@ def _note_unused(site: Site, holders: str, names: list[str], remedy: str) -> Non
         site.notes.append(f"{origin}: not used, of its {holders}: {abridged(names)}; {remedy}")
 
 
+def _unit(site: Site, usual: str) -> str:
+    return f"{site.reading.rows.noun}s" if site.reading else usual
+
+
+def _require_layout(settings: Settings, *others: str) -> None:
+    suited = {"graph": "coverage or locate", "points": "locate"}.get(settings.layout)
+    is_suited = not suited or settings.layout in others
+    require(is_suited, f"--layout {settings.layout} is for --problem {suited}")
+
+
+def _refuse_coordinates(site: Site, opened: object) -> None:
+    settings = site.settings
+    is_open = settings.layout == "auto" and not (settings.user_column or settings.item_column)
+    if is_open and site.conventions.tells_layouts:
+        from monode_mpi.data.shapes.places import refuse_places
+
+        refuse_places(opened)
+
+
 def _read_ratings(site: Site) -> Dataset:
     settings = site.settings
     if site.data is None:
         from monode_mpi.data.synthetic import MOVIES, synthetic_ratings
 
-        return synthetic_ratings(settings.seed, settings.dimension or MOVIES)
+        return site.each(lambda: synthetic_ratings(settings.seed, settings.dimension or MOVIES))
 
+    from monode_mpi.assembly.basket_source import baskets_or_opened
     from monode_mpi.data.shapes.rating_columns import expected_ratings
     from monode_mpi.data.shapes.ratings import read_ratings
     from monode_mpi.data.shapes.titles import read_titles
 
-    require(settings.layout != "graph", "--layout graph is for --problem coverage")
+    site.each(lambda: _require_layout(settings))
     named = named_columns(settings)
     if settings.split == "time":
         named["time"] = settings.time_column
-    opened = site.open(expected_ratings(named), USUAL_FILES)
-    whole = read_ratings(opened, named, settings.layout, settings.negative_ratings)
-    if not site.source:
-        return whole
-    return replace(whole, titles=read_titles(site.source, site.notes, settings.encoding))
+    opened = baskets_or_opened(site, expected_ratings(named), USUAL_FILES)
+
+    def read() -> Dataset:
+        whole: Dataset = opened
+        if not isinstance(opened, Dataset):
+            _refuse_coordinates(site, opened)
+            whole = read_ratings(opened, named, settings.layout, settings.negative_ratings)
+        if not site.source:
+            return whole
+        return replace(whole, titles=read_titles(site.source, site.notes, settings.encoding))
+
+    return site.each(read)
 
 
 def _read_graph(site: Site) -> Any:

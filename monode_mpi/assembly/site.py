@@ -52,6 +52,8 @@ class Conventions(NamedTuple):
     pools_categories: bool = True
     # Whether a column is left out as an id although several rows share each of its values.
     finds_repeated_ids: bool = True
+    # Whether baskets, coordinates and roads are told from other files without --layout.
+    tells_layouts: bool = True
     # A further step for the standardized features of a model, which also gets the raw rows.
     transform: Callable[[Site, Dataset, Loaded[Agreed]], Loaded[Agreed]] | None = None
 
@@ -140,24 +142,25 @@ class Site:
     def source(self) -> Source | None:
         return self.sources[0] if self.sources else None
 
-    def open(
-        self,
-        expected: Expected,
-        usual_files: Sequence[str] = (),
-        may_be_graph: bool = False,
-        has_ids: bool = True,
-    ) -> Any:
-        """With `has_ids`, --missing spares the columns that are read as text."""
+    def open(self, expected: Expected, may_be_graph: bool = False, has_ids: bool = True) -> Any:
+        return self.joined(self.open_each(expected, (), may_be_graph), expected, has_ids)
+
+    def open_each(
+        self, expected: Expected, usual_files: Sequence[str], may_be_graph: bool
+    ) -> list[Any]:
         from monode_mpi.data.files.formats import open_data
-        from monode_mpi.data.files.missing_codes import without_codes
 
         if isinstance(self.data, str):
             self._locate(usual_files)
-        encoding = self.settings.encoding
-        parts = [
-            open_data(data, expected, self.notes, encoding, may_be_graph)
+        return [
+            open_data(data, expected, self.notes, self.settings.encoding, may_be_graph)
             for data in self.sources or [self.data]
         ]
+
+    def joined(self, parts: list[Any], expected: Expected, has_ids: bool = True) -> Any:
+        """With `has_ids`, --missing spares the columns that are read as text."""
+        from monode_mpi.data.files.missing_codes import without_codes
+
         opened = parts[0]
         if len(parts) > 1:
             from monode_mpi.data.files.joining import joined

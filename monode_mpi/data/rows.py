@@ -58,6 +58,12 @@ class Rows:
         )
 
     @classmethod
+    def of_pairs(cls, pairs: Indices, rows: int, width: int) -> Rows:
+        """With a 1 at each of the ascending numbers row * width + column."""
+        lengths = np.bincount(pairs // width, minlength=rows)
+        return cls.from_lengths(lengths, pairs % width, np.ones(len(pairs)))
+
+    @classmethod
     def joined(cls, parts: Sequence[Rows]) -> Rows:
         fields = ((part.lengths, part.columns, part.values, part.labels) for part in parts)
         return cls.from_lengths(*map(np.concatenate, zip(*fields, strict=True)))

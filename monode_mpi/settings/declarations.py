@@ -162,8 +162,9 @@ class Settings:
     )
     delay: int = _problem(0, int, "the learner gets each function this many steps late")
     candidates: str | None = _problem(
-        None, str, "rows that a summary may choose: a file, or how many to draw; by default 2000",
-        when="to summarize",
+        None, str, "the rows or places that may be chosen: a file, or how many to draw; by default "
+        "2000 rows, or all places",
+        when="to summarize, and to locate with coordinates or roads",
     )  # fmt: skip
     cascades: int | None = _problem(
         None, int,
@@ -192,8 +193,9 @@ class Settings:
         when="to a table or a matrix that you bring",
     )  # fmt: skip
     layout: str = _files(
-        "auto", ("auto", "list", "matrix", "graph"),
-        "a list has one rating or pair on each line, and a matrix one user or element",
+        "auto", ("auto", "list", "matrix", "graph", "baskets", "points"),
+        "what a line holds: a rating, pair or distance (list), all of one user or point (matrix), "
+        "a link or road (graph), a basket, or a point's coordinates",
         when=_PAIRS,
     )  # fmt: skip
     user_column: str | None = _files(

@@ -12,6 +12,7 @@ from monode_mpi.data.files.table import Expected, is_id_name, name_key
 from monode_mpi.data.files.text import Origin
 
 Cells = tuple[str, ...]
+COUNT_NOTE = "is taken for a count and left out"
 
 
 class Record(NamedTuple):
@@ -138,5 +139,5 @@ def _is_count(file: Origin, first: Record, rest: list[Record], count: Callable[[
     if not (is_alone or (is_true and rows > 2)):
         return False
     doubt = "" if is_true else f", although {rows:,} lines follow"
-    file.note(f"line {first.line} is taken for a count and left out{doubt}")
+    file.note(f"line {first.line} {COUNT_NOTE}{doubt}")
     return True

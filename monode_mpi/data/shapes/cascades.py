@@ -11,7 +11,7 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.table import name_key
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.shapes.covers import as_number, link_columns, rows_of, sources_of
+from monode_mpi.data.shapes.covers import as_number, link_columns, sources_of
 
 CHANCE_NAMES = ("probability", "prob", "p", "chance", "proba", "actprob", "influence")
 # These hold chances only if all their values could be such. A third column may have no name.
@@ -108,4 +108,4 @@ def _walk_back(
             found.append((sample * count + sources.columns[links])[passes])
         newest = np.setdiff1d(distinct(np.concatenate(found)), reached, assume_unique=True)
         reached = np.append(reached, newest)
-    return rows_of(np.sort(reached), samples, count)
+    return Rows.of_pairs(np.sort(reached), samples, count)

@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 
 from monode_mpi.core.errors import require
-from monode_mpi.core.vectors import Indices
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset, Named, Reading, id_order
 from monode_mpi.data.rows import Rows
@@ -58,7 +57,7 @@ def neighbourhoods(graph: Any, weight: str | None = None) -> Dataset:
     pairs = np.append(
         sources.row_of_entry() * count + sources.columns, np.arange(count) * (count + 1)
     )
-    rows = rows_of(np.sort(pairs), count, count)
+    rows = Rows.of_pairs(np.sort(pairs), count, count)
     return Dataset(rows, names, weights=weights, reading=reading_of(graph), row_ids=names)
 
 
@@ -83,7 +82,7 @@ def sources_of(graph: Any, column: str | None = None) -> tuple[list[str], Rows]:
     place, before = {node: j for j, node in enumerate(nodes)}, getattr(graph, "pred", graph.adj)
     pairs = [place[v] * len(nodes) + place[u] for v in nodes for u in before[v] if u != v]
     order = np.argsort(pairs)
-    rows = rows_of(np.array(pairs, dtype=np.intp)[order], len(nodes), len(nodes))
+    rows = Rows.of_pairs(np.array(pairs, dtype=np.intp)[order], len(nodes), len(nodes))
     if column is not None:
         values = [
             as_number(link.get(column)) for v in nodes for u, link in before[v].items() if u != v
@@ -97,8 +96,3 @@ def as_number(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError):
         return np.nan
-
-
-def rows_of(pairs: Indices, rows: int, width: int) -> Rows:
-    lengths = np.bincount(pairs // width, minlength=rows)
-    return Rows.from_lengths(lengths, pairs % width, np.ones(len(pairs)))

@@ -1,0 +1,205 @@
+"""Places with coordinates, on a plane or in degrees. A row holds a place's two coordinates."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.files.spellings import has_words, plain_id, read_numbers
+from monode_mpi.data.files.table import Column, Table, is_id_name, name_key
+from monode_mpi.data.shapes.distances import NAMES
+from monode_mpi.data.shapes.totals import without_totals
+from monode_mpi.data.shapes.weights import WEIGHT_NAMES, read_weights, weight_place
+
+# The eastward one comes first.
+DEGREE_NAMES = (("longitude", "latitude"), ("long", "lat"), ("lng", "lat"), ("lon", "lat"))
+PLANE_NAMES = (("easting", "northing"), ("east", "north"), ("x", "y"))
+# What may stand beside one of those in a column's name, if nothing sets it apart.
+AFFIX = r"(coord(inate)?s?|pos(ition)?|point|loc(ation)?|cent(er|re|roid)|utm|grid|geo|intpt)?"
+TITLE_NAMES = ("name", "title", "city", "town", "place", "asciiname", "label", "address")
+COORDINATE_NAMES = [name for pair in DEGREE_NAMES + PLANE_NAMES for name in pair]
+LARGEST_COORDINATE = 1e12
+
+
+class Axes(NamedTuple):
+    east: int
+    north: int
+    is_degrees: bool
+
+
+class Places(NamedTuple):
+    coordinates: Matrix
+    is_degrees: bool
+    ids: list[str]
+    titles: dict[str, str]
+    weights: Vector | None
+    # The columns that the ids and the coordinates come from.
+    id_column: str
+    coordinate_columns: str
+
+
+def find_axes(table: Table, dropped: Sequence[str], is_told: bool) -> Axes | None:
+    """None if it holds no places. With `is_told`, the user has said that it does."""
+    if not is_told and _is_list_of_distances(table):
+        return None
+    aside = {place for name in dropped for place in table.chosen(name)}
+    found = [axes for axes in _named_axes(table) if not {axes.east, axes.north} & aside]
+    found = [axes for axes in found if axes.is_degrees] or found
+    if len(found) > 1:
+        pairs = abridged(f"({table.names[a.east]}, {table.names[a.north]})" for a in found)
+        raise table.error(
+            f"it has the coordinates {pairs}; leave out all but one pair with --drop-columns"
+        )
+    if not found:
+        return _unnamed_axes(table, aside) if is_told else None
+    letters = {name for name in map(name_key, table.names) if len(name) == 1} - {"x", "y"}
+    if not is_told and name_key(table.names[found[0].east]) == "x":
+        if len(letters) > 2:
+            return None
+        if "z" in letters:
+            raise table.error(
+                "x, y and z may be coordinates or sites; give --layout points, which uses x and y, "
+                "or --layout matrix"
+            )
+    return found[0]
+
+
+def refuse_places(opened: object) -> None:
+    """For the problems that would take two coordinates for two items."""
+    if not isinstance(opened, Table) or opened.find(NAMES["item"])[:1] > [0]:
+        return
+    axes = next(_named_axes(opened), None)
+    if axes and len(opened.names) <= 5 and not opened.find(NAMES["rating"]):
+        raise opened.error(
+            f"{opened.names[axes.east]} and {opened.names[axes.north]} look like coordinates; give "
+            "--problem locate, with --within to cover them, or else --layout"
+        )
+
+
+def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Places:
+    places = {"east": axes.east, "north": axes.north}
+    if weight := named.get("weight"):
+        places["weight"] = weight_place(table, weight)
+    places |= _naming_columns(table, named.get("user"), set(places.values()))
+    table.note_unused(places.values(), "--weight-column weighs each point by a column")
+    texts = [places[role] for role in ("id", "title") if role in places]
+    read = table.read(list(places.values()), texts)
+    lacks_place = read[0].is_empty() | read[1].is_empty()
+    columns = dict(zip(places, without_totals(read, among=lacks_place), strict=True))
+    coordinates = _coordinates(columns["east"], columns["north"], axes.is_degrees)
+    is_placed = np.asarray(~np.isnan(coordinates).any(axis=1))
+    if not is_placed.any():
+        raise table.file.error(None, "the file holds no places")
+    if not is_placed.all():
+        line = table.file.line_name(int(columns["east"].lines[is_placed.argmin()]))
+        lacking = counted(int((~is_placed).sum()), "row")
+        table.file.note(f"left out {lacking} without coordinates, the first on line {line}")
+    columns = {role: column.take(is_placed) for role, column in columns.items()}
+    ids = [str(number) for number in (1 + np.flatnonzero(is_placed)).tolist()]
+    titles, id_column = columns.get("title"), "numbered by row"
+    if "id" in columns:
+        own = [plain_id(cell) or cell for cell in _cells(columns["id"])]
+        if all(own) and len(set(own)) == len(own):
+            ids, id_column = own, table.title(places["id"])
+        else:
+            titles = titles or columns["id"]
+    return Places(
+        coordinates[is_placed],
+        axes.is_degrees,
+        ids,
+        dict(zip(ids, _cells(titles), strict=True)) if titles else {},
+        read_weights(columns["weight"]) if weight else None,
+        id_column,
+        f"{table.title(axes.east)}, {table.title(axes.north)}",
+    )
+
+
+def _is_list_of_distances(table: Table) -> bool:
+    """It may have the coordinates beside them."""
+    return all(table.find(names) for names in NAMES.values())
+
+
+def _named_axes(table: Table) -> Iterator[Axes]:
+    """The pairs of columns whose names differ only in the axis, as pickup_lon and pickup_lat do."""
+    keys = list(map(name_key, table.names))
+    for place, name in enumerate(table.names if table.has_header else ()):
+        words = [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+        for east, north in DEGREE_NAMES + PLANE_NAMES:
+            partners = []
+            if east in words:
+                partners.append("".join(north if word == east else word for word in words))
+            if joined := re.fullmatch(
+                rf"(?P<before>{AFFIX}){east}(?P<after>{AFFIX}\d*)", keys[place]
+            ):
+                partners.append(joined["before"] + north + joined["after"])
+            if partner := next((key for key in partners if key in keys), None):
+                yield Axes(place, keys.index(partner), (east, north) in DEGREE_NAMES)
+                break
+
+
+def _unnamed_axes(table: Table, aside: set[int]) -> Axes:
+    """The last two columns of numbers, if only an id comes before them."""
+    aside = aside | {*table.find(WEIGHT_NAMES)}
+    numbers = [
+        place
+        for place, name in enumerate(table.names)
+        if name and place not in aside and not has_words(table.head[place])
+    ]
+    if len(numbers) == 3 and numbers[0] == 0 and _may_be_ids(table.head[0]):
+        del numbers[0]
+    if len(numbers) != 2:
+        raise table.error(
+            f"cannot tell the coordinates among {abridged(table.names, 12)}; call them x and y, or "
+            "lat and lon, or leave out the other numbers with --drop-columns"
+        )
+    return Axes(numbers[0], numbers[1], is_degrees=False)
+
+
+def _may_be_ids(column: Column) -> bool:
+    cells = _cells(column)
+    return len(set(cells)) == len(cells) and (has_words(column) or all(map(str.isdecimal, cells)))
+
+
+def _naming_columns(table: Table, chosen: str | None, taken: set[int]) -> dict[str, int]:
+    """The places of the id and of the title, as far as there are any."""
+    free = [place for place in range(len(table.names)) if place not in taken]
+    titles = [place for place in table.find(TITLE_NAMES) if place in free]
+    ids = [place for place in free if is_id_name(table.names[place])]
+    ids += [place for place in table.find(NAMES["user"] + NAMES["item"]) if place in free]
+    if 0 in free and 0 not in table.find(WEIGHT_NAMES) and _may_be_ids(table.head[0]):
+        ids.append(0)
+    ids += titles
+    if chosen:
+        ids = table.chosen(chosen)
+        if len(ids) != 1:
+            raise table.error(f"no one column {chosen!r} among {abridged(table.names, 12)}")
+    found = dict(zip(["id"], ids, strict=False))
+    if titles and titles[0] != ids[0]:
+        found["title"] = titles[0]
+    return found
+
+
+def _coordinates(east: Column, north: Column, is_degrees: bool) -> Matrix:
+    axes = []
+    for column, name, most in ((east, "longitude", 360), (north, "latitude", 90)):
+        what, limit = (name, most) if is_degrees else ("coordinate", LARGEST_COORDINATE)
+        axes.append(_within(column, what, limit))
+    return np.column_stack(axes)
+
+
+def _within(column: Column, what: str, limit: float) -> Vector:
+    values = read_numbers(column, f"the {what}", style=".")
+    if (is_outside := np.abs(values) > limit).any():
+        remedy = "if it means missing, give --missing; coordinates on a plane are called x and y"
+        raise column.fault(
+            is_outside, lambda cell: f"the {what} {cell} is beyond {limit:g}; {remedy}"
+        )
+    return values
+
+
+def _cells(column: Column) -> list[str]:
+    words, codes = column.coded
+    return [words[code] for code in codes.tolist()]
