@@ -14,7 +14,7 @@ LABELLED = (*TABLE, "label_column", "weight_column")
 # By the kind of rows: those that always apply, and those that apply to the user's own data.
 OF_ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "ratings": ((), (*PAIRS, "rating_column", "negative_ratings")),
-    "distances": (("within",), (*PAIRS, "rating_column")),
+    "distances": (("within",), (*PAIRS, "rating_column", "candidates")),
     "covers": (("weight_column",), PAIRS),
     "cascades": (("cascades", "probability_column"), ()),
     "examples": (("scale",), LABELLED),
@@ -63,6 +63,8 @@ def _of_rows(kind: str, settings: Settings, workload: Workload) -> set[str]:
         names.add("missing")
     if kind == "ratings" and settings.split == "time":
         names.add("time_column")
+    if kind == "distances":
+        names.add("directed" if workload.unit == "places" else "drop_columns")
     if kind == "covers" and settings.layout == "graph":
         names -= {"user_column", "item_column"}
     is_graph_object = hasattr(settings.data, "adj")

@@ -27,9 +27,9 @@ class _Catalogue(NamedTuple):
     reading: Reading | None = None
 
 
-def in_one_catalogue(site: Site, whole: Dataset, ids: Ids | None = None) -> list[Dataset]:
+def in_one_catalogue(site: Site, whole: Dataset) -> list[Dataset]:
     """The rows to learn from and those held out, over the items of all sites."""
-    ids = ids or agreed_ids(site, whole)
+    ids = agreed_ids(site, whole)
     return [part.with_catalogue(ids) for part in site.hold_out(whole)]
 
 

@@ -1,19 +1,86 @@
-"""The points and sites of `locate`, from a list or a matrix of distances."""
+"""The points and sites of `locate`, from distances, roads or coordinates."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from monode_mpi.assembly.catalogue import compare_values, in_one_catalogue, named_columns, weighted
+from monode_mpi.assembly.candidates import sites_among
+from monode_mpi.assembly.catalogue import agreed_ids, compare_values, named_columns, weighted
+from monode_mpi.assembly.item_budgets import listed_ids
+from monode_mpi.assembly.place_source import places
+from monode_mpi.assembly.road_source import road_distances
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import require
 from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.shapes.distances import read_distances
+from monode_mpi.data.shapes.locations import LOCATIONS, Asked, read_locations
+from monode_mpi.data.shapes.places import Places
+from monode_mpi.data.shapes.roads import Roads
+from monode_mpi.data.shapes.same_places import with_own_places
+from monode_mpi.data.sites.geography import Geography
 from monode_mpi.data.sites.savings import DistanceProfile, Savings
+from monode_mpi.settings.declarations import DEFAULT_CARDINALITY
+
+KINDS = {"Dataset": "distances", "Places": "coordinates", "Roads": "roads"}
 
 
-def distances(site: Site) -> Loaded[Savings]:
+def distances(site: Site) -> Loaded[Savings | Geography]:
+    settings = site.settings
+    if site.data is None:
+        from monode_mpi.data.synthetic import synthetic_distances
+
+        return _rated(
+            site, site.each(lambda: synthetic_distances(settings.seed, settings.dimension))
+        )
+
+    read = site.each(lambda: _read(site))
+    site.agree(lambda: KINDS[type(read).__name__], _require_one_kind)
+    if isinstance(read, Places):
+        return places(site, read)
+    if isinstance(read, Roads):
+        return _rated(site, road_distances(site, read))
+    return _rated(site, _listed(site, read))
+
+
+def _read(site: Site) -> Dataset | Places | Roads:
+    settings, tells_layouts = site.settings, site.conventions.tells_layouts
+    opened = site.open(LOCATIONS, may_be_graph=True)
+    if not tells_layouts:
+        return read_distances(opened, named_columns(settings), settings.layout)
+    has_count = settings.items is None and settings.set in (None, "cardinality")
+    asked = Asked(
+        "graph" if settings.directed and settings.layout == "auto" else settings.layout,
+        named_columns(settings),
+        listed_ids(settings.drop_columns),
+        (settings.cardinality or DEFAULT_CARDINALITY) if has_count else None,
+        may_guess_roads=not site.team,
+    )
+    return read_locations(opened, asked)
+
+
+def _require_one_kind(kinds: list[str]) -> None:
+    for rank, kind in enumerate(kinds):
+        complaint = f"agent 0 took its file for {kinds[0]}, but agent {rank} for {kind}"
+        require(kind == kinds[0], f"{complaint}; give --layout")
+
+
+def _listed(site: Site, own: Dataset) -> Dataset:
+    whole = own.with_catalogue(agreed_ids(site, own))
+    if not site.conventions.tells_layouts:
+        return whole
+    whole, added = with_own_places(whole)
+    if added:
+        site.notes.append("a point that is also a site serves itself at distance 0")
+    if not site.settings.candidates:
+        return whole
+    ids = [str(name) for name in whole.ids]
+    sites = site.agree(lambda: None, lambda _: sites_among(site, ids))
+    return replace(whole, rows=whole.rows.within(sites, len(ids)), ids=[ids[j] for j in sites])
+
+
+def _rated(site: Site, whole: Dataset) -> Loaded[Savings]:
     """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
-    parts = in_one_catalogue(site, site.each(lambda: _read_distances(site)))
+    parts = list(site.hold_out(whole))
     compare_values(site, parts[0], "of distances")
     within = site.settings.within
 
@@ -40,17 +107,5 @@ def distances(site: Site) -> Loaded[Savings]:
 
     savings = site.agree(report, decide)
     training, held_out = weighted(site, [rated(part) for part in parts])
-    return Loaded(training, held_out, "points", "distances", savings)
-
-
-def _read_distances(site: Site) -> Dataset:
-    settings = site.settings
-    if site.data is None:
-        from monode_mpi.data.synthetic import synthetic_distances
-
-        return synthetic_distances(settings.seed, settings.dimension)
-
-    from monode_mpi.data.shapes.distances import DISTANCES, read_distances
-
-    require(settings.layout != "graph", "--layout graph is for --problem coverage")
-    return read_distances(site.open(DISTANCES), named_columns(settings), settings.layout)
+    unit = whole.reading.rows.noun if whole.reading else "point"
+    return Loaded(training, held_out, f"{unit}s", "distances", savings)

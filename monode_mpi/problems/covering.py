@@ -1,9 +1,13 @@
 """Coverage, influence and location: facility location over other rows."""
 
+import math
 from dataclasses import replace
 
+from monode_mpi.data.sites.geography import Geography
 from monode_mpi.data.sites.savings import Savings
-from monode_mpi.problems.facility import facility
+from monode_mpi.problems.batches import Model
+from monode_mpi.problems.facility import FacilityLocation, choice_of_items
+from monode_mpi.problems.places import PlaceRatings
 from monode_mpi.problems.problem import Needs, Problem, RowContext
 from monode_mpi.units.base import Units
 from monode_mpi.units.counts import Covered, Reached
@@ -26,13 +30,27 @@ def influence(context: RowContext[int | None]) -> Problem:
 
 
 @Needs(rows="distances", algorithm="dual-averaging")
-def locate(context: RowContext[Savings]) -> Problem:
+def locate(context: RowContext[Savings | Geography]) -> Problem:
     """The reward is the mean distance saved, or the share of the points within a radius."""
-    points = context.dataset
+    points, shared = context.dataset, context.shared
+    if isinstance(shared, Geography):
+        return _among_places(context, shared)
     if points.distances is None:
         return _problem(context, Covered(points))
-    return _problem(context, MeanDistance(points, context.held_out, context.shared))
+    return _problem(context, MeanDistance(points, context.held_out, shared))
 
 
-def _problem(context: RowContext[object], units: Units | None) -> Problem:
-    return replace(facility(context), horizon=HORIZON, item_name="", units=units)
+def _among_places(context: RowContext[object], geography: Geography) -> Problem:
+    points = context.dataset
+    units: Units = Covered(points, geography.offers)
+    if geography.within is None:
+        savings = Savings(geography.longest, cap=math.inf)
+        units = MeanDistance(points, context.held_out, savings, geography.offers)
+    return _problem(context, units, PlaceRatings(geography))
+
+
+def _problem(
+    context: RowContext[object], units: Units | None, model: Model | None = None
+) -> Problem:
+    problem = choice_of_items(context, model or FacilityLocation())
+    return replace(problem, horizon=HORIZON, item_name="", units=units)

@@ -137,9 +137,13 @@ def _tiers(rows: Rows, weights: Vector) -> Tiers:
 
 @Needs(rows="ratings")
 def facility(context: RowContext[object]) -> Problem:
+    return choice_of_items(context, FacilityLocation())
+
+
+def choice_of_items(context: RowContext[object], model: Model) -> Problem:
     ratings = context.dataset
     return Problem(
-        context.stream(FacilityLocation()),
+        context.stream(model),
         context.make_set("cardinality", len(ratings.ids), "maximize"),
         "maximize",
         ids=ratings.ids,

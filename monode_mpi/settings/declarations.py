@@ -164,7 +164,7 @@ class Settings:
     candidates: str | None = _problem(
         None, str, "the rows or places that may be chosen: a file, or how many to draw; by default "
         "2000 rows, or all places",
-        when="to summarize, and to locate with coordinates or roads",
+        when="to summarize, and to locate with your own data",
     )  # fmt: skip
     cascades: int | None = _problem(
         None, int,

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Vector
-from monode_mpi.data.rows import Rows
 from monode_mpi.solvers.answer import SetValue
 
 
@@ -54,10 +53,6 @@ class Units(ABC):
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
         """Further keys for this site's entry in the table of sites."""
         return {}
-
-
-def among(rows: Rows, chosen: Vector) -> Rows:
-    return rows.keep((chosen > 0)[rows.columns])
 
 
 def site_shares(weights: list[float], weighs_rows: bool) -> Vector:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from monode_mpi.core.vectors import Vector
 from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.sites.offers import Offers, listed_offers
 from monode_mpi.solvers.answer import SetValue
-from monode_mpi.units.base import UnitFigures, Units, Wording, among, site_shares
+from monode_mpi.units.base import UnitFigures, Units, Wording, site_shares
 
 
 class _CoverTally(NamedTuple):
@@ -21,8 +22,8 @@ class Covered(Units):
 
     wording = Wording("covered", "covers", "no set can cover more than", "covers")
 
-    def __init__(self, dataset: Dataset) -> None:
-        self._rows, self._weights = dataset.fresh or dataset.rows, dataset.row_weights
+    def __init__(self, dataset: Dataset, offers: Offers = listed_offers) -> None:
+        self._dataset, self._offers, self._weights = dataset, offers, dataset.row_weights
 
     def tally(self, chosen: Vector, greedy: Vector) -> _CoverTally:
         weights = self._weights
@@ -46,7 +47,7 @@ class Covered(Units):
         )
 
     def _covered(self, chosen: Vector) -> float:
-        return float((self._weights * (among(self._rows, chosen).lengths > 0)).sum())
+        return float((self._weights * (self._offers(self._dataset, chosen).lengths > 0)).sum())
 
 
 class Reached(Covered):

@@ -9,9 +9,10 @@ from monode_mpi.core.vectors import Array, Vector, dense
 from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.rows import Rows
+from monode_mpi.data.sites.offers import Offers, listed_offers
 from monode_mpi.data.sites.savings import Savings
 from monode_mpi.solvers.answer import SetValue
-from monode_mpi.units.base import UnitFigures, Units, Wording, among, site_shares
+from monode_mpi.units.base import UnitFigures, Units, Wording, site_shares
 
 
 class _DistanceTally(NamedTuple):
@@ -30,6 +31,8 @@ class _DistanceTally(NamedTuple):
     above_cap: float
     # The points whose distance to the answer is capped.
     stranded: int
+    # The weight of the points for which no site of the answer is listed.
+    unserved: float
 
 
 class MeanDistance(Units):
@@ -44,25 +47,30 @@ class MeanDistance(Units):
         gain_caption="What each chosen site saves.",
     )
 
-    def __init__(self, dataset: Dataset, held_out: Dataset, savings: Savings) -> None:
+    def __init__(
+        self, dataset: Dataset, held_out: Dataset, savings: Savings, offers: Offers = listed_offers
+    ) -> None:
         self._dataset, self._held_out, self._savings = dataset, held_out, savings
+        self._offers = offers
 
     def tally(self, chosen: Vector, greedy: Vector) -> _DistanceTally:
         savings, weights = self._savings, self._dataset.row_weights
-        distances = _distances_of(self._dataset)
-        bases, served = savings.bases(distances), self._to_set(distances, chosen)
+        distances = self._offers(self._dataset, np.ones(len(chosen)))
+        offered = self._offers(self._dataset, chosen)
+        bases, served = savings.bases(distances), savings.nearest(offered)
         below_cap, above_cap = self._next_to_cap(distances, bases)
         return _DistanceTally(
             weight=weights.sum(),
             distance=float(weights @ served),
-            greedy_distance=float(weights @ self._to_set(distances, greedy)),
+            greedy_distance=float(weights @ self._to_set(self._dataset, greedy)),
             least_distance=float(weights @ savings.nearest(distances)),
             base=float(weights @ bases),
             capped_excess=float(weights @ np.minimum(served - bases, savings.cap)),
-            losses=self._losses(among(distances, chosen), served, len(chosen))[chosen > 0],
+            losses=self._losses(offered, served, len(chosen))[chosen > 0],
             below_cap=below_cap,
             above_cap=above_cap,
             stranded=int(np.count_nonzero(weights[served - bases >= savings.cap])),
+            unserved=float(weights @ (offered.lengths == 0)),
         )
 
     def figures(
@@ -87,15 +95,25 @@ class MeanDistance(Units):
         }
         gains = np.zeros(len(set_value.chosen))
         gains[set_value.chosen > 0] = mean("losses")
-        return UnitFigures(answer, gains, _stranded_warnings(tallies))
+        warnings = _stranded_warnings(tallies) or self._unserved_warnings(float(mean("unserved")))
+        return UnitFigures(answer, gains, warnings)
 
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
         dataset = self._held_out if is_held_out else self._dataset
-        served = self._to_set(_distances_of(dataset), chosen)
+        served = self._to_set(dataset, chosen)
         return {"mean_distance": float(np.average(served, weights=dataset.row_weights))}
 
-    def _to_set(self, distances: Rows, chosen: Vector) -> Vector:
-        return self._savings.nearest(among(distances, chosen))
+    def _unserved_warnings(self, share: float) -> tuple[str, ...]:
+        if share <= 0.5:
+            return ()
+        return (
+            f"{share:.0%} of the points have no distance to any chosen site, and count at "
+            f"{self._savings.longest:g}, so the mean distance says little; if the lines are roads, "
+            "give --layout graph, or else count the points that are reached with --within",
+        )
+
+    def _to_set(self, points: Dataset, chosen: Vector) -> Vector:
+        return self._savings.nearest(self._offers(points, chosen))
 
     def _losses(self, offered: Rows, served: Vector, items: int) -> Vector:
         """Without its nearest chosen site, a point goes to the second nearest."""
@@ -136,8 +154,3 @@ def _stranded_warnings(tallies: list[_DistanceTally]) -> tuple[str, ...]:
         "which outweighs all others in the mean; if that means 'cannot be reached', allow more "
         "sites, or count the points that are reached with --within",
     )
-
-
-def _distances_of(dataset: Dataset) -> Rows:
-    assert dataset.distances is not None
-    return dataset.distances

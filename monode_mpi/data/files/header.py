@@ -132,9 +132,13 @@ def _is_count(file: Origin, first: Record, rest: list[Record], count: Callable[[
         is_shape = counts[0] >= tops[0] and counts[1] >= tops[1] and counts[2] > 2 * tops[2]
     if len(counts) == first.width() == 3 and len(tops) == 2:  # The same, with no values below.
         is_shape = counts[0] >= tops[0] and counts[1] >= tops[1]
-    if not (is_alone or is_narrow or is_shape):
+    # Nodes, links and medians, as in the OR-Library.
+    is_median = len(counts) == len(tops) == 3 and counts[1] > counts[0] >= max(tops[:2])
+    if not (is_alone or is_narrow or is_shape or is_median):
         return False
     rows, claims = count(first.line), counts[-1:] if is_shape else counts
+    if is_median:
+        claims = counts[1:2]
     is_true = rows in claims or (rows - 1 in claims and not rest[0].numbers())
     if not (is_alone or (is_true and rows > 2)):
         return False

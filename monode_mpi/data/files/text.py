@@ -34,7 +34,7 @@ class Origin:
 
     def __init__(self, source: object, notes: list[str]) -> None:
         self.source = source
-        self._notes = notes
+        self.notes = notes
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
@@ -43,8 +43,8 @@ class Origin:
         return str(line)
 
     def note(self, remark: str) -> None:
-        if (note := f"{self.source}: {remark}") not in self._notes:
-            self._notes.append(note)
+        if (note := f"{self.source}: {remark}") not in self.notes:
+            self.notes.append(note)
 
 
 class TextFile(Origin):

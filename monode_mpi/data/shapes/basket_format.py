@@ -9,7 +9,7 @@ from typing import NamedTuple
 from monode_mpi.data.files.lines import BRACKETED, SAMPLE_LINES, records_of, separator_of, split
 from monode_mpi.data.files.spellings import kind_of
 from monode_mpi.data.files.table import Table, is_id_name, name_key
-from monode_mpi.data.shapes.graphs import link_ends
+from monode_mpi.data.shapes.link_names import link_ends
 from monode_mpi.data.shapes.rating_columns import BASKET_NAMES, USUAL_NAMES
 
 Lines = Sequence[Sequence[str]]

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from monode_mpi.core.errors import require
+from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset, Named, Reading, id_order
 from monode_mpi.data.rows import Rows
@@ -44,21 +45,24 @@ def node_columns(graph: Any) -> list[str]:
 def neighbourhoods(graph: Any, weight: str | None = None) -> Dataset:
     """A node is covered by itself and by the nodes that link to it. `weight` is its attribute."""
     names, sources = sources_of(graph)
-    count, weights = len(names), None
-    if weight:
-        by_name = {str(node): as_number(value) for node, value in graph.nodes(data=weight)}
-        weights = np.array([by_name[name] for name in names])
-        lacking = abridged(np.array(names)[~(np.isfinite(weights) & (weights >= 0))])
-        require(
-            not lacking,
-            f"in a graph, --weight-column names an attribute of the nodes, as in GraphML, and "
-            f"these have no {weight!r} from 0 up: {lacking}",
-        )
+    count, weights = len(names), node_weights(graph, names, weight) if weight else None
     pairs = np.append(
         sources.row_of_entry() * count + sources.columns, np.arange(count) * (count + 1)
     )
     rows = Rows.of_pairs(np.sort(pairs), count, count)
     return Dataset(rows, names, weights=weights, reading=reading_of(graph), row_ids=names)
+
+
+def node_weights(graph: Any, names: list[str], attribute: str) -> Vector:
+    by_name = {str(node): as_number(value) for node, value in graph.nodes(data=attribute)}
+    weights = np.array([by_name[name] for name in names])
+    lacking = abridged(np.array(names)[~(np.isfinite(weights) & (weights >= 0))])
+    require(
+        not lacking,
+        f"in a graph, --weight-column names an attribute of the nodes, as in GraphML, and "
+        f"these have no {attribute!r} from 0 up: {lacking}",
+    )
+    return weights
 
 
 def reading_of(graph: Any) -> Reading:

@@ -13,6 +13,7 @@ from monode_mpi.data.files.spellings import has_words, read_numbers, rough_numbe
 from monode_mpi.data.files.table import Column, Expected, Table, is_id_name, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes import terms
+from monode_mpi.data.shapes.link_names import END_NAMES, link_ends
 from monode_mpi.data.shapes.pairs import ELEMENT_NAMES, SET_NAMES
 from monode_mpi.data.shapes.rating_matrix import has_row_names, read_cells
 from monode_mpi.data.shapes.ratings import read_list
@@ -27,7 +28,8 @@ NAMES = {
         *("duration", "impact", "cost", "length", "distancekm", "distancem", "seconds"),
     ),
 }
-DISTANCES = Expected(names=[name for names in NAMES.values() for name in names])
+DISTANCES = Expected(names=[name for names in (*NAMES.values(), *END_NAMES) for name in names])
+GUESS_NOTE = "took the point from column"
 
 
 def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout: str) -> Dataset:
@@ -35,7 +37,7 @@ def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout
     if isinstance(opened, Grid) and opened.labels:
         raise opened.file.error(None, "this is a LIBSVM file; give --problem classify or regress")
     is_untold = layout != "list" and not any(named.values())
-    if isinstance(opened, Grid) and is_untold and (layout == "matrix" or not _is_listing(opened)):
+    if isinstance(opened, Grid) and is_untold and _is_matrix(opened, layout):
         rows = Rows.joined([opened.rows])  # Unlike `sparse`, this keeps the zeros.
         listed = rows.keep(~np.isnan(rows.values))
         return _checked(
@@ -44,8 +46,10 @@ def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout
     table = opened.as_table() if isinstance(opened, Grid) else opened
     bare = without_weights(table, named["weight"])
     is_told = any(named[role] for role in NAMES) or layout == "list"
+    is_told |= layout == "graph" and not _is_square(bare)
     if layout != "matrix" and (is_told or _is_list(bare)):
-        dataset = read_list(table, _places(table, named), terms.DISTANCES, _distances)
+        places = _places(table, named, are_roads=layout == "graph")
+        dataset = read_list(table, places, terms.DISTANCES, _distances)
         is_listed = ~np.isnan(dataset.rows.values)
         if gaps := np.count_nonzero(~is_listed):
             table.file.note(
@@ -83,8 +87,17 @@ def _checked(opened: Table | Grid, dataset: Dataset) -> Dataset:
     return dataset
 
 
-def _is_listing(grid: Grid) -> bool:
-    return len(grid.ids) == 3 and _is_list(grid.as_table())
+def _is_matrix(grid: Grid, layout: str) -> bool:
+    if layout == "graph":
+        return len(grid.rows) == len(grid.ids)
+    return layout == "matrix" or len(grid.ids) != 3 or not _is_list(grid.as_table())
+
+
+def _is_square(table: Table) -> bool:
+    columns = len(table.names)
+    if columns <= 3 or link_ends(table):
+        return False
+    return len(table.read(range(columns), most=columns + 1)[0].values) in (columns - 1, columns)
 
 
 def _is_list(table: Table) -> bool:
@@ -94,7 +107,7 @@ def _is_list(table: Table) -> bool:
         return True
     if len(table.names) < 3:
         return False
-    if table.find(NAMES["rating"]):
+    if table.find(NAMES["rating"]) or (link_ends(table) and len(table.names[0]) > 1):
         return True
     if any(map(is_id_name, table.names[1:])) or max(table.find(NAMES["item"]), default=0):
         return True
@@ -105,7 +118,7 @@ def _is_list(table: Table) -> bool:
     return bool(recur and len(np.unique(pairs, axis=0)) >= 0.99 * len(pairs))
 
 
-def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
+def _places(table: Table, named: Mapping[str, str | None], are_roads: bool) -> dict[str, int]:
     """What neither a flag nor a usual name settles goes by the order point, site, distance."""
     places = {"weight": weight_place(table, named["weight"])} if named["weight"] else {}
     for role, choice in named.items():
@@ -113,6 +126,9 @@ def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
             if len(found := table.chosen(choice)) != 1:
                 raise table.error(f"no one column {choice!r} among {abridged(table.names, 12)}")
             places[role] = found[0]
+    ends = [] if places.keys() & {"user", "item"} else link_ends(table)
+    if are_roads:
+        places |= zip(("user", "item"), ends, strict=False)
     for role, names in NAMES.items():
         if role not in places and (
             found := [p for p in table.find(names) if p not in places.values()]
@@ -121,8 +137,14 @@ def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
     taken = {*places.values(), *table.find(WEIGHT_NAMES)}
     spare = [place for place, name in enumerate(table.names) if name and place not in taken]
     guessed = [role for role in NAMES if role not in places]
-    if guessed == ["rating"] and not spare:  # As in a list of links, whose weight is their length.
-        spare = [place for place in table.find(WEIGHT_NAMES) if place not in places.values()]
+    if guessed == ["user", "item"] and ends:
+        spare = ends
+    lacks_distance = "rating" in guessed and len(spare) == len(guessed) - 1
+    if lacks_distance and (guessed == ["rating"] or ends or are_roads):  # A link has a "weight".
+        spare += [place for place in table.find(WEIGHT_NAMES) if place not in places.values()]
+    if are_roads and lacks_distance and len(spare) < len(guessed):
+        guessed.remove("rating")
+        table.file.note("it has no lengths, so each road counts as 1")
     flags = "--user-column for the point, --item-column for the site and --rating-column"
     is_open = len(spare) > len(guessed) > 0 and not table.is_unnamed
     if len(spare) < len(guessed) or is_open or len({*places.values()}) < len(places):
@@ -131,6 +153,8 @@ def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
             f"{flags} for the distance, or --layout matrix"
         )
     places |= zip(guessed, spare, strict=False)
+    if are_roads:
+        return places
     if guessed[:2] == ["user", "item"] and not table.is_unnamed:  # There are usually fewer sites.
         points, sites = (len(column.coded[0]) for column in table.read(spare[:2]))
         if points < sites:
@@ -138,7 +162,7 @@ def _places(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
     if guessed:
         point, site, distance = (table.names[places[role]] for role in NAMES)
         table.file.note(
-            f"took the point from column {point}, the site from {site} and the distance from "
+            f"{GUESS_NOTE} {point}, the site from {site} and the distance from "
             f"{distance}; for others, give {flags}"
         )
     return places

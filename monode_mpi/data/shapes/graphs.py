@@ -13,14 +13,10 @@ from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import read_ids, read_numbers, rough_numbers
 from monode_mpi.data.files.table import Column, Expected, Table
 from monode_mpi.data.files.text import IGNORED_WEIGHTS, Origin
+from monode_mpi.data.shapes.link_names import END_NAMES, link_ends
 
 Graph: TypeAlias = "nx.Graph[Any]"
 
-END_NAMES = (
-    *(("source", "target"), ("src", "dst"), ("from", "to"), ("u", "v")),
-    *(("node1", "node2"), ("fromnodeid", "tonodeid"), ("i", "j")),
-    *(("origin", "destination"), ("origin", "dest"), ("sender", "receiver"), ("id1", "id2")),
-)
 LINKS = Expected(names=tuple(chain(*END_NAMES)), has_header=False, is_graph=True)
 
 
@@ -46,12 +42,6 @@ def read_graph(
     ends = [columns[place] for place in link_ends(opened)] or filled[:2]
     others = {c.name: rough_numbers(c) for c in filled if c not in ends and c.name}
     return _linked(_nodes(ends[0]), _nodes(ends[1]), others, opened.file, directed, keeps_columns)
-
-
-def link_ends(table: Table) -> list[int]:
-    """The places of the two ends, if the header names them."""
-    found = ([*table.find([one])[:1], *table.find([other])[:1]] for one, other in END_NAMES)
-    return next((places for places in found if len(places) == 2), [])
 
 
 def _nodes(column: Column) -> list[str]:

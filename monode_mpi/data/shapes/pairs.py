@@ -9,7 +9,7 @@ from monode_mpi.data.dataset import Dataset, Named, Reading
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import has_words, rough_numbers, words_of
 from monode_mpi.data.files.table import Expected, Table, name_key
-from monode_mpi.data.shapes.graphs import link_ends
+from monode_mpi.data.shapes.link_names import link_ends
 from monode_mpi.data.shapes.rating_columns import BASKET_NAMES, USUAL_NAMES
 from monode_mpi.data.shapes.rating_matrix import has_row_names
 from monode_mpi.data.shapes.ratings import read_ratings

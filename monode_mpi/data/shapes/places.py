@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.vectors import Indices, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.files.spellings import has_words, plain_id, read_numbers
 from monode_mpi.data.files.table import Column, Table, is_id_name, name_key
@@ -39,6 +39,14 @@ class Places(NamedTuple):
     # The columns that the ids and the coordinates come from.
     id_column: str
     coordinate_columns: str
+
+    def take(self, chosen: Indices) -> Self:
+        """As candidates, which have no weights."""
+        ids = [self.ids[place] for place in chosen.tolist()]
+        titles = {name: self.titles[name] for name in ids if name in self.titles}
+        return self._replace(
+            coordinates=self.coordinates[chosen], ids=ids, titles=titles, weights=None
+        )
 
 
 def find_axes(table: Table, dropped: Sequence[str], is_told: bool) -> Axes | None:
@@ -97,6 +105,8 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
         line = table.file.line_name(int(columns["east"].lines[is_placed.argmin()]))
         lacking = counted(int((~is_placed).sum()), "row")
         table.file.note(f"left out {lacking} without coordinates, the first on line {line}")
+    if not axes.is_degrees and _may_be_degrees(coordinates[is_placed]):
+        table.file.note("if these coordinates are degrees, call their columns lon and lat")
     columns = {role: column.take(is_placed) for role, column in columns.items()}
     ids = [str(number) for number in (1 + np.flatnonzero(is_placed)).tolist()]
     titles, id_column = columns.get("title"), "numbered by row"
@@ -188,6 +198,13 @@ def _coordinates(east: Column, north: Column, is_degrees: bool) -> Matrix:
         what, limit = (name, most) if is_degrees else ("coordinate", LARGEST_COORDINATE)
         axes.append(_within(column, what, limit))
     return np.column_stack(axes)
+
+
+def _may_be_degrees(coordinates: Matrix) -> bool:
+    """A region lies far from the origin, which a drawing on a plane seldom does."""
+    low, high = coordinates.min(axis=0), coordinates.max(axis=0)
+    is_in_range = (np.abs(coordinates) <= (180, 90)).all()
+    return bool(is_in_range and (np.minimum(abs(low), abs(high)) > high - low).any())
 
 
 def _within(column: Column, what: str, limit: float) -> Vector:
