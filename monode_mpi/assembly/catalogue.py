@@ -27,13 +27,9 @@ class _Catalogue(NamedTuple):
     reading: Reading | None = None
 
 
-def in_one_catalogue(site: Site, whole: Dataset) -> list[Dataset]:
-    """The rows to learn from and those held out, over the items of all sites."""
-    ids = agreed_ids(site, whole)
-    return [part.with_catalogue(ids) for part in site.hold_out(whole)]
+def in_one_catalogue(site: Site, whole: Dataset) -> Dataset:
+    """Over the items of all sites."""
 
-
-def agreed_ids(site: Site, whole: Dataset) -> Ids:
     def merged(catalogues: list[Ids]) -> Ids:
         ids = merge_items(catalogues) if len(catalogues) > 1 else catalogues[0]
         if alike := spelled_alike(ids):
@@ -46,10 +42,11 @@ def agreed_ids(site: Site, whole: Dataset) -> Ids:
         _require_read_alike([report.reading for report in reports])
         return _Catalogue(packed_ids(merged([unpacked_ids(own.packed) for own in reports])))
 
+    site.record_as_read(whole)
     if not site.team:
-        return merged([whole.ids])
+        return whole.with_catalogue(merged([whole.ids]))
     agreed = site.agree(lambda: _Catalogue(packed_ids(whole.ids), whole.reading), decide)
-    return unpacked_ids(agreed.packed)
+    return whole.with_catalogue(unpacked_ids(agreed.packed))
 
 
 def _require_read_alike(readings: list[Reading | None]) -> None:
@@ -68,7 +65,7 @@ def _require_read_alike(readings: list[Reading | None]) -> None:
         )
 
 
-def weighted(site: Site, parts: list[Dataset]) -> list[Dataset]:
+def weighted(site: Site, parts: Sequence[Dataset]) -> list[Dataset]:
     """A weight scales its row's ratings."""
 
     def scaled(part: Dataset) -> Dataset:

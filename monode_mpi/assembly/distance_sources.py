@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from monode_mpi.assembly.candidates import sites_among
-from monode_mpi.assembly.catalogue import agreed_ids, compare_values, named_columns, weighted
+from monode_mpi.assembly.catalogue import compare_values, in_one_catalogue, named_columns, weighted
 from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.assembly.place_source import places
 from monode_mpi.assembly.road_source import road_distances
@@ -17,6 +17,7 @@ from monode_mpi.data.shapes.locations import LOCATIONS, Asked, read_locations
 from monode_mpi.data.shapes.places import Places
 from monode_mpi.data.shapes.roads import Roads
 from monode_mpi.data.shapes.same_places import with_own_places
+from monode_mpi.data.sites.assignments import Demand
 from monode_mpi.data.sites.geography import Geography
 from monode_mpi.data.sites.savings import DistanceProfile, Savings
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY
@@ -65,7 +66,7 @@ def _require_one_kind(kinds: list[str]) -> None:
 
 
 def _listed(site: Site, own: Dataset) -> Dataset:
-    whole = own.with_catalogue(agreed_ids(site, own))
+    whole = in_one_catalogue(site, own)
     if not site.conventions.tells_layouts:
         return whole
     whole, added = with_own_places(whole)
@@ -80,9 +81,10 @@ def _listed(site: Site, own: Dataset) -> Dataset:
 
 def _rated(site: Site, whole: Dataset) -> Loaded[Savings]:
     """A row is a point. It rates a site by the distance saved, or by 1 if it is within reach."""
-    parts = list(site.hold_out(whole))
+    parts = site.hold_out(whole)
     compare_values(site, parts[0], "of distances")
     within = site.settings.within
+    site.demand = Demand(whole, has_distances=True, within=within)
 
     def report() -> tuple[DistanceProfile, int]:
         rows = parts[0].rows

@@ -16,6 +16,7 @@ from monode_mpi.core.errors import require
 from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Dataset, Named, Reading
 from monode_mpi.data.shapes.places import Places, find_axes, read_places
+from monode_mpi.data.sites.assignments import Demand
 from monode_mpi.data.sites.geography import Geography, as_vectors, point_rows
 
 MOST_CANDIDATES, MOST_PAIRS = 10**5, 10**10
@@ -46,6 +47,8 @@ def places(site: Site, own: Places) -> Loaded[Geography]:
         reading=Reading(Named("point", own.id_column), relation, Named("candidate site")),
         row_ids=own.ids,
     )
+    site.demand = Demand(whole, True, offers=geography.offers, coordinates=own.by_axis())
+    site.item_facts = {axis: cells.tolist() for axis, cells in candidates.by_axis().items()}
     training, held_out = site.with_mean_weights(site.hold_out(whole))
     if settings.within is None and site.rank == 0:
         site.notes.append(f"a reward is {longest:g} less the mean distance")

@@ -13,13 +13,14 @@ from monode_mpi.data.dataset import (
     Named,
     Reading,
 )
+from monode_mpi.data.sites.assignments import Demand
 from monode_mpi.settings.declarations import Settings
 
 USUAL_FILES = ("ratings.csv", "ratings.dat", "u.data")
 
 
 def ratings(site: Site) -> Loaded[None]:
-    parts = in_one_catalogue(site, _read_ratings(site))
+    parts = list(site.hold_out(in_one_catalogue(site, _read_ratings(site))))
     compare_values(site, parts[0], "of ratings")
 
     def decide(lowest: list[float]) -> float:
@@ -65,7 +66,9 @@ def covers(site: Site) -> Loaded[None]:
         _note_unused(site, "nodes", others, "--weight-column weighs them")
         return neighbourhoods(graph, settings.weight_column)
 
-    training, held_out = weighted(site, in_one_catalogue(site, site.each(read)))
+    whole = in_one_catalogue(site, site.each(read))
+    site.demand = Demand(whole, has_distances=False)
+    training, held_out = weighted(site, site.hold_out(whole))
     return Loaded(training, held_out, _unit(site, "elements"), "graph", None)
 
 
@@ -92,7 +95,7 @@ def cascades(site: Site) -> Loaded[int | None]:
         nodes = reading_of(graph).phrase(len(graph))
         return replace(sets, reading=Reading(Named("sampled cascade"), f"over the {nodes}"))
 
-    training, held_out = in_one_catalogue(site, site.each(sample))
+    training, held_out = site.hold_out(in_one_catalogue(site, site.each(sample)))
     # With a graph for each site, a share of the nodes is no one number of them.
     nodes = None if site.team else len(training.ids)
     return Loaded(training, held_out, "sampled cascades", "graph", nodes)

@@ -21,6 +21,7 @@ from monode_mpi.settings.site_files import own_paths
 if TYPE_CHECKING:
     from monode_mpi.data.files.locating import Source
     from monode_mpi.data.files.table import Expected
+    from monode_mpi.data.sites.assignments import Demand
     from monode_mpi.data.sites.preparation import Agreed
     from monode_mpi.data.sites.scales import Scales
 T = TypeVar("T")
@@ -61,6 +62,10 @@ class Conventions(NamedTuple):
 CURRENT = Conventions()
 
 
+def _no_checksum() -> str:
+    return ""
+
+
 @dataclass
 class Site:
     """Readers are imported where they are used, so ranks that read no file start sooner."""
@@ -77,8 +82,11 @@ class Site:
     # The files that were opened.
     sources: list[Source] = field(default_factory=list)
     # Waits until it is known.
-    checksum: Callable[[], str] = str
+    checksum: Callable[[], str] = _no_checksum
     reading: Reading | None = None
+    # If each point is to be told its site; and what the data says of each item.
+    demand: Demand | None = None
+    item_facts: dict[str, list[Any]] = field(default_factory=dict)
 
     def each(self, task: Callable[[], T]) -> T:
         """If it fails at one site, it fails at all."""
@@ -188,7 +196,15 @@ class Site:
         return sum(map(stored_size, self.sources))
 
     def hold_out(self, whole: Dataset) -> tuple[Dataset, Dataset]:
-        settings, self.reading = self.settings, whole.reading
+        settings = self.settings
+        self.record_as_read(whole)
+        return hold_out(whole, settings.holdout, settings.split == "time", settings.seed, self.rank)
+
+    def record_as_read(self, whole: Dataset) -> None:
+        """The first call counts, so that the checksum does not depend on other sites' items."""
+        if self.checksum is not _no_checksum:
+            return
+        self.reading = whole.reading
         if self.source:
             from concurrent.futures import ThreadPoolExecutor
 
@@ -200,4 +216,3 @@ class Site:
             # Another numpy may draw other numbers from a seed, and a resumed run must notice.
             digest = whole.rows.digest(stride=16 if self.data is None else 1)
             self.checksum = lambda: digest
-        return hold_out(whole, settings.holdout, settings.split == "time", settings.seed, self.rank)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings, name_of
 from monode_mpi.settings.site_files import has_rank_field, own_data
 from monode_mpi.tasks.task import Finish, SiteData, Task
+
+if TYPE_CHECKING:
+    from monode_mpi.data.sites.assignments import Demand
 
 # Where a finish follows, a job's own horizon is cut to this.
 HORIZON_BEFORE_FINISH = 100
@@ -49,6 +52,8 @@ class Workload:
     weighs_rows: bool
     site_data: SiteData
     item_facts: dict[str, list[Any]] = field(default_factory=dict)
+    # Of an agent that has read a file of points.
+    demand: "Demand | None" = None
     # What its rows are called, and which settings have shaped its set.
     unit: str = ""
     set_settings: set[str] = field(default_factory=set)
@@ -130,7 +135,7 @@ def _arrange_items(workload: Workload, settings: Settings, team: Team) -> None:
     if constraint:
         titles = {**problem.titles, **titles}
         workload.problem = replace(problem, constraint=constraint, titles=titles)
-        workload.item_facts = dict(facts)
+        workload.item_facts |= facts
 
 
 def _place_start(workload: Workload, team: Team) -> None:
@@ -289,6 +294,7 @@ def _from_rows(
     workload.data = share.facts | {"passes": passes}
     workload.resolved["batch_size"] = "all" if is_full else batch_size
     workload.notes, workload.unit = site.notes + workload.notes, share.unit
+    workload.item_facts, workload.demand = site.item_facts, None if settings.drift else site.demand
     weights = (share.dataset.relative_weight, share.held_out.relative_weight)
     rows = len(share.dataset.rows)
     workload.site_data = SiteData(team.rank, site.own_file, rows, share.is_own_file, *weights)

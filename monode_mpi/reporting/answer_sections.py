@@ -1,6 +1,7 @@
 """The part of a run's report that shows its answer: a set of items, or a model."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from monode_mpi.compat.descriptions import link_of
 from monode_mpi.data.files.table import as_text
 from monode_mpi.reporting import style
+from monode_mpi.reporting.map_figure import draw_map
 from monode_mpi.reporting.page import Page
 from monode_mpi.results import summary_text
 from monode_mpi.results.set_sentences import wording_of
@@ -16,7 +18,7 @@ MOST_BARS = 25
 MOST_CLASSES = 30
 
 
-def chosen_items(page: Page, summary: dict[str, Any]) -> None:
+def chosen_items(page: Page, summary: dict[str, Any], folder: Path) -> None:
     items, worth = summary["recommendations"], summary["recommendations_objective"]
     labels = [summary_text.item_label(summary, item) for item in items]
     page.heading("The chosen set")
@@ -27,6 +29,7 @@ def chosen_items(page: Page, summary: dict[str, Any]) -> None:
     if summary_text.is_finished(summary):
         origin = "After the last step, the agents chose it together from all of their rows."
     page.paragraph(origin + valued)
+    draw_map(page, summary, folder)
     key, axis = "weight", "weight in the last decision"
     caption = "An item's weight was its chance of being drawn."
     if items[0].get("gain") is not None:

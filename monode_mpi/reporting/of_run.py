@@ -39,7 +39,7 @@ def report_run(folder: Path, out: Path) -> Path:
         page.paragraph(f"Note: {note}.")
     with style.house_style():
         if summary["recommendations"]:
-            answer_sections.chosen_items(page, summary)
+            answer_sections.chosen_items(page, summary, folder)
             write_recommendations(out, summary)
         if result.model:
             answer_sections.model(page, summary, result.model)

@@ -14,7 +14,14 @@ from monode_mpi.compat.releases import Release, release_of
 from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, StorageError, differences, require
 from monode_mpi.core.words import spelled
-from monode_mpi.results import ANSWER_FILES, RESULT_FILES, SUMMARY, UNFINISHED
+from monode_mpi.results import (
+    ANSWER_FILES,
+    ASSIGNING_PROBLEMS,
+    ASSIGNMENTS,
+    RESULT_FILES,
+    SUMMARY,
+    UNFINISHED,
+)
 from monode_mpi.results.record import (
     RESULT_FORMAT,
     Record,
@@ -75,13 +82,15 @@ def finish_folder(folder: Path, record: Record) -> None:
 def _begin(folder: Path, description: dict[str, Any], record: str | None, overwrite: bool) -> None:
     has_checkpoints = any(folder.glob("checkpoints/*.npz"))
     if not overwrite:
+        written = [*RESULT_FILES, *ANSWER_FILES]
+        if description["config"]["problem"] in ASSIGNING_PROBLEMS and record != UNFINISHED:
+            written.append(ASSIGNMENTS)
         require(
             not (has_checkpoints and record == UNFINISHED),
             f"{folder} holds an unfinished run; continue it with --resume, or use --overwrite",
         )
         require(
-            not has_checkpoints
-            and not any((folder / name).exists() for name in (*RESULT_FILES, *ANSWER_FILES)),
+            not has_checkpoints and not any((folder / name).exists() for name in written),
             f"{folder} already holds results; choose another --out, or use --overwrite",
         )
     for stale in folder.glob("checkpoints/rank-*.npz"):

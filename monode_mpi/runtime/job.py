@@ -11,6 +11,7 @@ from monode_mpi.assembly.registry import is_built_in
 from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.evaluation.measurements import Measurements
 from monode_mpi.mpi.team import Team
+from monode_mpi.runtime.assigning import write_assignments
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.handing_over import hand_over, require_room_for_answer
 from monode_mpi.runtime.loop import Run
@@ -52,7 +53,9 @@ def run_job(
             def conclude() -> None:
                 answer = run.find_answer()  # Stage 4
                 measurements = run.evaluate(answer)  # Stage 5
-                hand_over(team, folder, lambda: _record(parts, measurements))  # Stage 6
+                items = answer.items if answer else None
+                warnings = write_assignments(team, folder, parts.workload, items)  # Stage 6
+                hand_over(team, folder, lambda: _record(parts, measurements, warnings))
                 checkpoints.clear()
 
             network.surviving(conclude)
@@ -86,7 +89,7 @@ def _release_that_began(settings: Settings) -> tuple[int, int] | None:
     return release_that_began(Path(settings.out or "").expanduser())
 
 
-def _record(parts: Parts, measurements: Measurements | None) -> "Record":
+def _record(parts: Parts, measurements: Measurements | None, warnings: list[str]) -> "Record":
     from monode_mpi.results.tabulation import tabulate, with_lost_agents
 
     assert measurements
@@ -96,6 +99,7 @@ def _record(parts: Parts, measurements: Measurements | None) -> "Record":
         parts.description["notes"].append(no_finish("the functions have no method value(x)"))
     versions = parts.network.team.transport.versions()
     record = tabulate(parts.description, workload.problem, measurements, versions)
+    record.summary["warnings"] += warnings
     lost = []
     for rank, learned in parts.network.membership.lost.items():
         noticed = learned + settings.delay

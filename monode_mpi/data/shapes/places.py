@@ -40,6 +40,10 @@ class Places(NamedTuple):
     id_column: str
     coordinate_columns: str
 
+    def by_axis(self) -> dict[str, Vector]:
+        names = ("longitude", "latitude") if self.is_degrees else ("x", "y")
+        return dict(zip(names, self.coordinates.T, strict=True))
+
     def take(self, chosen: Indices) -> Self:
         """As candidates, which have no weights."""
         ids = [self.ids[place] for place in chosen.tolist()]
