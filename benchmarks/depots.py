@@ -5,6 +5,7 @@ python benchmarks/depots.py [POINTS [CANDIDATES [DEPOTS]]]
 
 import heapq
 import json
+import re
 import resource
 import runpy
 import sys
@@ -74,7 +75,7 @@ def write_towns(folder: str, kind: str, points: int, candidates: int) -> None:
 
 
 def megabytes(output: str) -> float:
-    return max(float(line.split()[1]) for line in output.splitlines() if line.startswith("peak"))
+    return max(map(float, re.findall(r"peak (\d+) kB", output))) / 1000
 
 
 def main(points: int = POINTS, candidates: int = CANDIDATES, depots: int = DEPOTS) -> None:
@@ -102,6 +103,6 @@ if __name__ == "__main__":
     if sys.argv[1:2] in (["rank"], ["greedy"]):
         role = as_rank if sys.argv[1] == "rank" else as_greedy
         role(*sys.argv[2:])
-        print(f"\npeak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000}")
+        print(f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss} kB")
     else:
         main(*map(int, sys.argv[1:]))

@@ -7,7 +7,6 @@ from monode_mpi.data.sites.geography import Geography
 from monode_mpi.data.sites.savings import Savings
 from monode_mpi.problems.batches import Model
 from monode_mpi.problems.facility import FacilityLocation, choice_of_items
-from monode_mpi.problems.places import PlaceRatings
 from monode_mpi.problems.problem import Needs, Problem, RowContext
 from monode_mpi.units.base import Units
 from monode_mpi.units.counts import Covered, Reached
@@ -41,6 +40,8 @@ def locate(context: RowContext[Savings | Geography]) -> Problem:
 
 
 def _among_places(context: RowContext[object], geography: Geography) -> Problem:
+    from monode_mpi.problems.places import PlaceRatings  # Only this needs scipy on every rank.
+
     points = context.dataset
     units: Units = Covered(points, geography.offers)
     if geography.within is None:

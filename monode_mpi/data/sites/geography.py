@@ -31,7 +31,10 @@ class Geography(NamedTuple):
     def distances(self, points: Matrix, sites: Array | slice) -> Matrix:
         from scipy.spatial.distance import cdist
 
-        return self._along_surface(cdist(points, self.vectors[sites]))
+        vectors = self.vectors[sites]
+        if len(vectors) < len(points):  # It is several times faster along the longer side.
+            return self._along_surface(cdist(vectors, points).T)
+        return self._along_surface(cdist(points, vectors))
 
     def offers(self, points: Dataset, chosen: Vector) -> Rows:
         """Each point's distances to the two nearest of the chosen sites, if within the radius."""
