@@ -155,10 +155,8 @@ def _places(table: Table, named: Mapping[str, str | None], are_roads: bool) -> d
     places |= zip(guessed, spare, strict=False)
     if are_roads:
         return places
-    if guessed[:2] == ["user", "item"] and not table.is_unnamed:  # There are usually fewer sites.
-        points, sites = (len(column.coded[0]) for column in table.read(spare[:2]))
-        if points < sites:
-            places["user"], places["item"] = places["item"], places["user"]
+    if guessed[:2] == ["user", "item"] and not table.is_unnamed and _has_sites_first(table, spare):
+        places["user"], places["item"] = places["item"], places["user"]
     if guessed:
         point, site, distance = (table.names[places[role]] for role in NAMES)
         table.file.note(
@@ -166,3 +164,10 @@ def _places(table: Table, named: Mapping[str, str | None], are_roads: bool) -> d
             f"{distance}; for others, give {flags}"
         )
     return places
+
+
+def _has_sites_first(table: Table, places: list[int]) -> bool:
+    """There are usually fewer sites, unless some of the towns are listed with all of them."""
+    first, second = (column.coded[0] for column in table.read(places[:2]))
+    has_same_names = any(not name.isdecimal() for name in set(first).intersection(second) if name)
+    return len(first) < len(second) and not has_same_names
