@@ -52,12 +52,13 @@ def road_distances(site: Site, own: Roads) -> Dataset:
         names = [roads.places[place] for place in points.tolist()]
         if own.weights and (lacking := sum(name not in own.weights for name in names)):
             site.notes.append(f"{counted(lacking, 'place')} where no road starts weigh 0")
-        relation = f"joined by {counted(roads.road_count(), 'road')}, and the shortest ways to"
+        links = Named("road", roads.columns).counted(roads.road_count())
+        relation = f"joined by {links}, and the shortest ways to"
         return Dataset(
             roads.shortest_ways(points, sites),
             [roads.places[place] for place in sites.tolist()],
             weights=own.weights_of(names),
-            reading=Reading(Named("place", roads.columns), relation, Named("candidate site")),
+            reading=Reading(Named("place"), relation, Named("candidate site")),
             row_ids=names,
         )
 

@@ -51,6 +51,8 @@ def test_roads_are_told_without_a_flag(seed, tmp_path):
     parallel = [*once, *((a, b, length + 1) for a, b, length in once)]
     for header, lines in (("from,to,km\n", once), ("a,b,c\n", both), ("u,v,weight\n", parallel)):
         assert as_read(written(tmp_path, header, lines)) == ways(graph)
+    stops = [("red", *road) for road in once]
+    assert as_read(written(tmp_path, "line,stop1,stop2,Length (m)\n", stops)) == ways(graph)
     counts = f"{PLACES},{len(once)},5\n"
     assert as_read(
         written(tmp_path, counts, numbered.edges(data="length")), layout="graph"

@@ -1,5 +1,6 @@
 """Depots from coordinates, held to the whole table of distances and to brute force."""
 
+import json
 from itertools import combinations
 
 import numpy as np
@@ -139,6 +140,21 @@ def test_coordinates_are_told_by_their_names(header, width, tmp_path):
     assert any("left out 1 row without coordinates" in note for note in notes)
 
 
+def test_tsplib_and_geojson_give_the_points_of_a_table(tmp_path):
+    expected = pd.DataFrame({"id": [1, 2], "lat": [38.5, -2.25], "lon": [20.75, 7.0]})
+    nodes = "NODE_COORD_SECTION\n1 38.30 20.45\n2 -2.15 7.00\nEOF\n"
+    (tmp_path / "a").write_text(f"NAME: two\nTYPE: TSP\nEDGE_WEIGHT_TYPE: GEO\n{nodes}")
+    features = [
+        {"id": row.id, "geometry": {"type": "Point", "coordinates": [row.lon, row.lat]}}
+        for row in expected.itertuples()
+    ]
+    (tmp_path / "b").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    for path in tmp_path.iterdir():
+        points = load(distances, path)
+        assert points.ids == ["1", "2"]
+        np.testing.assert_allclose(points.rows.values, load(distances, expected).rows.values)
+
+
 def test_candidates_may_be_named_or_drawn(tmp_path):
     (path := tmp_path / "ids.txt").write_text("depot\ntown 3\ntown 5\n")
     assert load(distances, towns(0), candidates=str(path)).ids == ["town 3", "town 5"]
@@ -157,6 +173,7 @@ def test_candidates_may_be_named_or_drawn(tmp_path):
         ("town,a,b\nu,1.5,2\nv,3,4.5\nw,5,6.5\n", "only 2 sites"),
         ("lat,lon\n100,2\n3,4\n", "latitude 100 is beyond 90"),
         ("a_lat,a_lon,b_lat,b_lon\n1,2,3,4\n", "--drop-columns"),
+        ("from,to,length,x,y\n1,2,3,4,5\n", "--layout points or graph"),
         ("x,y\n" + "1,2\n" * 11, "the limit is 9 candidate"),
     ],
 )

@@ -70,6 +70,11 @@ def _open_text(file: TextFile, name: str, expected: Expected) -> Any:
         from monode_mpi.data.files.arff import arff_table
 
         return arff_table(file)
+    is_tsplib = re.match(r"NAME\s*:", opening) and re.search(r"\n(TYPE|DIMENSION)\s*:", opening)
+    if is_tsplib or re.match(r'(?s)\{.{0,200}"type"\s*:\s*"FeatureCollection"', opening):
+        from monode_mpi.data.files.point_formats import geojson_table, tsplib_table
+
+        return tsplib_table(file) if is_tsplib else geojson_table(file)
     if kind := _markup_kind(name, opening):
         from monode_mpi.data.files.markup import read_markup
 

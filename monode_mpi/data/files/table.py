@@ -161,6 +161,11 @@ def name_key(name: str) -> str:
     return re.sub(r":(token|float)(_seq)?$|[\W_]", "", name.casefold()) or name
 
 
+def words_in(name: str) -> list[str]:
+    """pickupLon2 has the words pickup, lon and 2."""
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+
+
 def is_id_name(name: str) -> bool:
     usual = (
         r"(^|[\W_])(id|idx|index|key|uuid)$|^id[\W_]|^unnamed|^(row[\W_]?(names?|num\w*|id)?|#)$"

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+from monode_mpi.core.errors import InputError
 from monode_mpi.data.files.lines import BRACKETED, SAMPLE_LINES, records_of, separator_of, split
 from monode_mpi.data.files.spellings import kind_of
 from monode_mpi.data.files.table import Table, is_id_name, name_key
@@ -35,8 +37,11 @@ class BasketFormat(NamedTuple):
 def basket_format(table: Table, is_told: bool) -> BasketFormat:
     """With `is_told`, the user has said that these are baskets."""
     separator = separator_of(table)
-    padded = [record.cells for record in records_of(table, separator or ",", SAMPLE_LINES)]
-    lines = list(filter(None, map(trimmed, padded)))
+    lines = []
+    with suppress(InputError):  # In a table, a quoted cell may go on in the next line.
+        for record in records_of(table, separator or ",", SAMPLE_LINES):
+            if cells := trimmed(record.cells):
+                lines.append(cells)
     header = lines.pop(0) if has_header(lines) else []
     is_in_one_cell = _is_in_one_cell(lines)
     leading = len(lines[0]) - 1 if is_in_one_cell else _leading(header, lines)

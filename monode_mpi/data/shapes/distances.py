@@ -6,30 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from monode_mpi.core.vectors import Vector
-from monode_mpi.core.words import abridged, counted
+from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import has_words, read_numbers, rough_numbers
 from monode_mpi.data.files.table import Column, Expected, Table, is_id_name, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes import terms
-from monode_mpi.data.shapes.link_names import END_NAMES, link_ends
-from monode_mpi.data.shapes.pairs import ELEMENT_NAMES, SET_NAMES
+from monode_mpi.data.shapes.distance_columns import NAMES, list_columns, road_columns, road_ends
+from monode_mpi.data.shapes.link_names import END_NAMES
 from monode_mpi.data.shapes.rating_matrix import has_row_names, read_cells
 from monode_mpi.data.shapes.ratings import read_list
-from monode_mpi.data.shapes.weights import WEIGHT_NAMES, weight_place, without_weights
+from monode_mpi.data.shapes.weights import without_weights
 
-# By the roles that --user-column, --item-column and --rating-column name.
-NAMES = {
-    "user": (*ELEMENT_NAMES, "client", "scenario", "tract", "zone", "block", "address", "demandid"),
-    "item": (*SET_NAMES, "siteid", "facilityid", "depot", "store", "station", "stop", "candidate"),
-    "rating": (
-        *("distance", "dist", "km", "miles", "metres", "meters", "traveltime", "minutes", "time"),
-        *("duration", "impact", "cost", "length", "distancekm", "distancem", "seconds"),
-    ),
-}
 DISTANCES = Expected(names=[name for names in (*NAMES.values(), *END_NAMES) for name in names])
-GUESS_NOTE = "took the point from column"
 
 
 def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout: str) -> Dataset:
@@ -48,7 +38,7 @@ def read_distances(opened: Table | Grid, named: Mapping[str, str | None], layout
     is_told = any(named[role] for role in NAMES) or layout == "list"
     is_told |= layout == "graph" and not _is_square(bare)
     if layout != "matrix" and (is_told or _is_list(bare)):
-        places = _places(table, named, are_roads=layout == "graph")
+        places = (road_columns if layout == "graph" else list_columns)(table, named)
         dataset = read_list(table, places, terms.DISTANCES, _distances)
         is_listed = ~np.isnan(dataset.rows.values)
         if gaps := np.count_nonzero(~is_listed):
@@ -95,7 +85,7 @@ def _is_matrix(grid: Grid, layout: str) -> bool:
 
 def _is_square(table: Table) -> bool:
     columns = len(table.names)
-    if columns <= 3 or link_ends(table):
+    if columns <= 3 or road_ends(table):
         return False
     return len(table.read(range(columns), most=columns + 1)[0].values) in (columns - 1, columns)
 
@@ -107,7 +97,7 @@ def _is_list(table: Table) -> bool:
         return True
     if len(table.names) < 3:
         return False
-    if table.find(NAMES["rating"]) or (link_ends(table) and len(table.names[0]) > 1):
+    if table.find(NAMES["rating"]) or (road_ends(table) and len(table.names[0]) > 1):
         return True
     if any(map(is_id_name, table.names[1:])) or max(table.find(NAMES["item"]), default=0):
         return True
@@ -116,58 +106,3 @@ def _is_list(table: Table) -> bool:
     pairs = np.column_stack([column.coded[1] for column in table.read([0, 1])])
     recur = max(pairs.max(axis=0, initial=0)) + 1 <= len(pairs) / 2
     return bool(recur and len(np.unique(pairs, axis=0)) >= 0.99 * len(pairs))
-
-
-def _places(table: Table, named: Mapping[str, str | None], are_roads: bool) -> dict[str, int]:
-    """What neither a flag nor a usual name settles goes by the order point, site, distance."""
-    places = {"weight": weight_place(table, named["weight"])} if named["weight"] else {}
-    for role, choice in named.items():
-        if choice and role != "weight":
-            if len(found := table.chosen(choice)) != 1:
-                raise table.error(f"no one column {choice!r} among {abridged(table.names, 12)}")
-            places[role] = found[0]
-    ends = [] if places.keys() & {"user", "item"} else link_ends(table)
-    if are_roads:
-        places |= zip(("user", "item"), ends, strict=False)
-    for role, names in NAMES.items():
-        if role not in places and (
-            found := [p for p in table.find(names) if p not in places.values()]
-        ):
-            places[role] = found[0]
-    taken = {*places.values(), *table.find(WEIGHT_NAMES)}
-    spare = [place for place, name in enumerate(table.names) if name and place not in taken]
-    guessed = [role for role in NAMES if role not in places]
-    if guessed == ["user", "item"] and ends:
-        spare = ends
-    lacks_distance = "rating" in guessed and len(spare) == len(guessed) - 1
-    if lacks_distance and (guessed == ["rating"] or ends or are_roads):  # A link has a "weight".
-        spare += [place for place in table.find(WEIGHT_NAMES) if place not in places.values()]
-    if are_roads and lacks_distance and len(spare) < len(guessed):
-        guessed.remove("rating")
-        table.file.note("it has no lengths, so each road counts as 1")
-    flags = "--user-column for the point, --item-column for the site and --rating-column"
-    is_open = len(spare) > len(guessed) > 0 and not table.is_unnamed
-    if len(spare) < len(guessed) or is_open or len({*places.values()}) < len(places):
-        raise table.error(
-            f"cannot tell the point, site and distance among {abridged(table.names, 12)}; give "
-            f"{flags} for the distance, or --layout matrix"
-        )
-    places |= zip(guessed, spare, strict=False)
-    if are_roads:
-        return places
-    if guessed[:2] == ["user", "item"] and not table.is_unnamed and _has_sites_first(table, spare):
-        places["user"], places["item"] = places["item"], places["user"]
-    if guessed:
-        point, site, distance = (table.names[places[role]] for role in NAMES)
-        table.file.note(
-            f"{GUESS_NOTE} {point}, the site from {site} and the distance from "
-            f"{distance}; for others, give {flags}"
-        )
-    return places
-
-
-def _has_sites_first(table: Table, places: list[int]) -> bool:
-    """There are usually fewer sites, unless some of the towns are listed with all of them."""
-    first, second = (column.coded[0] for column in table.read(places[:2]))
-    has_same_names = any(not name.isdecimal() for name in set(first).intersection(second) if name)
-    return len(first) < len(second) and not has_same_names

@@ -12,8 +12,8 @@ from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import rough_numbers
 from monode_mpi.data.files.table import Table
-from monode_mpi.data.shapes.distances import DISTANCES, GUESS_NOTE, read_distances
-from monode_mpi.data.shapes.link_names import link_ends
+from monode_mpi.data.shapes.distance_columns import GUESS_NOTE, road_ends
+from monode_mpi.data.shapes.distances import DISTANCES, read_distances
 from monode_mpi.data.shapes.places import COORDINATE_NAMES, Places, find_axes, read_places
 from monode_mpi.data.shapes.roads import Roads, roads_of_graph
 from monode_mpi.data.shapes.same_places import kind_of_list, whole_table
@@ -59,7 +59,7 @@ def read_locations(opened: Any, asked: Asked) -> Dataset | Places | Roads:
 def _by_its_pairs(
     opened: Table | Grid, listed: Dataset, is_matrix: bool, asked: Asked
 ) -> Dataset | Roads:
-    file, names_ends = opened.file, isinstance(opened, Table) and bool(link_ends(opened))
+    file, names_ends = opened.file, isinstance(opened, Table) and bool(road_ends(opened))
     kind = kind_of_list(listed, names_ends)
     if kind == "list":
         is_guessed = any(GUESS_NOTE in note for note in file.notes)

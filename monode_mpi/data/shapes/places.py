@@ -9,8 +9,9 @@ import numpy as np
 from monode_mpi.core.vectors import Indices, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.files.spellings import has_words, plain_id, read_numbers
-from monode_mpi.data.files.table import Column, Table, is_id_name, name_key
-from monode_mpi.data.shapes.distances import NAMES
+from monode_mpi.data.files.table import Column, Table, is_id_name, name_key, words_in
+from monode_mpi.data.shapes.distance_columns import NAMES
+from monode_mpi.data.shapes.link_names import link_ends
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import WEIGHT_NAMES, read_weights, weight_place
 
@@ -67,6 +68,8 @@ def find_axes(table: Table, dropped: Sequence[str], is_told: bool) -> Axes | Non
         )
     if not found:
         return _unnamed_axes(table, aside) if is_told else None
+    if not is_told and link_ends(table) and table.find(NAMES["rating"]):
+        raise table.error("it has both coordinates and roads; give --layout points or graph")
     letters = {name for name in map(name_key, table.names) if len(name) == 1} - {"x", "y"}
     if not is_told and name_key(table.names[found[0].east]) == "x":
         if len(letters) > 2:
@@ -132,15 +135,18 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
 
 
 def _is_list_of_distances(table: Table) -> bool:
-    """It may have the coordinates beside them."""
-    return all(table.find(names) for names in NAMES.values())
+    """It may have the coordinates beside them. In a list, a point or a site comes again."""
+    found = [table.find(names) for names in NAMES.values()]
+    if not all(found):
+        return False
+    return any(len(table.head[own[0]].coded[0]) < len(table.head[0].values) for own in found[:2])
 
 
 def _named_axes(table: Table) -> Iterator[Axes]:
     """The pairs of columns whose names differ only in the axis, as pickup_lon and pickup_lat do."""
     keys = list(map(name_key, table.names))
     for place, name in enumerate(table.names if table.has_header else ()):
-        words = [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+        words = words_in(name)
         for east, north in DEGREE_NAMES + PLANE_NAMES:
             partners = []
             if east in words:

@@ -11,7 +11,7 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import Dataset, merge_items, places_of
 from monode_mpi.data.files.table import name_key
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.shapes.distances import NAMES
+from monode_mpi.data.shapes.distance_columns import NAMES
 
 
 class Roads(NamedTuple):
@@ -22,7 +22,7 @@ class Roads(NamedTuple):
     lengths: Vector
     # By place, as far as they are given.
     weights: Mapping[str, float] = {}
-    # The columns that the places and the lengths come from.
+    # The columns that they come from.
     columns: str = ""
 
     @classmethod
@@ -35,7 +35,8 @@ class Roads(NamedTuple):
         weights = {} if listed.weights is None else dict(zip(origins, listed.weights, strict=True))
         reading, columns = listed.reading, ""
         if reading and reading.items and not reading.rows.column.startswith("one a "):
-            columns = f"{reading.rows.column}, {reading.items.column}"
+            length = reading.relation.partition("(")[2].rpartition(")")[0]
+            columns = f"{reading.rows.column}, {reading.items.column}, {length}"
         return cls(places, starts, ends, rows.values, weights, columns)
 
     @classmethod
@@ -103,5 +104,5 @@ def roads_of_graph(graph: Any, length: str | None, weight: str | None) -> Roads:
     places = merge_items([list(graph)])
     starts, ends = (places_of([link[side] for link in links], places) for side in (0, 1))
     weights = dict(zip(places, node_weights(graph, places, weight), strict=True)) if weight else {}
-    roads = Roads(places, starts, ends, lengths, weights, f"by {length or 'their number'}")
+    roads = Roads(places, starts, ends, lengths, weights, length or "all of length 1")
     return roads if graph.is_directed() else roads.two_way()

@@ -9,7 +9,7 @@ from monode_mpi.core.vectors import Indices
 from monode_mpi.data.dataset import Dataset, places_of
 from monode_mpi.data.files.table import name_key
 from monode_mpi.data.rows import Rows
-from monode_mpi.data.shapes.distances import NAMES
+from monode_mpi.data.shapes.distance_columns import NAMES
 from monode_mpi.data.shapes.roads import Roads
 
 NEARLY_ALL = 0.9
