@@ -73,7 +73,7 @@ def _agreed_candidates(site: Site, own: Places) -> Places:
         if site.team and candidates is not given:
             site.notes.append(
                 f"the candidates are {len(candidates.ids):,} of the points, and all agents see "
-                "them; with other sites in --candidates FILE, no point leaves its agent"
+                "them; with other sites in --candidates FILE, no point is sent"
             )
         return candidates
 

@@ -26,6 +26,8 @@ SPELLINGS = {
     "tabs": lambda n, basket: "\t".join(basket),
     "padded": lambda n, basket: ";".join(padded(basket)),
     "padded with NA": lambda n, basket: ",".join(padded(basket, "NA")),
+    "with gaps": lambda n, basket: ",".join(padded(basket)[::-1]),
+    "broken in a cell": lambda n, basket: ",".join(basket).replace("whole milk", '"whole\nmilk"'),
     "numbered": lambda n, basket: ",".join([str(n), *padded(basket)]),
     "coded": lambda n, basket: ",".join([f"T{n}", *basket]),
     "dated": lambda n, basket: ",".join([f"2024-01-{1 + n % 9:02}", *basket]),

@@ -134,7 +134,9 @@ def test_a_site_with_its_own_disk_writes_only_its_own_points(tmp_path):
     ],
 )
 def test_coordinates_are_told_by_their_names(header, width, tmp_path):
-    (path := tmp_path / "places.csv").write_text(f"{header}\n7,1.5,2\n8,,\n9,3,4.5\n")
+    (path := tmp_path / "places.csv").write_text(
+        f"{header}\n7,1.5,2\n8,,\n9,3,4.5\nTotal,4.5,6.5\n"
+    )
     points = load(distances, path, notes := [])
     assert (points.ids, points.rows.matrix.shape) == (["7", "9"], (2, width))
     assert any("left out 1 row without coordinates" in note for note in notes)

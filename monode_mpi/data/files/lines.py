@@ -11,7 +11,7 @@ from monode_mpi.data.files.text import BLANKS, TextFile, is_content
 
 SEPARATORS = ("\t", ";", ",", "|")
 SPACES = " "
-SAMPLE_LINES = 300
+SAMPLE_LINES, MOST_LINES_IN_CELL = 300, 5
 # As Python, JSON and R's arules write a list.
 BRACKETED = re.compile(r"\[?[\[{](.*?)[\]}][,\]]?")
 
@@ -32,11 +32,7 @@ def records_of(table: Table, separator: str, most: int | None = None) -> Iterato
     """Every line that has anything on it, the header too."""
     file = table.file
     if isinstance(file, TextFile) and table.delimiter:
-        for number, line in islice(_lines(file), most):
-            try:
-                yield Record(number, split(line, separator))
-            except csv.Error:
-                raise file.error(number, "a quote is misplaced or never closed") from None
+        yield from islice(_split_lines(file, separator), most)
         return
     if table.has_header:
         yield Record(table.line, table.names)
@@ -59,6 +55,24 @@ def split(text: str, separator: str) -> list[str]:
     else:
         cells = text.split(None if separator == SPACES else separator)
     return [cell.strip(BLANKS) for cell in cells]
+
+
+def _split_lines(file: TextFile, separator: str) -> Iterator[Record]:
+    """A quoted cell may go on in the next lines."""
+    lines = _lines(file)
+    for number, text in lines:
+        for _, more in islice(lines, MOST_LINES_IN_CELL) if _is_open(text, separator) else ():
+            text += f" {more}"
+            if not _is_open(text, separator):
+                break
+        try:
+            yield Record(number, split(text, separator))
+        except csv.Error:
+            raise file.error(number, "a quote is misplaced or never closed") from None
+
+
+def _is_open(text: str, separator: str) -> bool:
+    return text.count('"') % 2 == 1 and (text.startswith('"') or f'{separator}"' in text)
 
 
 def _lines(file: TextFile) -> Iterator[tuple[int, str]]:

@@ -38,7 +38,7 @@ def basket_format(table: Table, is_told: bool) -> BasketFormat:
     """With `is_told`, the user has said that these are baskets."""
     separator = separator_of(table)
     lines = []
-    with suppress(InputError):  # In a table, a quoted cell may go on in the next line.
+    with suppress(InputError):  # A table may have its quotes in other ways.
         for record in records_of(table, separator or ",", SAMPLE_LINES):
             if cells := trimmed(record.cells):
                 lines.append(cells)
@@ -137,9 +137,12 @@ def _is_no_item(lines: Lines, place: int) -> bool:
 
 
 def _are_baskets(baskets: Lines, leading: int) -> bool:
-    """Lists have few widths, and matrices have gaps or repeat their values along a line."""
+    """Lists have few widths, and matrices of numbers have gaps or repeat values along a line."""
     cells = list(chain(*baskets))
     kinds = Counter(map(kind_of, cells))
+    if kinds["missing"] and 2 * kinds["word"] > len(cells) - kinds["missing"]:
+        filled = [[cell for cell in own if kind_of(cell) != "missing"] for own in baskets]
+        return _are_baskets(filled, leading)
     if not cells or kinds["missing"] > 0.02 * len(cells) or kinds["date"]:
         return False
     numbers = [cell for cell in cells if kind_of(cell) == "number"]

@@ -72,6 +72,7 @@ def _only_other(table: Table, taken: list[str | None], role: str, flag: str) -> 
     spare = [place for place, name in enumerate(table.names) if name and place not in used]
     if len(spare) > 1 and not table.is_unnamed:
         fitting = [place for place in spare if _may_hold_ids(table, place)]
+        fitting = [place for place in fitting if has_words(table.head[place])] or fitting
         if len(fitting) != 1:
             names = abridged(table.names[place] for place in spare)
             raise table.error(f"cannot tell which of {names} holds the {role}; give {flag}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from monode_mpi.core.vectors import Indices, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
-from monode_mpi.data.files.spellings import has_words, plain_id, read_numbers
+from monode_mpi.data.files.spellings import has_words, plain_id, read_numbers, rough_numbers
 from monode_mpi.data.files.table import Column, Table, is_id_name, name_key, words_in
 from monode_mpi.data.shapes.distance_columns import NAMES
 from monode_mpi.data.shapes.link_names import link_ends
@@ -102,8 +102,10 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
     table.note_unused(places.values(), "--weight-column weighs each point by a column")
     texts = [places[role] for role in ("id", "title") if role in places]
     read = table.read(list(places.values()), texts)
-    lacks_place = read[0].is_empty() | read[1].is_empty()
-    columns = dict(zip(places, without_totals(read, among=lacks_place), strict=True))
+    # A shop called "Total" may well lie at the mean of the others, but not at their sum.
+    sizes = np.nan_to_num(np.abs(rough_numbers(read[0])), nan=np.inf)
+    may_be_total = sizes >= sizes.max(initial=0, where=sizes < np.inf)
+    columns = dict(zip(places, without_totals(read, among=may_be_total), strict=True))
     coordinates = _coordinates(columns["east"], columns["north"], axes.is_degrees)
     is_placed = np.asarray(~np.isnan(coordinates).any(axis=1))
     if not is_placed.any():
