@@ -99,7 +99,8 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
     if weight := named.get("weight"):
         places["weight"] = weight_place(table, weight)
     places |= _naming_columns(table, named.get("user"), set(places.values()))
-    table.note_unused(places.values(), "--weight-column weighs each point by a column")
+    if "weight" in named:  # Candidates have none.
+        table.note_unused(places.values(), "--weight-column weighs each point by a column")
     texts = [places[role] for role in ("id", "title") if role in places]
     read = table.read(list(places.values()), texts)
     # A shop called "Total" may well lie at the mean of the others, but not at their sum.
