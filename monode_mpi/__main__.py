@@ -9,6 +9,8 @@ from monode_mpi.core.words import say
 
 COMMANDS = {
     "run": "learn from your data, on MPI ranks or with simulated agents",
+    "stream": "learn from rows as they arrive, and keep the answer on disk",
+    "status": "tell how far a run or a stream is",
     "sweep": "do a grid of runs, and tabulate them",
     "report": "draw a run or a sweep as one HTML page",
     "predict": "apply a learned model to new rows",

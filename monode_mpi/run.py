@@ -1,18 +1,15 @@
 """mpirun -n AGENTS python -m monode_mpi.run [flags]"""
 
 import gc
-import signal
 import sys
 from collections.abc import Sequence
 
-from monode_mpi.mpi.guard import abort_on_error
+from monode_mpi.mpi.guard import abort_on_error, stop_signal
 from monode_mpi.mpi.launcher import default_to_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    signals: list[int] = []
-    if hasattr(signal, "SIGUSR1"):  # Windows lacks it.
-        signal.signal(signal.SIGUSR1, lambda number, _: signals.append(number))
+    stop_requested = stop_signal()
     default_to_one_thread()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     with abort_on_error():
@@ -21,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         gc.freeze()  # Searching fresh modules for garbage only slows every rank's start.
         gc.enable()
-        return run_command(sys.argv[1:] if argv is None else argv, lambda: bool(signals))
+        return run_command(sys.argv[1:] if argv is None else argv, stop_requested)
 
 
 if __name__ == "__main__":

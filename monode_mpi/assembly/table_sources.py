@@ -24,9 +24,10 @@ from monode_mpi.data.rows import DenseRows
 from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
 from monode_mpi.data.sites.moments import Moments
-from monode_mpi.data.sites.preparation import Agreed, penalty_units, prepare
+from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.data.sites.scales import SAMPLE, Scales
 from monode_mpi.data.sites.schema import decide_schema
+from monode_mpi.settings.declarations import Settings
 
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
 
@@ -148,18 +149,14 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
     adds_intercept = recipe.tidies and recipe.label is not None
 
     def decide(moments: list[Moments]) -> Agreed:
-        columns = {f.name: "number" if f.categories is None else "text" for f in features}
-        preparation = prepare(moments, columns, standardizes, adds_intercept, site.notes)
+        is_dense = isinstance(training.rows, DenseRows)
+        agreed = Agreed.of(moments, features, is_dense, standardizes, adds_intercept, site.notes)
         complaint = "; ".join(["the data has no features to learn from", *site.notes])
-        require(len(preparation.ids), complaint)
+        require(len(agreed.preparation.ids), complaint)
         done = {"standardized the features": standardizes, "added an intercept": adds_intercept}
         if any(done.values()):
             site.notes.append(" and ".join(filter(done.get, done)))
-        is_measured = np.full(len(preparation.ids), isinstance(training.rows, DenseRows))
-        if columns:
-            is_measured = np.array([columns.get(str(name)) == "number" for name in preparation.ids])
-        units = penalty_units(moments, preparation, is_measured & standardizes)
-        return Agreed(preparation, units, None, features, id_columns, settings.missing_codes)
+        return agreed._replace(id_columns=id_columns, missing=settings.missing_codes)
 
     agreed = site.agree(lambda: Moments.of(training), decide)
     names, cells = _columns_of_numbers(training, features, recipe.label == "number")
@@ -198,16 +195,9 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
             whole = whole.with_labels(np.arange(1.0, 1 + len(whole.rows)))
         training, held_out = site.hold_out(whole)
         return _Encoded(training, held_out, features=[], id_columns=[])
-    wanted = Wanted(
-        recipe.label,
-        settings.label_column if recipe.label else None,
-        _names(settings.drop_columns),
-        _names(settings.category_columns),
-        _names(settings.keep_columns) if recipe.tidies else [],
-        drops_ids=recipe.tidies,
+    wanted = wanted_columns(settings, recipe.label, recipe.tidies)._replace(
         pools_categories=site.conventions.pools_categories,
         finds_repeated_ids=site.conventions.finds_repeated_ids,
-        weight_column=settings.weight_column if recipe.label else None,
     )
     expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
     read: list[Examples] = [
@@ -221,8 +211,21 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     )
     whole = replace(whole, reading=_reading(whole, features, wanted))
     training, held_out = site.with_mean_weights(site.hold_out(whole))
-    id_columns = [feature.name for feature in schema.features if feature.kind == "id"]
-    return _Encoded(training, held_out, features, id_columns)
+    return _Encoded(training, held_out, features, schema.id_columns)
+
+
+def wanted_columns(
+    settings: Settings, label: Literal["number", "class"] | None, tidies: bool
+) -> Wanted:
+    return Wanted(
+        label,
+        settings.label_column if label else None,
+        _names(settings.drop_columns),
+        _names(settings.category_columns),
+        _names(settings.keep_columns) if tidies else [],
+        drops_ids=tidies,
+        weight_column=settings.weight_column if label else None,
+    )
 
 
 def _reading(whole: Dataset, features: list[Feature], wanted: Wanted) -> Reading:

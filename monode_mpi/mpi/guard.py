@@ -1,8 +1,9 @@
 """Ends the whole job when one rank fails, so that the others do not wait for it."""
 
+import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -13,6 +14,14 @@ from monode_mpi.mpi.launcher import detect_launch
 EXIT_INTERRUPTED = 130
 TURN_SECONDS = 0.3
 LAST_TURN = 12
+
+
+def stop_signal() -> Callable[[], bool]:
+    """Gives a test of whether SIGUSR1 has come since."""
+    signals: list[int] = []
+    if hasattr(signal, "SIGUSR1"):  # Windows lacks it.
+        signal.signal(signal.SIGUSR1, lambda number, _: signals.append(number))
+    return lambda: bool(signals)
 
 
 @contextmanager

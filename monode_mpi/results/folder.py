@@ -46,7 +46,7 @@ def claimed_folder(
         try:
             folder = Path(config["out"]).expanduser() if config["out"] else _new_folder(config)
             folder.mkdir(parents=True, exist_ok=True)
-            held.enter_context(_locked(folder))
+            held.enter_context(locked(folder))
         except OSError as error:
             raise InputError(f"cannot use {error.filename} for results: {error.strerror}") from None
         record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
@@ -60,6 +60,20 @@ def claimed_folder(
         else:
             _begin(folder, description, record, overwrite)
         yield folder, resume and record == SUMMARY
+
+
+def is_in_use(folder: Path) -> bool:
+    """By a run or a stream. Where the file system has no locks, a lock's file must do."""
+    for path in (folder / LOCK, *folder.glob(f"journal/*/{LOCK}")):
+        try:
+            import fcntl
+
+            with path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (OSError, ImportError):
+            if path.exists():
+                return True
+    return False
 
 
 def release_that_began(folder: Path) -> Release | None:
@@ -131,7 +145,7 @@ def _new_folder(config: Mapping[str, Any]) -> Path:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, shown_as: Path | None = None) -> Iterator[None]:
     """NFS and Lustre extend a lock to other hosts only if it is on a file opened for writing."""
     path, deadline = folder / LOCK, time.monotonic() + LOCK_PATIENCE_SECONDS
     while True:
@@ -153,5 +167,5 @@ def _locked(folder: Path) -> Iterator[None]:
                     with suppress(OSError):
                         path.unlink()
                 return
-        require(time.monotonic() < deadline, f"another job is running in {folder}")
+        require(time.monotonic() < deadline, f"another job is running in {shown_as or folder}")
         time.sleep(0.1)

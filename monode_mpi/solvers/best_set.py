@@ -32,6 +32,8 @@ FEW_PASSES = 30
 PASSES_PER_SUM, USUAL_ITEMS, MOST_SIZE = 12, 20, 3
 # Beside the best set so far, it starts from at most so many of each kind.
 STARTS = 4
+# Of a local search that is taken up again as rows arrive.
+FEW_SUMS = 6
 # The share that a proof may leave open in `lagrangian_bound`. It falls as passes get cheaper.
 WIDEST_GAP = 0.01
 DISPROVED = "no bound is given, since the set is worth more than a submodular reward would allow"
@@ -72,6 +74,20 @@ def finished_set(
     upper_bound = max(found.bound, set_value.objective)  # A tight one may be rounded to just below.
     gap = upper_bound - set_value.objective + found.tolerance
     return answer._replace(set_value=set_value._replace(upper_bound=upper_bound, gap=gap))
+
+
+def improved_set(empty: MarginalGains, budgets: Budgets, sites: Sites, start: Vector) -> Vector:
+    """The set filled up by greedy, and after a few sums of local search."""
+
+    def improve(reward: PooledReward) -> Vector:
+        reward.move_to(start)
+        full = greedy(reward, *reward.valued([start]))
+        gains = reward.screen(full.chosen, full.value / (10 * max(1, full.chosen.sum())))
+        gain = float(gains[budgets.is_free & (full.chosen == 0)].max(initial=0))
+        shortlist = reward.shortlist(gains, full.chosen)
+        return local_search(reward, full, shortlist, gain, reward.requests.sums + FEW_SUMS).chosen
+
+    return _solved(SiteReward(empty, budgets, sites.share), sites, improve)
 
 
 def repaired_rounding(

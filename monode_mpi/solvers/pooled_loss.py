@@ -45,8 +45,8 @@ class PooledLoss:
     def __init__(
         self, loss: Loss, rows: Rows, row_weights: Vector | None, width: int, sites: Sites
     ) -> None:
-        self.loss, self.width, self.own_rows = loss, width, len(rows)
-        self.sites, self.rows, self.row_share = sites, sites.rows, sites.share / len(rows)
+        self.loss, self.width, self.own_rows = loss, width, len(rows) or 1
+        self.sites, self.rows, self.row_share = sites, sites.rows, sites.share / self.own_rows
         places = sites.rank + rows.labels.argsort(kind="stable").argsort()
         is_dense = isinstance(rows, DenseRows) or len(rows) * width <= FEW_CELLS
         at_once = max(256, CELLS_AT_ONCE // width) if is_dense else 2**14

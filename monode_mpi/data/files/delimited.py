@@ -208,10 +208,10 @@ class _Delimited:
         has_spare_cells = any(table[str(place)].null_count < len(table) for place in spare)
         if has_spare_cells or len(table) != count_of(ord("\n"), data):
             return None
-        return len(table), {place: _from_arrow(table[str(place)].chunk(0)) for place in places}
+        return len(table), {place: from_arrow(table[str(place)].chunk(0)) for place in places}
 
 
-def _from_arrow(array: Any) -> Array | tuple[list[str], Array]:
+def from_arrow(array: Any) -> Array | tuple[list[str], Array]:
     """Not by `to_numpy` where that can be avoided, since it imports pandas."""
     if hasattr(array, "dictionary"):
         return array.dictionary.to_pylist(), np.from_dlpack(array.indices)

@@ -25,9 +25,7 @@ class Dialect:
         stripped = (line.strip(BLANKS.replace("\t", "")) for _, line in file.lines())
         lines = list(islice((s for s in stripped if s and not PLAIN_COMMENT.match(s)), SAMPLE_ROWS))
         unmarked = [line for line in lines if not line.startswith(COMMENT_MARKS)]
-        self.delimiter = _guess_delimiter(
-            unmarked if len(unmarked) > 1 else lines, expected.columns
-        )
+        self.delimiter = guess_delimiter(unmarked if len(unmarked) > 1 else lines, expected.columns)
         self.separator = UNIT_SEPARATOR if self.delimiter == "::" else self.delimiter
         # What rows look like, to tell one that starts with # from a comment.
         usual = [self.rough(line) for line in unmarked[1:] or lines or [""]]
@@ -88,7 +86,7 @@ class Dialect:
         return [cell.strip(BLANKS) for cell in next(reader)]
 
 
-def _guess_delimiter(lines: list[str], likely_columns: int) -> str:
+def guess_delimiter(lines: list[str], likely_columns: int) -> str:
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
     for columns in range(likely_columns, 1, -1):
         split_by = {d: sum(line.count(d) >= columns - 1 for line in unquoted) for d in DELIMITERS}

@@ -1,10 +1,10 @@
 """The one typed table that every format becomes."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,15 @@ class Expected(NamedTuple):
     keeps_every_row: bool = False
 
 
+class CellError(InputError):
+    """Its message is of the first wrong cell. `causes` gives that of each, by line."""
+
+    causes: Callable[[], dict[int, str]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args, {"on_every_rank": self.on_every_rank}
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Numbers, with NaN for an empty cell; or, if it has `words`, each cell's place among those."""
@@ -46,8 +55,14 @@ class Column:
 
     def fault(self, is_wrong: Mask, cause: Callable[[str], str]) -> InputError:
         """At the first of the marked rows. `cause` is given that cell."""
-        row = int(is_wrong.argmax())
-        return self.file.error(int(self.lines[row]), cause(self.cell(row)[:40]))
+
+        def causes(rows: Iterable[int]) -> dict[int, str]:
+            return {int(self.lines[row]): cause(self.cell(row)[:40]) for row in rows}
+
+        (first,) = causes([int(is_wrong.argmax())]).items()
+        error = CellError(str(self.file.error(*first)))
+        error.causes = lambda: causes(np.flatnonzero(is_wrong).tolist())
+        return error
 
     def cell(self, row: int) -> str:
         return as_text(self.values[row]) if self.words is None else self.words[self.values[row]]

@@ -69,7 +69,7 @@ def _listed_ratings(table: Table, named: Mapping[str, str | None], negatives: st
         table.file.note(
             "it has no ratings, so each pair of a user and an item counts as a rating of 1"
         )
-    dataset = read_list(table, places, RATINGS, lambda column: _ratings(column, negatives))
+    dataset = read_list(table, places, RATINGS, lambda column: checked_ratings(column, negatives))
     if is_assumed:
         order = ", ".join(sorted(places, key=places.__getitem__))
         users, items = counted(len(dataset.rows), "user"), counted(len(dataset.ids), "item")
@@ -138,7 +138,7 @@ def _note_unused(table: Table, used: list[int], has_values: bool) -> None:
     table.note_unused(used + times, remedy)
 
 
-def _ratings(column: Column, negatives: str) -> Vector:
+def checked_ratings(column: Column, negatives: str) -> Vector:
     ratings = read_numbers(column, "the rating", may_lack=False)
     if negatives == "refuse" and ratings.min() < 0:
         raise column.fault(ratings < 0, lambda cell: f"the rating {cell} is {NEGATIVE}")

@@ -34,7 +34,7 @@ def encode_examples(
     else:
         remedy = "; --label-column chooses another column"
         labels = read_numbers(label, "the label", schema.label.style, remedy)
-    used = [one for one in schema.features if one.kind in ("number", "date", "kept id", "text")]
+    used = schema.used
     features = [Feature(one.name, one.categories or None, one.style) for one in used]
     dataset = examples.features
     if not isinstance(dataset, Dataset):
@@ -59,7 +59,7 @@ def encode(features: Sequence[Feature], columns: Sequence[Column | None], count:
         if column is None:
             cells.append(np.full(count, np.nan if feature.categories is None else -1))
         elif feature.categories is None:
-            cells.append(_measures(column, feature.style))
+            cells.append(measures(column, feature.style))
         else:
             cells.append(codes_of(column, feature.categories))
     is_text = np.array([feature.categories is not None for feature in features])
@@ -139,7 +139,7 @@ def _as_present(feature: Feature, column: Column | None) -> Feature:
     return feature._replace(categories=[feature.categories[at] for at in present if at >= 0])
 
 
-def _measures(column: Column, style: str | None) -> Vector:
+def measures(column: Column, style: str | None) -> Vector:
     """Numbers, or dates as days since 1970. As categories, dates would only be memorized."""
     kinds = np.array([], str) if column.words is None else kinds_of(column)[column.values]
     is_dated = np.count_nonzero(kinds == "date") > np.count_nonzero(kinds == "number")

@@ -103,6 +103,25 @@ class Agreed(NamedTuple):
     # The cells that --missing names.
     missing: Sequence[str] = ()
 
+    @classmethod
+    def of(
+        cls,
+        sites: Sequence[Moments],
+        features: list[Feature],
+        is_dense: bool,
+        standardizes: bool,
+        adds_intercept: bool,
+        notes: list[str],
+    ) -> Agreed:
+        """Without `features`, the columns of a dense matrix are measures."""
+        columns = {f.name: "number" if f.categories is None else "text" for f in features}
+        preparation = prepare(sites, columns, standardizes, adds_intercept, notes)
+        is_measured = np.full(len(preparation.ids), is_dense)
+        if columns:
+            is_measured = np.array([columns.get(str(name)) == "number" for name in preparation.ids])
+        units = penalty_units(sites, preparation, is_measured & standardizes)
+        return cls(preparation, units, None, features, id_columns=[])
+
     def as_json(self) -> dict[str, Any]:
         styles = {feature.name: feature.style for feature in self.features if feature.style}
         return {

@@ -37,6 +37,14 @@ class Schema(NamedTuple):
     label: Field
     warnings: Sequence[str] = ()
 
+    @property
+    def used(self) -> list[Field]:
+        return [one for one in self.features if one.kind in ("number", "date", "kept id", "text")]
+
+    @property
+    def id_columns(self) -> list[str]:
+        return [one.name for one in self.features if one.kind == "id"]
+
 
 class _Outline(NamedTuple):
     features: list[Profile] | None

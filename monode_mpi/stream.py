@@ -1,0 +1,20 @@
+"""mpirun -n AGENTS python -m monode_mpi.stream [flags]"""
+
+import sys
+from collections.abc import Sequence
+
+from monode_mpi.mpi.guard import abort_on_error, stop_signal
+from monode_mpi.mpi.launcher import default_to_one_thread
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    stop_requested = stop_signal()
+    default_to_one_thread()
+    with abort_on_error():
+        from monode_mpi.streaming.command import stream_command  # Loads numpy, so it comes last.
+
+        return stream_command(sys.argv[1:] if argv is None else argv, stop_requested)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

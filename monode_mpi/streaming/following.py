@@ -1,0 +1,267 @@
+"""Follows a site's input: growing files, new files that match a pattern, and named pipes.
+
+A file is known by its content, so that it is found again after it was renamed or replaced.
+"""
+
+import os
+import stat
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from monode_mpi.data.files.text import MAX_LINE_BYTES
+from monode_mpi.settings.site_files import matching
+
+BLOCK_BYTES = 2**20
+# So many bytes below the header, and before the place where reading stopped, identify a file.
+HEAD_BYTES, TAIL_BYTES = 512, 128
+# A file that has shrunk may be in the middle of being written again.
+GRACE_SECONDS = 1.0
+
+
+class Position(NamedTuple):
+    """How far one file has been read."""
+
+    path: str
+    inode: int = 0
+    offset: int = 0
+    lines: int = 0
+    # The line that shows how the file is written. Like `pending`, it holds bytes as Latin-1.
+    header: str = ""
+    head_bytes: int = 0
+    head_sum: int = 0
+    tail_bytes: int = 0
+    tail_sum: int = 0
+    # Of a pipe: the beginning of a line.
+    pending: str = ""
+
+    @property
+    def has_rows(self) -> bool:
+        return self.lines > 1
+
+
+class Block(NamedTuple):
+    """Whole lines of one file."""
+
+    path: str
+    first_line: int
+    header: str
+    data: bytes
+
+
+class Progress(NamedTuple):
+    """What one reading has changed: new positions by path, with None for one that is gone."""
+
+    positions: dict[str, Position | None]
+    block: Block | None = None
+
+
+class Follower:
+    """`header_of` takes a file's first lines and the header so far, and gives that file's."""
+
+    def __init__(
+        self,
+        pattern: str,
+        positions: dict[str, Position],
+        header_of: Callable[[bytes, str], str],
+        note: Callable[[str], None],
+    ) -> None:
+        self._pattern, self._header_of, self._note = pattern, header_of, note
+        self._positions = positions  # The caller applies each `Progress` to these.
+        self._pipes: dict[str, int] = {}
+        self._last_header = next((p.header for p in reversed(positions.values()) if p.header), "")
+        # By path: the file's state when nothing more could be read; and since when it has shrunk.
+        self._exhausted: dict[str, tuple[int, ...]] = {}
+        self._shrunk: dict[str, tuple[float, int]] = {}
+        # The paths whose last line has no end yet.
+        self.unfinished: set[str] = set()
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return bool(self._shrunk)
+
+    @property
+    def has_pipe(self) -> bool:
+        return bool(self._pipes)
+
+    def progress(self, only_pipes: bool = False) -> Iterator[Progress]:
+        """All that is there now, the older files first."""
+        paths = [str(Path(path).expanduser()) for path in matching(self._pattern)]
+        for path in [] if only_pipes else list(self._positions):
+            if path not in self._pipes and (moved := self._relocated(self._positions.get(path))):
+                yield Progress(moved)
+        for path in dict.fromkeys([*self._positions, *paths]):
+            try:
+                yield from self._read(path, only_pipes)
+            except FileNotFoundError:
+                pass  # It is looked for at the next call.
+            except OSError as error:
+                self._note(f"cannot read {path}: {error.strerror}")
+
+    def close(self) -> None:
+        for descriptor in self._pipes.values():
+            os.close(descriptor)
+
+    def _read(self, path: str, only_pipes: bool) -> Iterator[Progress]:
+        facts = Path(path).stat()
+        if stat.S_ISFIFO(facts.st_mode):
+            yield from self._read_pipe(path, facts.st_ino)
+        elif not (only_pipes or path in self._shrunk or self._exhausted.get(path) == _state(facts)):
+            yield from self._read_file(path)
+
+    def _read_file(self, path: str) -> Iterator[Progress]:
+        with Path(path).open("rb", buffering=0) as file:
+            descriptor, facts = file.fileno(), os.fstat(file.fileno())
+            if path not in self._positions and facts.st_ino in self._inodes():
+                return  # It was renamed just now, and is found again at the next call.
+            while True:
+                before = self._positions.get(path) or Position(path)
+                data = _lines_at(descriptor, before.offset)
+                whole = data[: data.rfind(b"\n") + 1] if len(data) < MAX_LINE_BYTES else data
+                # Checked after the reading, in case the file was replaced during it.
+                if not _has_read_part(descriptor, before):
+                    return
+                if not whole:
+                    break
+                yield self._advanced(
+                    _marked(before, descriptor, whole, facts.st_ino), before, whole
+                )
+        self._exhausted[path] = _state(facts)
+        (self.unfinished.add if data.strip() else self.unfinished.discard)(path)
+
+    def _read_pipe(self, path: str, inode: int) -> Iterator[Progress]:
+        if path in self._pipes and os.fstat(self._pipes[path]).st_ino != inode:
+            os.close(self._pipes.pop(path))
+        if path not in self._pipes:
+            self._pipes[path] = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        with suppress(BlockingIOError):
+            while data := os.read(self._pipes[path], BLOCK_BYTES):
+                before = self._positions.get(path) or Position(path)
+                data = before.pending.encode("latin-1") + data
+                end = data.rfind(b"\n") + 1 if len(data) < MAX_LINE_BYTES else len(data)
+                after = before._replace(pending=data[end:].decode("latin-1"))
+                (self.unfinished.add if after.pending else self.unfinished.discard)(path)
+                yield self._advanced(after, before, data[:end])
+
+    def _advanced(self, after: Position, before: Position, data: bytes) -> Progress:
+        header = before.header or self._header_of(data, self._last_header)
+        self._last_header = header or self._last_header
+        after = after._replace(header=header, lines=before.lines + data.count(b"\n"))
+        block = Block(after.path, before.lines + 1, header, data) if data else None
+        return Progress({after.path: after}, block)
+
+    def _inodes(self) -> set[int]:
+        return {position.inode for position in self._positions.values()}
+
+    def _relocated(self, known: Position | None) -> dict[str, Position | None]:
+        """The changes, if the file is no longer where it was, or no longer what it was."""
+        if known is None or not known.offset:
+            return {}
+        path, facts = known.path, _facts(known.path)
+        if facts and self._exhausted.get(path) == _state(facts):
+            return {}
+        is_same_file = bool(facts and facts.st_ino == known.inode)
+        if facts and (is_same_file or known.has_rows) and _is_at(path, known):
+            self._shrunk.pop(path, None)
+            return {} if is_same_file else {path: known._replace(inode=facts.st_ino)}
+        changes = self._moved(known) or self._cut(known, facts.st_size if facts else 0)
+        if changes:
+            self._shrunk.pop(path, None)
+            self._exhausted.pop(path, None)
+            if path in self.unfinished and len(changes) == 1:
+                self._note(f"{path} was changed or removed while its last line had no end")
+            self.unfinished.discard(path)
+        return changes
+
+    def _moved(self, known: Position) -> dict[str, Position | None]:
+        """Rotation renames a file, or copies it under a longer name and then empties it."""
+        path, siblings = Path(known.path), list[os.DirEntry[str]]()
+        with suppress(OSError), os.scandir(path.parent) as entries:
+            siblings = [entry for entry in entries if entry.name != path.name]
+        for entry in sorted(siblings, key=lambda entry: entry.inode() != known.inode):
+            other = str(path.with_name(entry.name))
+            is_copy = known.has_rows and entry.name.startswith(path.name)
+            if not ((entry.inode() == known.inode or is_copy) and _is_at(other, known)):
+                continue
+            changes: dict[str, Position | None] = {known.path: None}
+            if older := self._positions.get(other):  # It has moved on in its turn, or is gone.
+                if _is_at(other, older) and older.offset >= known.offset:
+                    return changes
+                changes |= self._moved(older)
+            self._note(f"{known.path} was rotated to {entry.name}, which is read to its end")
+            self._exhausted.pop(other, None)
+            return changes | {other: known._replace(path=other, inode=entry.inode())}
+        return {}
+
+    def _cut(self, known: Position, size: int) -> dict[str, Position | None]:
+        path = known.path
+        since, first_size = self._shrunk.setdefault(path, (time.monotonic(), size))
+        if size < known.offset and time.monotonic() < since + GRACE_SECONDS:
+            return {}
+        with suppress(OSError), Path(path).open("rb", buffering=0) as file:
+            if known.has_rows and _has_head(file.fileno(), known):
+                self._note(f"{path} was shortened or edited; its old rows are not read again")
+                return {path: _up_to(known, file.fileno(), min(first_size, size, known.offset))}
+            self._note(f"{path} was shortened or replaced, and is read from its start")
+        return {path: None}
+
+
+def _facts(path: str) -> os.stat_result | None:
+    with suppress(OSError):
+        return Path(path).stat()
+    return None
+
+
+def _state(facts: os.stat_result) -> tuple[int, ...]:
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns
+
+
+def _lines_at(descriptor: int, offset: int) -> bytes:
+    data = os.pread(descriptor, BLOCK_BYTES, offset)
+    if len(data) == BLOCK_BYTES and b"\n" not in data:
+        data = os.pread(descriptor, MAX_LINE_BYTES, offset)
+        return data[: data.find(b"\n") + 1] or data
+    return data
+
+
+def _marked(before: Position, descriptor: int, data: bytes, inode: int) -> Position:
+    """After reading `data`."""
+    offset, tail = before.offset + len(data), data[-TAIL_BYTES:]
+    after = before._replace(
+        inode=inode, offset=offset, tail_bytes=len(tail), tail_sum=zlib.crc32(tail)
+    )
+    wanted = min(offset, HEAD_BYTES + (len(before.header) or data.find(b"\n")))
+    if before.head_bytes >= wanted:
+        return after
+    return after._replace(head_bytes=wanted, head_sum=zlib.crc32(os.pread(descriptor, wanted, 0)))
+
+
+def _up_to(known: Position, descriptor: int, size: int) -> Position:
+    """At the end of the last whole line within that size."""
+    position = Position(known.path, header=known.header)
+    while data := os.pread(descriptor, min(BLOCK_BYTES, size - position.offset), position.offset):
+        if not (data := data[: data.rfind(b"\n") + 1]):
+            break
+        position = _marked(position, descriptor, data, os.fstat(descriptor).st_ino)
+        position = position._replace(lines=position.lines + data.count(b"\n"))
+    return position
+
+
+def _has_head(descriptor: int, known: Position) -> bool:
+    return zlib.crc32(os.pread(descriptor, known.head_bytes, 0)) == known.head_sum
+
+
+def _has_read_part(descriptor: int, known: Position) -> bool:
+    tail = os.pread(descriptor, known.tail_bytes, known.offset - known.tail_bytes)
+    return zlib.crc32(tail) == known.tail_sum and _has_head(descriptor, known)
+
+
+def _is_at(path: str, known: Position) -> bool:
+    with suppress(OSError):
+        if Path(path).is_file():
+            with Path(path).open("rb", buffering=0) as file:
+                return _has_read_part(file.fileno(), known)
+    return False

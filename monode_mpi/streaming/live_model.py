@@ -1,0 +1,252 @@
+"""A linear model, learned by AdaGrad (Duchi, Hazan and Singer, 2011).
+
+    G <- G + g^2        g is the gradient on a step's rows, added up over all sites
+    w <- w - eta g / sqrt(G)
+
+A step takes a small share of the rows so far, so the number of steps grows only as their logarithm.
+The finish replaces w by the model of the pooled rows, and learning goes on from there.
+"""
+
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.assembly.table_sources import wanted_columns
+from monode_mpi.core.archive import stamp
+from monode_mpi.core.errors import require
+from monode_mpi.core.vectors import Matrix, Vector
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.files.table import Table
+from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.data.shapes.examples import LABEL_NAMES
+from monode_mpi.data.sites.moments import Moments
+from monode_mpi.data.sites.preparation import Agreed, Preparation
+from monode_mpi.losses.logistic import Softmax
+from monode_mpi.losses.loss import Labels, Loss
+from monode_mpi.losses.squared import Squared
+from monode_mpi.problems.linear import times
+from monode_mpi.results import MODEL
+from monode_mpi.results.record import MODEL_FORMAT
+from monode_mpi.solvers.best_model import best_model
+from monode_mpi.streaming.batches import Batch
+from monode_mpi.streaming.learner import FirstRows, Learner
+from monode_mpi.streaming.model_columns import Classes, ModelColumns
+from monode_mpi.tasks.model_description import described
+from monode_mpi.tasks.model_fitting import UNSETTLED
+
+# Eta is this over the root of the number of columns.
+STEP_SCALE = 1.0
+# In deviations. One wild row must not freeze the weights that it touches.
+LARGEST_TERM = 10.0
+# A new class starts this far below the others, in log-odds.
+NEW_CLASS_ODDS = -3.0
+
+
+class LiveModel(Learner):
+    """It keeps its rows as they were read, so that each finish standardizes them anew."""
+
+    file_name, step_share = MODEL, 0.01
+    _columns: ModelColumns
+    _classes: Classes | None = None
+    _preparation: Preparation | None = None
+    # Features by outputs.
+    _weights: Matrix
+    _squares: Matrix
+    # Taken off the labels in the score's sums, which would otherwise lose their digits.
+    _label_origin = 0.0
+
+    @property
+    def known_names(self) -> Collection[str]:
+        return [*LABEL_NAMES, *filter(None, [self.settings.label_column])]
+
+    @property
+    def is_settled(self) -> bool:
+        return self._preparation is not None
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.is_settled and self._classes and self._classes.unknown())
+
+    def batch(self, table: Table) -> Batch:
+        rows, label = self._columns.read(table, self.record.late_categories)
+        weights = self._row_weights(table, len(rows))
+        labels = self._classes.own_numbers(label) if self._classes else self._columns.numbers(label)
+        return Batch(rows.with_labels(labels), weights)
+
+    def score(self, sums: Vector) -> dict[str, float | None]:
+        weight, loss, first, second = sums
+        if not weight:
+            return {}
+        if self._classes:
+            return {"log_loss": loss / weight, "accuracy": first / weight}
+        spread = second - first**2 / weight
+        r2 = 1 - loss / spread if spread > 1e-12 * second else None
+        return {"r2": r2, "rmse": math.sqrt(loss / weight)}
+
+    def answer_text(self) -> str | None:
+        if not (self._preparation and self.facts):
+            return None
+        features, label, id_columns = self._columns
+        agreed = Agreed(
+            self._preparation, np.zeros(0), None, features, id_columns, self.settings.missing_codes
+        )
+        loss = self._loss(self._preparation)
+        model = described(self._weights, agreed, loss.link, label.name, loss.labels.classes).model
+        stored = {**stamp(MODEL_FORMAT), **(model or {})}
+        return json.dumps(stored, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+    def state(self) -> dict[str, Any]:
+        if not self._preparation:
+            return {}
+        return {
+            "columns": self._columns,
+            "classes": self._classes and list(self._classes.common),
+            "preparation": self._preparation.as_json(),
+            "weights": self._weights.tolist(),
+            "squares": self._squares.tolist(),
+            "label_origin": self._label_origin,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if not state:
+            return
+        if not self.is_settled:
+            self._take_columns(ModelColumns.from_json(state["columns"]))
+        if self._classes:
+            self._classes.common = list(state["classes"])
+        self._preparation = Preparation.from_json(state["preparation"])
+        self._weights, self._squares = np.array(state["weights"]), np.array(state["squares"])
+        self._label_origin = state["label_origin"]
+
+    def settle(self, first_rows: FirstRows) -> None:
+        label: Any = "class" if self.settings.problem == "classify" else "number"
+        wanted, notes = wanted_columns(self.settings, label, tidies=True), list[str]()
+        columns = ModelColumns.agreed(first_rows, wanted, self.talk, notes)
+        complaint = "; ".join(["the data has no features to learn from", *notes])
+        self.talk.agree(lambda: None, lambda _: require(columns.features, complaint))
+        self._take_columns(columns)
+        first = first_rows(self.batch)
+        rows = sum(self.talk.share(first.size if first else 0))
+        preparation = self._agreed(self._dataset(first, mean_weight=1)).preparation
+        self._weights = np.zeros((len(preparation.ids) + 1, self._loss(preparation).outputs))
+        self._squares = np.zeros(self._weights.shape)
+        self._preparation, self._label_origin = preparation, preparation.label_mean
+        if self.talk.is_root:
+            names = abridged((feature.name for feature in columns.features), 4)
+            reading = f"{counted(len(columns.features), 'feature')} ({names})"
+            notes.append(f"read as rows of {reading} and a label ({columns.label.name})")
+            notes.append(f"the columns were settled from the first {counted(rows, 'row')}")
+            self.record.notes += notes
+
+    def share_news(self) -> None:
+        if not self._classes:
+            return
+        known = len(self._classes.common)
+        for names in self.talk.share(self._classes.unknown()):
+            self._classes.add(names)
+        new = self._classes.common[known:]
+        start = self._weights.mean(axis=1, keepdims=True)
+        start[-1] += NEW_CLASS_ODDS
+        self._weights = np.hstack((self._weights, start.repeat(len(new), axis=1)))
+        self._squares = np.pad(self._squares, ((0, 0), (0, len(new))))
+        if new and self.talk.is_root:
+            self.record.note(f"new classes have come: {abridged(new)}")
+
+    def step(self, batch: Batch | None) -> None:
+        own = np.zeros(self._weights.shape, np.float32)
+        if batch:
+            own += self._scored_gradient(batch)
+        share = np.array([batch.size / self.window.most if batch and self.window.most else 0.0])
+        gradient, (turnover,) = self.talk.send_down(self.talk.add_up((own, share)))
+        # With a window, the steps stay as long as its rows alone would make them.
+        self._squares *= math.exp(-turnover / self.talk.size)
+        self._squares += np.square(gradient, dtype=np.float64)
+        length = STEP_SCALE / math.sqrt(len(self._columns.features) + 1)
+        self._weights -= length * gradient / np.sqrt(self._squares + 1e-300)
+        self.facts = {"source": "learner"}
+
+    def finish(self) -> None:
+        batch = self.window.whole()
+        own = np.array([batch.weights.sum(), batch.size] if batch else [0.0, 0.0])
+        ((weight, rows),) = self.talk.send_down(self.talk.add_up((own,)))
+        if not weight:
+            return
+        dataset = self._dataset(batch, weight / rows)
+        agreed = self._agreed(dataset)
+        loss, prepared = self._loss(agreed.preparation), self._prepared(dataset, agreed.preparation)
+        sites = self.talk.sites(len(prepared), dataset.relative_weight if batch else 0)
+        given = None if self.settings.penalty == "auto" else float(self.settings.penalty)
+        penalty = None if given is None else given / dataset.mean_weight
+        fitted = best_model(
+            loss, prepared, agreed.units, sites, penalty, None, dataset.weights_to_apply
+        )
+        self._preparation, self._weights = agreed.preparation, fitted.weights.copy()
+        self.facts = {"source": "finish", "penalty": given or fitted.penalty * dataset.mean_weight}
+        self.warnings = [] if fitted.has_converged else [UNSETTLED]
+        if self._classes and len(self._classes.common) == 1:
+            self.warnings.append(f"every row so far has the label {self._classes.common[0]}")
+        if (fitted.share_of_loss or 0) >= 1 - 1e-3 - min(0.02, 2 / rows):
+            self.warnings.append(
+                "the model is no better than always giving the same answer: in cross-validation, "
+                f"its loss is {fitted.share_of_loss:.1%} of that answer's"
+            )
+
+    def _take_columns(self, columns: ModelColumns) -> None:
+        self._columns, self._ids = columns, columns.ids
+        self._classes = Classes(columns.label.categories) if columns.label.categories else None
+
+    def _loss(self, preparation: Preparation) -> Loss:
+        if self._classes:
+            return Softmax(Labels(self._classes.common))
+        return Squared(Labels(None, preparation.label_mean, preparation.label_deviation))
+
+    def _dataset(self, batch: Batch | None, mean_weight: float) -> Dataset:
+        if batch is None:
+            rows = DenseRows(np.zeros((0, len(self._ids))), np.zeros(0))
+            return Dataset(rows, self._ids, mean_weight=mean_weight)
+        weights = batch.weights if self.settings.weight_column else None
+        return Dataset(batch.rows, self._ids, weights=weights, mean_weight=mean_weight)
+
+    def _agreed(self, dataset: Dataset) -> Agreed:
+        def decide(reports: list[Moments | None]) -> Agreed:
+            moments, standardizes = list(filter(None, reports)), self.settings.scale != "none"
+            require(moments, "none of the first lines can be used as a row of a table")
+            agreed = Agreed.of(moments, self._columns.features, True, standardizes, True, [])
+            deviation = agreed.preparation.label_deviation or 1.0
+            return agreed._replace(
+                preparation=replace(agreed.preparation, label_deviation=deviation)
+            )
+
+        has_rows = dataset.row_weights.any()
+        return self.talk.agree(lambda: Moments.of(dataset) if has_rows else None, decide)
+
+    def _prepared(self, dataset: Dataset, preparation: Preparation) -> Rows:
+        """With the labels as the loss takes them."""
+        rows = preparation.apply(dataset).rows
+        if self._classes:
+            places = self._classes.places()[rows.labels.astype(np.intp)]
+            return rows.with_labels(places.astype(np.float64))
+        return rows.with_labels(self._loss(preparation).encoded(rows.labels))
+
+    def _scored_gradient(self, batch: Batch) -> Matrix:
+        preparation, weights = self._preparation, batch.weights
+        assert preparation
+        loss, rows = self._loss(preparation), self._prepared(self._dataset(batch, 1), preparation)
+        outputs = times(rows, self._weights)
+        losses, slopes = loss.losses_and_slopes(outputs.T[:, np.newaxis], rows.labels)
+        if self._classes:
+            self._add_to_score(weights, 1, losses[0], outputs.argmax(axis=1) == rows.labels, 0)
+        else:
+            labels = batch.rows.labels - self._label_origin
+            self._add_to_score(weights, 1, 2 * loss.scale**2 * losses[0], labels, labels**2)
+        slopes = slopes[:, 0].clip(-LARGEST_TERM, LARGEST_TERM) * weights
+        values = rows.values.clip(-LARGEST_TERM, LARGEST_TERM)
+        if isinstance(rows, DenseRows):
+            return np.asarray(slopes @ values.reshape(len(rows), -1)).T
+        terms = slopes.repeat(rows.lengths, axis=1) * values
+        return np.column_stack([rows.column_sums(own, len(self._weights)) for own in terms])

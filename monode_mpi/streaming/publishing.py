@@ -1,0 +1,124 @@
+"""Puts a stream's answer and status on disk, and its news on the terminal."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from monode_mpi.core.words import abridged, counted, merged_notes, say
+from monode_mpi.mpi.traffic import traffic_of
+from monode_mpi.network.neighbours import Network
+from monode_mpi.results.status import progress_line, write_status
+from monode_mpi.streaming.learner import Learner
+from monode_mpi.streaming.model_columns import MOST_LATE_CATEGORIES
+from monode_mpi.streaming.pace import FEW_ROWS
+from monode_mpi.streaming.site_record import SiteRecord
+from monode_mpi.streaming.stream_folder import StreamFolder
+
+# The status is written at least this often, so that its age shows whether the job is alive.
+HEARTBEAT_SECONDS = 5.0
+# Lines of progress come ever more seldom.
+FIRST_LINE_SECONDS, LAST_LINE_SECONDS = 2.0, 600.0
+SHOWN_FIELDS = (
+    *("rank", "file", "rows_read", "rows_refused", "rows_waiting", "rows_kept", "last_row_at"),
+    "peak_memory_bytes",
+)
+
+
+class Publisher:
+    def __init__(self, folder: StreamFolder, learner: Learner, network: Network) -> None:
+        self._folder, self._learner, self._network = folder, learner, network
+        self._status: dict[str, Any] = {}
+        self._started = self._written_at = self._said_at = time.monotonic()
+        self._said: set[str] = set()
+        self._rows_said = 0
+
+    def publish(
+        self, records: Mapping[int, SiteRecord], counts: Mapping[str, int], stage: str | None
+    ) -> None:
+        if not self._folder.is_writer:
+            return
+        learner, sites = self._learner, [records[rank] for rank in sorted(records)]
+        self._folder.write_answer(learner.file_name, learner.answer_text())
+        rows, lost = sum(site.rows_read for site in sites), self._network.membership.lost
+        self._status = {
+            "command": "stream",
+            "problem": learner.settings.problem,
+            "stage": stage or ("learning" if rows else "waiting for rows"),
+            "progress": {"rows": rows, "steps": counts["steps"], "finishes": counts["finishes"]},
+            "score": self._score(sites),
+            "answer": learner.facts,
+            "traffic": traffic_of([np.array(site.traffic) for site in sites]),
+            "sites": [self._shown(site) | {"is_lost": site.rank in lost} for site in sites],
+            "notes": self._notes(sites),
+            "warnings": [*(own for site in sites for own in site.warnings), *learner.warnings],
+        }
+        if lost:
+            self._status["warnings"].append(
+                f"going on without agent {abridged(lost)}, whose rows do not count until a restart"
+            )
+        if stage == "stopped" and not learner.facts:
+            self._status["warnings"].append(self._why_no_answer(sites))
+        self._write()
+        if self._network.team.is_root and stage != "stopped":
+            self._tell(rows)
+
+    def show_life(self) -> None:
+        if self._status and time.monotonic() - self._written_at >= HEARTBEAT_SECONDS:
+            if self._status["stage"] == "learning":
+                self._status["stage"] = "idle"
+            self._write()
+            if self._network.team.is_root:
+                self._tell(self._status["progress"]["rows"])
+
+    def _write(self) -> None:
+        write_status(self._folder.path, self._status)
+        self._written_at = time.monotonic()
+
+    def _tell(self, rows: int) -> None:
+        lines = [f"note: {note}" for note in self._status["notes"] if "no end" not in note]
+        lines += [f"WARNING: {warning}" for warning in self._status["warnings"]]
+        for line in lines:
+            if line not in self._said:
+                say(line)
+        self._said = set(lines)
+        now = time.monotonic()
+        gap = min(max(FIRST_LINE_SECONDS, (now - self._started) / 10), LAST_LINE_SECONDS)
+        if rows != self._rows_said and now - self._said_at >= gap:
+            self._said_at, self._rows_said = now, rows
+            say(progress_line(self._status))
+
+    def _score(self, sites: list[SiteRecord]) -> dict[str, float | None]:
+        sums = [site.score_sums for site in sites if site.score_sums]
+        return self._learner.score(np.sum(sums, axis=0)) if sums else {}
+
+    def _shown(self, site: SiteRecord) -> dict[str, Any]:
+        shown = {name: getattr(site, name) for name in SHOWN_FIELDS}
+        if not self._learner.is_settled:
+            shown["rows_read"] += site.rows_waiting
+        return shown | {"score": self._score([site])}
+
+    def _notes(self, sites: list[SiteRecord]) -> list[str]:
+        notes = [note for site in sites for note in site.notes]
+        for site in sites:
+            notes += [
+                f"{path}: its last line has no end yet, and waits" for path in site.unfinished
+            ]
+        late = list(dict.fromkeys(name for site in sites for name in site.late_categories))
+        if late:
+            is_capped = any(len(site.late_categories) == MOST_LATE_CATEGORIES for site in sites)
+            notes.append(
+                "categories that were rare or absent in the first rows have no effect, "
+                f"{'at least ' * is_capped}{len(late):,} so far: {abridged(late, 4)}"
+            )
+        return merged_notes(
+            notes, {note.partition(": ")[0] for note in notes if ": read as" in note}
+        )
+
+    def _why_no_answer(self, sites: list[SiteRecord]) -> str:
+        if waiting := sum(site.rows_waiting for site in sites):
+            return f"there is no model yet: it needs {FEW_ROWS} rows, and has {waiting}"
+        refused = counted(sum(site.rows_refused for site in sites), "line")
+        data = self._learner.settings.data
+        return f"there is no answer yet: no row has come from {data}, and {refused} were refused"
