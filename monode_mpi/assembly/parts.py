@@ -1,6 +1,7 @@
 """One agent, its problem and its network."""
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -32,6 +33,8 @@ class Parts(NamedTuple):
     description: dict[str, Any]
     # The settings that a resumed run must keep, each with its default.
     lasting: dict[str, Any]
+    # Only the root has each agent's file and number of rows.
+    sites: Sequence[tuple[str | None, int | None]] = ()
 
 
 def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) -> Parts:
@@ -57,12 +60,12 @@ def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) ->
     is_global = settings.evaluate == "global" and workload.horizon > 0
     require_memory(estimate_bytes(agent, network, is_global), team)
     own_notes = [*graph_notes, *workload.notes, *workload.problem.cautions]
-    reports = team.gather((own_notes, workload.site_data.file))
+    reports = team.gather((own_notes, workload.site_data.file, workload.site_data.rows))
     described = None
     if topology:
         from monode_mpi.assembly.description import describe_run
 
-        by_site, files = zip(*reports, strict=True)
+        by_site, files, _ = zip(*reports, strict=True)
         notes = merged_notes(chain(*by_site), files)
         described = describe_run(settings, topology, workload, agent, team, notes)
     if network.outlives_agents:  # Any agent may come to be the root, and write the result.
@@ -70,7 +73,9 @@ def assemble(given: Settings, team: Team, conventions: Conventions = CURRENT) ->
         known = {name: getattr(problem, name) for name in ("ids", "titles", "warnings")}
         described, known = team.broadcast((described, known))
         workload.problem = replace(problem, **known)
-    return Parts(network, workload, agent, settings, is_global, *described or ({}, {}))
+    description, lasting = described or ({}, {})
+    sites = [(file, rows) for _, file, rows in reports]
+    return Parts(network, workload, agent, settings, is_global, description, lasting, sites)
 
 
 def root_graph(settings: Settings, agents: int) -> tuple["Topology", list[str]]:

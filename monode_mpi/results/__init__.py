@@ -12,5 +12,7 @@ RECOMMENDATIONS, MODEL = ANSWER_FILES = ("recommendations.csv", "model.json")
 ASSIGNMENTS, ASSIGNING_PROBLEMS = "assignments.csv", ("locate", "coverage")
 # Describes a run while it is under way, for --resume to compare against.
 UNFINISHED = "unfinished.json"
-# How far a run or a stream is; and a stream's checkpoint.
-STATUS, STREAM = "status.json", "stream.json"
+# How far a run or a stream is.
+STATUS = "status.json"
+# A stream's checkpoint, and the folder of the lines that its sites have read.
+STREAM, JOURNAL = "stream.json", "journal"

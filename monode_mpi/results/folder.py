@@ -18,7 +18,9 @@ from monode_mpi.results import (
     ANSWER_FILES,
     ASSIGNING_PROBLEMS,
     ASSIGNMENTS,
+    JOURNAL,
     RESULT_FILES,
+    STATUS,
     SUMMARY,
     UNFINISHED,
 )
@@ -49,6 +51,10 @@ def claimed_folder(
             held.enter_context(locked(folder))
         except OSError as error:
             raise InputError(f"cannot use {error.filename} for results: {error.strerror}") from None
+        require(
+            not any(folder.glob(f"{JOURNAL}/rank-*")),
+            f"{folder} holds a stream; choose another --out",
+        )
         record = next((name for name in (UNFINISHED, SUMMARY) if (folder / name).exists()), None)
         if resume and record:
             earlier = migrated_description(read_json(folder / record, RESULT_FORMAT), description)
@@ -64,7 +70,7 @@ def claimed_folder(
 
 def is_in_use(folder: Path) -> bool:
     """By a run or a stream. Where the file system has no locks, a lock's file must do."""
-    for path in (folder / LOCK, *folder.glob(f"journal/*/{LOCK}")):
+    for path in (folder / LOCK, *folder.glob(f"{JOURNAL}/*/{LOCK}")):
         try:
             import fcntl
 
@@ -86,6 +92,7 @@ def finish_folder(folder: Path, record: Record) -> None:
     write_record(folder, record)
     for leftover in (
         folder / UNFINISHED,
+        folder / STATUS,
         *folder.glob(".*.partial"),
         *folder.glob("checkpoints/*rank-*"),
         folder / LOCK,

@@ -18,6 +18,7 @@ from monode_mpi.results import (
     MODEL,
     RECOMMENDATIONS,
     STEPS,
+    STREAM,
     SUMMARY,
     UNFINISHED,
 )
@@ -79,6 +80,7 @@ def is_only_an_answer(folder: Path) -> bool:
 def load_summary(folder: Path) -> dict[str, Any]:
     require(folder.is_dir(), f"{folder} is not a folder")
     if not (folder / SUMMARY).exists():
+        require(not (folder / STREAM).exists(), f"{folder} holds a stream; see monode status")
         require(
             not (folder / UNFINISHED).exists(),
             f"the run in {folder} is not finished; wait for it, or continue it with --resume",

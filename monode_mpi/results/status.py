@@ -67,6 +67,7 @@ def _lines(status: Mapping[str, Any], folder: Path, is_running: bool) -> list[st
         "running score" if is_stream else "score": _scores(status.get("score") or {}),
         "answer": _answer(status.get("answer") or {}),
         "traffic": _traffic(status.get("traffic") or {}),
+        "rank 0 sent": _traffic(status.get("traffic_of_first_agent") or {}),
         "written": _ago(status["written_at"]),
     }
     lines = [one_line(f"{status['command']} of {status['problem']} in {folder}")]
@@ -118,7 +119,7 @@ def _ago(moment: float | None) -> str:
 def _site_lines(sites: list[dict[str, Any]], is_stream: bool) -> list[str]:
     table = [["site", "rows read", *["refused", "last row"] * is_stream, ""]]
     for site in sites[:MOST_SITES]:
-        cells = [str(site["rank"]), f"{site['rows_read']:,}"]
+        cells = [str(site["rank"]), f"{site['rows_read'] or 0:,}"]
         if is_stream:
             last = "lost" if site["is_lost"] else _ago(site["last_row_at"])
             cells += [f"{site['rows_refused']:,}", last]

@@ -5,6 +5,7 @@ from typing import NoReturn, TypeVar
 
 from monode_mpi.core.vectors import Vector
 from monode_mpi.network.neighbours import Network
+from monode_mpi.runtime.progress import Progress
 from monode_mpi.solvers.answer import Answer
 from monode_mpi.solvers.pooling import Sites, Terms, added
 from monode_mpi.tasks.task import Task
@@ -24,10 +25,11 @@ class FinishStage:
         network: Network,
         stop_requested: Callable[[], bool],
         stop: Callable[[], NoReturn],
+        progress: Progress,
     ) -> None:
         self._task, self._network, self._tree = task, network, network.tree
         self._stop_requested, self._stop = stop_requested, stop
-        self._must_stop = False
+        self._progress, self._must_stop = progress, False
         self.is_root = self._tree.is_root
         self.sums = 0
 
@@ -42,6 +44,7 @@ class FinishStage:
             return total, must_stop
 
         self.sums += 1
+        self._progress.go_on("finish", self.sums)
         total, self._must_stop = self._tree.up(add)
         return total
 

@@ -38,7 +38,8 @@ def run_job(
         with team.deferring_failures() if is_built_in(settings) else nullcontext():
             team.on_each(lambda: require_room_for_answer(settings, team.rank))
             parts = assemble(settings, team, _conventions(settings, team))  # Stage 2
-            progress = Progress(parts.workload.horizon, lambda: is_quiet or not team.is_root)
+            horizon, has_finish = parts.workload.horizon, bool(parts.workload.finish)
+            progress = Progress(horizon, lambda: is_quiet or not team.is_root, has_finish)
             folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
         network = parts.network
         if not is_finished:
@@ -80,7 +81,8 @@ def _claim(
 ) -> tuple[Path, bool]:
     from monode_mpi.runtime.claiming import claim
 
-    return claim(claims, settings, parts.description, parts.lasting, progress)
+    ledger = parts.network.team.transport.ledger
+    return claim(claims, settings, parts.description, parts.lasting, progress, parts.sites, ledger)
 
 
 def _release_that_began(settings: Settings) -> tuple[int, int] | None:

@@ -190,8 +190,10 @@ class Run(Resumable):
         ledger = self._ledger
         self.stopwatch.lap(None)
         if self._workload.finish and self.agent.step:
-            self._ticker()()
-        stage = FinishStage(self._task, self._network, self._stop_requested, self._stop)
+            self._ticker("finish")()
+        stage = FinishStage(
+            self._task, self._network, self._stop_requested, self._stop, self._progress
+        )
         ledger.enter("finish")
         sent_before = ledger.bytes
         answer = stage.answer(self._decision(), self.agent.seed)
@@ -209,6 +211,7 @@ class Run(Resumable):
 
     def evaluate(self, answer: Answer | None) -> Measurements | None:
         agent, observer = self.agent, self.observer
+        self._progress.go_on("evaluation")
         when_apart = agent.remedy_when_apart()
         if self._network.link_failure == 1:
             when_apart = "every link is cut, so lower --link-failure"
@@ -225,7 +228,7 @@ class Run(Resumable):
         with self._team.time_limit_of(self._network.links):
             if self.backlog is not None:
                 observer = self.backlog.observed(self._team, self._evaluation)
-            return conclude(self._team, self._evaluation, observer, own, self._ticker())
+            return conclude(self._team, self._evaluation, observer, own, self._ticker("evaluation"))
 
     def _decision(self) -> Vector:
         if not self._horizon:
@@ -234,12 +237,13 @@ class Run(Resumable):
             return self._pinned.widened(self.agent.decision)
         return self.average.mean(self.agent.step) if self.average else self.agent.decision
 
-    def _ticker(self) -> Callable[[], None]:
+    def _ticker(self, stage: str) -> Callable[[], None]:
         """After the last step, a tick hears a request to stop, and saves a run that took long."""
         self._stopping.change_pace(WORTH_SAVING_SECONDS)
         ticks = count()
 
         def tick() -> None:
+            self._progress.go_on(stage)
             if (vote := self._stopping.tick(next(ticks))).save:
                 self.stopwatch.lap("evaluation")
                 self._save_checkpoint(vote, self.agent.step)
@@ -266,6 +270,7 @@ class Run(Resumable):
 
     def _stopped(self, step: int) -> StoppedError:
         where = self._checkpoints.run_folder
+        self._progress.go_on("stopped")
         return StoppedError(f"stopped after step {step:,}; rerun with --resume and --out {where}")
 
     def _tally(self) -> dict[str, float]:

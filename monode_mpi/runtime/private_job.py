@@ -43,18 +43,21 @@ def run_private_job(
         lambda: settings.resume and Path(settings.out or "", UNFINISHED).expanduser().exists()
     )
     team.on_each(lambda: require_room_for_answer(settings, team.rank))
+    sites, ledger = [(None, rows) for rows in parts.rows], team.transport.ledger
     with ExitStack() as claims:
         folder, is_finished = team.from_root(
-            lambda: claim(claims, settings, parts.description, parts.lasting, progress)
+            lambda: claim(
+                claims, settings, parts.description, parts.lasting, progress, sites, ledger
+            )
         )
         if not is_finished:
             journal, started = _journal(folder, parts, settings, was_begun), time.perf_counter()
             release = _Releases(parts, journal, folder, stop_requested, progress)
-            team.transport.ledger.enter("learning")
+            ledger.enter("learning")
             scaled = scaling(parts.columns, parts.schema, release)
             weights = fit(parts.columns, parts.schema, scaled, parts.steps, release)
             progress.close()
-            team.transport.ledger.enter("evaluation")
+            ledger.enter("evaluation")
             seconds, sent = (
                 time.perf_counter() - started,
                 team.gather((network.vectors_sent, network.bytes_sent)),

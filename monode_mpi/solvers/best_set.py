@@ -33,7 +33,7 @@ PASSES_PER_SUM, USUAL_ITEMS, MOST_SIZE = 12, 20, 3
 # Beside the best set so far, it starts from at most so many of each kind.
 STARTS = 4
 # Of a local search that is taken up again as rows arrive.
-FEW_SUMS = 6
+FEW_SUMS, FEW_ITEMS = 4, 10
 # The share that a proof may leave open in `lagrangian_bound`. It falls as passes get cheaper.
 WIDEST_GAP = 0.01
 DISPROVED = "no bound is given, since the set is worth more than a submodular reward would allow"
@@ -82,10 +82,11 @@ def improved_set(empty: MarginalGains, budgets: Budgets, sites: Sites, start: Ve
     def improve(reward: PooledReward) -> Vector:
         reward.move_to(start)
         full = greedy(reward, *reward.valued([start]))
-        gains = reward.screen(full.chosen, full.value / (10 * max(1, full.chosen.sum())))
-        gain = float(gains[budgets.is_free & (full.chosen == 0)].max(initial=0))
-        shortlist = reward.shortlist(gains, full.chosen)
-        return local_search(reward, full, shortlist, gain, reward.requests.sums + FEW_SUMS).chosen
+        gains = reward.screen(full.chosen, full.value / (4 * max(1, full.chosen.sum())))
+        gains[~budgets.is_free | (full.chosen > 0)] = 0
+        shortlist = budgets._replace(limits=budgets.limits + FEW_ITEMS).most_gainful(gains) > 0
+        last_sum = reward.requests.sums + FEW_SUMS
+        return local_search(reward, full, shortlist, 4 * float(gains.max()), last_sum).chosen
 
     return _solved(SiteReward(empty, budgets, sites.share), sites, improve)
 

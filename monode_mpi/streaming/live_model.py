@@ -40,7 +40,7 @@ from monode_mpi.tasks.model_description import described
 from monode_mpi.tasks.model_fitting import UNSETTLED
 
 # Eta is this over the root of the number of columns.
-STEP_SCALE = 1.0
+STEP_SCALE = 0.7
 # In deviations. One wild row must not freeze the weights that it touches.
 LARGEST_TERM = 10.0
 # A new class starts this far below the others, in log-odds.
@@ -162,7 +162,10 @@ class LiveModel(Learner):
         if batch:
             own += self._scored_gradient(batch)
         share = np.array([batch.size / self.window.most if batch and self.window.most else 0.0])
-        gradient, (turnover,) = self.talk.send_down(self.talk.add_up((own, share)))
+        sent = own[:, :-1].copy() if self._classes else own  # The classes' slopes add up to 0.
+        gradient, (turnover,) = self.talk.send_down(self.talk.add_up((sent, share)))
+        if self._classes:
+            gradient = np.c_[gradient, -gradient.sum(axis=1)]
         # With a window, the steps stay as long as its rows alone would make them.
         self._squares *= math.exp(-turnover / self.talk.size)
         self._squares += np.square(gradient, dtype=np.float64)

@@ -57,7 +57,7 @@ class Pace:
         self._step_share, self._has_finish = step_share, has_finish
         self._idle_limit = math.inf if idle_limit is None else idle_limit
         self._work: dict[Duty, _Recurring] = {
-            "improve": _Recurring(soonest=1, latest=4, many=0.002, rest=3),
+            "improve": _Recurring(soonest=2, latest=5, many=0.005, rest=3),
             "finish": _Recurring(soonest=15, latest=60, many=0.05, rest=10),
             "publish": _Recurring(soonest=0.5, latest=0.5, many=0, rest=10),
             "save": _Recurring(save_every, save_every, many=0, rest=10),

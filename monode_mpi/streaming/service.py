@@ -71,7 +71,7 @@ class Service:
                 time.sleep(plan.pause)
 
     def _tick(self) -> Plan:
-        if self._living != self._network.membership.survivors:
+        if self._living != list(self._network.membership.survivors):
             self._regroup()
         plan = self._agreed_plan()
         duties, learner = plan.duties, self._learner

@@ -8,7 +8,7 @@ from typing import Any
 
 from monode_mpi.core.archive import read_json, stamp, write_json, write_text
 from monode_mpi.core.errors import InputError, differences, require
-from monode_mpi.results import ANSWER_FILES, RESULT_FILES, STATUS, STREAM, UNFINISHED
+from monode_mpi.results import ANSWER_FILES, JOURNAL, RESULT_FILES, STATUS, STREAM, UNFINISHED
 from monode_mpi.results.folder import LOCK, locked
 
 STREAM_FORMAT = 1
@@ -27,7 +27,7 @@ class StreamFolder:
 
     def claim(self, claims: ExitStack, overwrite: bool) -> None:
         """This site's own part."""
-        is_other = not (self.path / "journal").exists() and any(
+        is_other = not (self.path / JOURNAL).exists() and any(
             (self.path / name).exists() for name in OF_OTHER_JOBS
         )
         require(
@@ -49,7 +49,7 @@ class StreamFolder:
         """The file of withdrawn items is the user's, and stays."""
         for name in (STREAM, STATUS, *OF_OTHER_JOBS):
             (self.path / name).unlink(missing_ok=True)
-        for path in (*self.path.glob("refused-*.csv"), *self.path.glob("journal/*/*.lines")):
+        for path in (*self.path.glob("refused-*.csv"), *self.path.glob(f"{JOURNAL}/*/*.lines")):
             path.unlink()
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
 
@@ -77,4 +77,4 @@ class StreamFolder:
             self._answer = text
 
     def _journal_of(self, rank: int) -> Path:
-        return self.path / "journal" / f"rank-{rank}"
+        return self.path / JOURNAL / f"rank-{rank}"

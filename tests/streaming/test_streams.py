@@ -1,0 +1,218 @@
+"""Streams that end when idle, held to brute force, to scikit-learn and to `run`."""
+
+import json
+import shutil
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+
+from monode_mpi import solve
+from monode_mpi.results.prediction import StoredModel
+from monode_mpi.streaming import journal
+
+from harness import Command
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+class Stream:
+    def __init__(self, folder, problem, *flags, suffix="csv"):
+        self.folder, self.out, self.suffix = folder, folder / "live", suffix
+        self.flags = [f"--problem={problem}", f"--data=in-{{rank}}.{suffix}", "--out=live", *flags]
+
+    def append(self, rank, rows):
+        path = self.folder / f"in-{rank}.{self.suffix}"
+        if not isinstance(rows, str) and self.suffix == "csv":
+            rows = rows.to_csv(index=False, header=not path.exists())
+        with path.open("a") as file:
+            file.write(
+                rows if isinstance(rows, str) else rows.to_json(orient="records", lines=True)
+            )
+
+    def command(self, *more):
+        flags = ("--agents=3", "--graph=line", "--stop-when-idle=0", *self.flags, *more)
+        return Command("stream", *flags, cwd=self.folder)
+
+    def run(self, *more):
+        self.command(*more).succeed()
+        return json.loads((self.out / "status.json").read_text())
+
+    def served(self):
+        return list(pd.read_csv(self.out / "recommendations.csv").id)
+
+    def predict(self, rows):
+        return StoredModel(json.loads((self.out / "model.json").read_text())).predict(rows).outputs
+
+
+def ratings(seed, lines=240):
+    """A user's ratings are scattered, and some come twice."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"user": rng.integers(40, size=lines)})
+    table["item"] = [f"item{(user // 10 * 3 + rng.integers(4)) % 11}" for user in table.user]
+    return table.assign(rating=rng.integers(1, 6, lines), w=1 + table.user % 7 * 3)
+
+
+def best_pair(table, weighted=False):
+    matrix = table.pivot_table("rating", "user", "item", "max").fillna(0)
+    weights = table.groupby("user").w.max() if weighted else None
+    pairs = combinations(matrix.columns, 2)
+    return max(np.average(matrix[list(pair)].max(axis=1), weights=weights) for pair in pairs)
+
+
+def site_of(table):
+    """Sites differ in taste, and the middle one is tiny."""
+    return np.digitize(table.user, [20, 21])
+
+
+def flats(seed, rows=400):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"area": rng.normal(80, 20, rows), "floor": rng.normal(3, 2, rows)})
+    table["ward"] = rng.choice(["north", "south", "west"], rows)
+    table["y"] = 9 * table.area + 50 * (table.ward == "west") + rng.normal(0, 30, rows)
+    return table.round(3)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_two_nights_give_the_best_set_of_all_weighted_ratings(suffix, tmp_path):
+    table = ratings(0)
+    stream = Stream(tmp_path, "recommend", "--cardinality=2", "--weight-column=w", suffix=suffix)
+    for night in (table[:100], table[100:]):
+        for rank, own in night.groupby(site_of(night)):
+            stream.append(rank, own)
+        status = stream.run()
+    assert status["answer"]["objective"] == pytest.approx(best_pair(table, weighted=True))
+    assert [site["rows_read"] for site in status["sites"]] == list(np.bincount(site_of(table)))
+    assert stream.run()["progress"] == status["progress"]
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_the_survivors_go_on_and_the_lost_agent_returns_at_a_restart(lost, tmp_path):
+    table, stream = ratings(1), Stream(tmp_path, "recommend", "--cardinality=2")
+    for rank, own in table.groupby(site_of(table)):
+        stream.append(rank, own)
+    status = stream.run("--graph=ring", "--on-failure=continue", f"--drop-agent={lost}:4")
+    assert status["answer"]["objective"] == pytest.approx(best_pair(table[site_of(table) != lost]))
+    assert f"without agent {lost}" in status["warnings"][0]
+    status = stream.run()
+    assert status["answer"]["objective"] == pytest.approx(best_pair(table))
+    assert status["progress"]["rows"] == len(table)
+
+
+def test_a_row_is_scored_before_it_is_learned_and_a_withdrawn_item_never_returns(tmp_path):
+    stream = Stream(tmp_path, "recommend", "--cardinality=1", "--finish=none")
+    stream.append(0, "user,item\n1,tea\n2,tea\n3,jam\n")
+    assert (stream.run()["score"], stream.served()) == ({"hit_rate": 0}, ["tea"])
+    stream.append(2, "item,user\nfigs,4\nfigs,5\nfigs,6\ntea,7\nfigs,8\n")
+    assert (stream.run()["score"], stream.served()) == ({"hit_rate": 1 / 8}, ["figs"])
+    (stream.out / "withdrawn.txt").write_text("figs\n")
+    stream.run()
+    assert stream.served() == ["tea"]
+    (stream.out / "withdrawn.txt").unlink()
+    (tmp_path / "gone.txt").write_text("tea\n")
+    stream.append(2, "figs,9\n")
+    stream.run("--exclude=gone.txt")
+    assert stream.served() == ["jam"]
+
+
+def test_a_window_keeps_the_latest_rows_and_little_of_the_journal(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "SEGMENT_BYTES", 1)
+    table, stream = flats(0), Stream(tmp_path, "regress", "--window=50", "--penalty=1e-9")
+    table.loc[:199, "y"] *= -1
+    for first in range(0, 400, 80):
+        stream.append(0, table[first : first + 70])
+        stream.append(2, table[first + 70 : first + 80])
+        status = stream.run()
+    is_last = table.index % 80 >= 70
+    kept = pd.get_dummies(pd.concat([table[~is_last][-50:], table[is_last]]))
+    expected = Ridge(1e-9).fit(rows := kept.drop(columns="y"), kept.y).predict(rows)
+    np.testing.assert_allclose(stream.predict(table.loc[kept.index])[:, 0], expected, atol=1e-2)
+    assert [site["rows_kept"] for site in status["sites"]] == [50, 0, 50]
+    assert len(list(stream.out.glob("journal/rank-0/*.lines"))) == 1
+
+
+def test_the_last_model_is_that_of_a_run_although_a_class_came_late(tmp_path):
+    table = flats(1).assign(w=lambda t: 1 + t.index % 3)
+    table["y"] = pd.qcut(table.y, 3, ["low", "mid", "top"]).astype(str)
+    stream = Stream(tmp_path, "classify", "--penalty=2", "--weight-column=w")
+    stream.append(0, table[table.y != "top"])
+    stream.run()
+    stream.append(1, table[table.y == "top"][::-1][table.columns[::-1]])
+    status = stream.run()
+    peer = solve(
+        problem="classify", data=table, penalty=2, weight_column="w", horizon=0, quiet=True
+    )
+    np.testing.assert_allclose(
+        stream.predict(table), peer.predict(table, probabilities=True), atol=1e-4
+    )
+    assert "new classes have come: top" in status["notes"]
+    Command("predict", "live", "in-0.csv", cwd=tmp_path).succeed()
+
+
+def test_the_running_score_is_honest_and_the_learner_learns(tmp_path):
+    table, stream = flats(2, 1500), Stream(tmp_path, "regress", "--finish=none")
+    stream.append(0, table)
+    assert 0.9 < stream.run()["score"]["r2"] < 1 - 900 / table.y.var()
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 50))).add_prefix("x")
+    (tmp_path / "in-0.csv").unlink()
+    stream.append(0, noise.rename(columns={"x0": "y"}))
+    assert stream.run("--overwrite")["score"]["r2"] < 0
+
+
+def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
+    stream, path = Stream(tmp_path, "regress"), tmp_path / "in-0.csv"
+    stream.append(0, flats(3, 100))
+    stream.run()
+    causes = {
+        "=1,2": "expected 4 fields but found 2",
+        "big,2,west,3": "the value 'big' is not a number",
+        "1e200,2,west,3": "is too large",
+        "1,2,west,": "the label is missing",
+        '1,2,"west,3': "a quote is misplaced",
+        "1,2,west,inf": "is not finite",
+    }
+    stream.append(0, "".join(f"{line}\n80,2,east,700\n" for line in causes))
+    path.write_bytes(path.read_bytes() + b"80,2,\xff,700\n80,2,we")
+    stream.run()
+    status, refused = stream.run(), pd.read_csv(stream.out / "refused-0.csv")
+    assert (status["sites"][0]["rows_read"], status["sites"][0]["rows_refused"]) == (106, 7)
+    assert list(refused.line) == list(range(102, 116, 2))
+    assert all(map(str.__contains__, refused.cause, [*causes.values(), "not valid utf-8"]))
+    assert refused.text[0] == "'=1,2"
+    assert not status["warnings"]
+    assert any("1 so far: ward=east" in note for note in status["notes"])
+    stream.append(0, "st,700\n" + "a;b;c;d\n" * 30)
+    stream.run()
+    assert "refuses many lines" in Command("status", stream.out).succeed().stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--horizon=5"], "--horizon is for monode run"),
+        (["--penalty=1"], "--penalty does not apply to recommend"),
+        (["--data=in-0.csv"], "--data needs {rank}"),
+        (["--user-column=who"], "no column named 'who'"),
+        (["--windw=5"], "--window"),
+    ],
+)
+def test_a_wrong_command_is_refused_and_may_be_corrected(flags, cause, tmp_path):
+    stream = Stream(tmp_path, "recommend")
+    stream.append(0, ratings(2, 9))
+    stream.command(*flags).fail_with(2, cause)
+    assert stream.run()["progress"]["rows"] == 9
+
+
+def test_a_folder_holds_one_job(tmp_path):
+    stream = Stream(tmp_path, "recommend")
+    assert "no answer yet" in stream.run()["warnings"][0]
+    stream.append(0, ratings(2, 9))
+    stream.run()
+    stream.command("--agents=2").fail_with(2, "agents was 3 and is now 2")
+    Command("run", "--agents=1", "--out", stream.out).fail_with(2, "holds a stream")
+    shutil.rmtree(stream.out)
+    solve(problem="recommend", dimension=30, horizon=0, out=stream.out, quiet=True)
+    assert "finished" in Command("status", stream.out).succeed().stdout
+    stream.command().fail_with(2, "already holds results")
