@@ -58,8 +58,7 @@ def _as_agent(settings: StreamSettings, stop_requested: Callable[[], bool]) -> i
         folder.choose_writer(list(range(team.size)))
         team.on_each(lambda: folder.clear() if of_run.overwrite and folder.is_writer else None)
         was_asked = _serve(settings, network, folder, record, stop_requested)
-        if team.is_root:
-            show(status_text(load_status(folder.path), folder.path, False) + "\n", sys.stdout)
+        network.surviving(lambda: team.on_root(lambda: _close(folder.path)))
     network.close()
     status = EXIT_STOPPED if was_asked else 0
     team.transport.end(status)
@@ -88,13 +87,22 @@ def _serve(
             agents = counted(team.size, "agent" if is_launched() else "simulated agent")
             verb = "going on with" if service.has_learned else "starting"
             say(f"{verb} {of_run.problem} from {of_run.data}: {agents}, in {folder.path}")
-        with closing(inbox.follower):
+        with closing(inbox):
             try:
                 return service.run()
             except InputError:
                 if not (service.has_learned or inbox.follower.has_pipe):
                     journal.discard()  # The files may be corrected, and are then read anew.
                 raise
+
+
+def _close(folder: Path) -> None:
+    status = load_status(folder)
+    show(status_text(status, folder, is_running=False) + "\n", sys.stdout)
+    require(
+        status["progress"]["rows"] or not any(site["rows_refused"] for site in status["sites"]),
+        f"every line so far was refused; {folder}/refused-*.csv has the causes",
+    )
 
 
 def _check_input(settings: Settings, team: Team, record: SiteRecord) -> None:
@@ -108,7 +116,7 @@ def _check_input(settings: Settings, team: Team, record: SiteRecord) -> None:
         f"{record.file} is a folder; to follow the files in it, give '{settings.data}/*.csv'",
     )
     if not matching(record.file):
-        record.note(f"{record.file} did not exist at the start, and is waited for")
+        record.note(f"{record.file}: not there at the start, and waited for")
     spare = str(own_data(settings.data, team.size))
     if team.is_root and has_rank_field(settings.data) and matching(spare):
         record.warnings.append(f"{spare} is not read, since ranks count from 0 to {team.size - 1}")

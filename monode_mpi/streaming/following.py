@@ -9,6 +9,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,6 +72,7 @@ class Follower:
     ) -> None:
         self._pattern, self._header_of, self._note = pattern, header_of, note
         self._positions = positions  # The caller applies each `Progress` to these.
+        self._matches: list[str] = []
         self._pipes: dict[str, int] = {}
         self._last_header = next((p.header for p in reversed(positions.values()) if p.header), "")
         # By path: the file's state when nothing more could be read; and since when it has shrunk.
@@ -87,29 +89,35 @@ class Follower:
     def has_pipe(self) -> bool:
         return bool(self._pipes)
 
-    def progress(self, only_pipes: bool = False) -> Iterator[Progress]:
+    def progress(self) -> Iterator[Progress]:
         """All that is there now, the older files first."""
         paths = [str(Path(path).expanduser()) for path in matching(self._pattern)]
-        for path in [] if only_pipes else list(self._positions):
-            if path not in self._pipes and (moved := self._relocated(self._positions.get(path))):
+        self._matches = paths
+        for path in list(self._positions):
+            if moved := self._relocated(self._positions.get(path)):
                 yield Progress(moved)
         for path in dict.fromkeys([*self._positions, *paths]):
             try:
-                yield from self._read(path, only_pipes)
+                yield from self._read(path)
             except FileNotFoundError:
                 pass  # It is looked for at the next call.
             except OSError as error:
                 self._note(f"cannot read {path}: {error.strerror}")
 
+    def last_of_pipes(self) -> Iterator[Progress]:
+        """One reading takes all that a pipe holds."""
+        for path, descriptor in self._pipes.items():
+            yield from islice(self._read_pipe(path, os.fstat(descriptor).st_ino), 1)
+
     def close(self) -> None:
         for descriptor in self._pipes.values():
             os.close(descriptor)
 
-    def _read(self, path: str, only_pipes: bool) -> Iterator[Progress]:
+    def _read(self, path: str) -> Iterator[Progress]:
         facts = Path(path).stat()
         if stat.S_ISFIFO(facts.st_mode):
             yield from self._read_pipe(path, facts.st_ino)
-        elif not (only_pipes or path in self._shrunk or self._exhausted.get(path) == _state(facts)):
+        elif path not in self._shrunk and self._exhausted.get(path) != _state(facts):
             yield from self._read_file(path)
 
     def _read_file(self, path: str) -> Iterator[Progress]:
@@ -178,22 +186,24 @@ class Follower:
 
     def _moved(self, known: Position) -> dict[str, Position | None]:
         """Rotation renames a file, or copies it under a longer name and then empties it."""
-        path, siblings = Path(known.path), list[os.DirEntry[str]]()
-        with suppress(OSError), os.scandir(path.parent) as entries:
-            siblings = [entry for entry in entries if entry.name != path.name]
-        for entry in sorted(siblings, key=lambda entry: entry.inode() != known.inode):
-            other = str(path.with_name(entry.name))
-            is_copy = known.has_rows and entry.name.startswith(path.name)
-            if not ((entry.inode() == known.inode or is_copy) and _is_at(other, known)):
+        path = Path(known.path)
+        others = [other for other in self._matches if other not in self._positions]
+        with suppress(OSError):
+            others = [*map(str, path.parent.iterdir()), *others]
+        inodes = {other: facts.st_ino for other in others if (facts := _facts(other))}
+        inodes.pop(known.path, None)
+        for other in sorted(inodes, key=lambda other: inodes[other] != known.inode):
+            is_copy = known.has_rows and Path(other).name.startswith(path.name)
+            if not ((inodes[other] == known.inode or is_copy) and _is_at(other, known)):
                 continue
             changes: dict[str, Position | None] = {known.path: None}
             if older := self._positions.get(other):  # It has moved on in its turn, or is gone.
                 if _is_at(other, older) and older.offset >= known.offset:
                     return changes
                 changes |= self._moved(older)
-            self._note(f"{known.path} was rotated to {entry.name}, which is read to its end")
+            self._note(f"{known.path} is now {other}, which is read on from the same place")
             self._exhausted.pop(other, None)
-            return changes | {other: known._replace(path=other, inode=entry.inode())}
+            return changes | {other: known._replace(path=other, inode=inodes[other])}
         return {}
 
     def _cut(self, known: Position, size: int) -> dict[str, Position | None]:

@@ -91,11 +91,11 @@ class Inbox:
             record.file, self._journal.positions, self._parser.header_of, record.note
         )
 
-    def fill(self, only_pipes: bool = False) -> bool:
+    def fill(self, reads_on: bool) -> bool:
         """Whether anything happened to the input."""
         size, has_news = sum(len(entry.block.data) for entry in self._entries), False
-        is_full = size >= MOST_WAITING_BYTES and not only_pipes
-        for progress in () if is_full else self.follower.progress(only_pipes):
+        reads_on = reads_on and size < MOST_WAITING_BYTES
+        for progress in self.follower.progress() if reads_on else ():
             self._journal.append(progress)
             has_news = True
             if progress.block:
@@ -106,7 +106,7 @@ class Inbox:
         for entry in self._entries:
             self._parsed(entry)
         self._drop_finished()
-        return has_news or self.follower.is_in_doubt
+        return has_news or (reads_on and self.follower.is_in_doubt)
 
     def first_rows(self, convert: Callable[[Table], T]) -> T | None:
         """Of the waiting lines that are written as the first are, for settling the columns."""
@@ -132,6 +132,12 @@ class Inbox:
             record.last_row_at = time.time()
             self._drop_finished()
         return Batch.joined(parts) if parts else None
+
+    def close(self) -> None:
+        """What is in a pipe would be gone, so it goes into the journal for the next launch."""
+        for progress in self.follower.last_of_pipes():
+            self._journal.append(progress)
+        self.follower.close()
 
     def sync(self) -> None:
         self._journal.sync()

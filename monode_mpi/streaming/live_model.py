@@ -144,7 +144,7 @@ class LiveModel(Learner):
             self.record.notes += notes
 
     def share_news(self) -> None:
-        if not self._classes:
+        if not (self.is_settled and self._classes):
             return
         known = len(self._classes.common)
         for names in self.talk.share(self._classes.unknown()):
@@ -193,6 +193,8 @@ class LiveModel(Learner):
         self.warnings = [] if fitted.has_converged else [UNSETTLED]
         if self._classes and len(self._classes.common) == 1:
             self.warnings.append(f"every row so far has the label {self._classes.common[0]}")
+        if not self._classes and not fitted.weights.any():
+            self.warnings.append("the model is a constant; the label may be the same in every row")
         if (fitted.share_of_loss or 0) >= 1 - 1e-3 - min(0.02, 2 / rows):
             self.warnings.append(
                 "the model is no better than always giving the same answer: in cross-validation, "

@@ -39,6 +39,7 @@ from monode_mpi.streaming.talk import Talk
 from monode_mpi.streaming.withdrawals import Withdrawals
 
 WITHDRAWN = "withdrawn.txt"
+LEARNERS_FACTS = ("objective", "users", "items", "withdrawn")
 # With a window, the catalogue is made anew once it has doubled and grown by this many more.
 SPARE_ITEMS = 10_000
 
@@ -122,6 +123,8 @@ class LiveSet(Learner):
             self._withdrawn |= ids
 
     def step(self, batch: Batch | None) -> None:
+        if self.facts:
+            self.facts = {key: self.facts[key] for key in LEARNERS_FACTS} | {"source": "learner"}
         if batch:
             is_served = np.isin(batch.rows.dense(2)[:, 1], _keys(self._served))
             self._add_to_score(batch.weights, 1, is_served & (batch.rows.labels > 0))

@@ -3,9 +3,11 @@
 import csv
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from monode_mpi.core.vectors import Indices
 from monode_mpi.data.files.delimited import from_arrow
 from monode_mpi.data.files.dialect import SPACES, UNIT_SEPARATOR, guess_delimiter
+from monode_mpi.data.files.locating import DECOMPRESSORS
 from monode_mpi.data.files.missing_codes import without_codes
 from monode_mpi.data.files.spellings import MISSING, kind_of
 from monode_mpi.data.files.table import CellError, Column, Table, as_text, name_key
@@ -22,6 +25,7 @@ from monode_mpi.streaming.following import Block
 T = TypeVar("T")
 # The cause, by line.
 Refusals = dict[int, str]
+FIRST_LINES = 50
 MARGINS = BLANKS.replace("\t", "") + "\r"
 
 
@@ -36,17 +40,25 @@ class LineParser:
 
     def header_of(self, data: bytes, earlier: str) -> str:
         """A file without a header goes by that of the one before, if it is as wide."""
-        for raw in data.split(b"\n", 50)[:50]:
-            line = self._text(raw.decode("latin-1"))
-            if line.startswith("{") and not isinstance(_json(line), dict):
-                continue
-            if is_content(line) and (line.startswith("{") or len(_cells(line)) > 1):
-                before = self._text(earlier)
-                is_row = not (line.startswith("{") or self._is_header(line))
-                if is_row and self._is_header(before) and len(_cells(before)) == len(_cells(line)):
-                    return earlier
-                return raw.decode("latin-1")
-        return ""
+        raws = data.decode("latin-1").split("\n", FIRST_LINES)[:FIRST_LINES]
+        lines = {raw: line for raw in raws if is_content(line := self._text(raw))}
+        objects = [raw for raw, line in lines.items() if isinstance(_json(line), dict)]
+        if objects:
+            return objects[0]
+        rows = {raw: cells for raw, line in lines.items() if len(cells := _cells(line)) > 1}
+        rows = {raw: cells for raw, cells in rows.items() if not lines[raw].startswith("{")}
+        if not rows:
+            return ""
+        # A title above the header has fewer of the known names, or fewer cells.
+        headers = list(takewhile(lambda raw: self._is_header(lines[raw]), rows))[:5]
+        ((width, _),) = Counter(map(len, rows.values())).most_common(1)
+        headers += [raw for raw in list(rows)[:5] if self._count_known(rows[raw]) > 1]
+        if headers:
+            return max(headers, key=lambda raw: self._likeness(rows[raw], width))
+        before = self._text(earlier)
+        if self._is_header(before) and len(_cells(before)) == width:
+            return earlier
+        return next(raw for raw, cells in rows.items() if len(cells) == width)
 
     def converted(
         self, block: Block, convert: Callable[[Table], T], notes: list[str]
@@ -63,8 +75,11 @@ class LineParser:
     def _table(self, block: Block, notes: list[str]) -> tuple[Table, Indices, Refusals]:
         """With the numbers of its lines."""
         file, header = Origin(block.path, notes), self._text(block.header)
-        if block.first_line == 1 and b"\0" in block.data[:64]:
+        is_binary = block.data[:64].count(0) > 2 or block.data.startswith(tuple(DECOMPRESSORS))
+        if block.first_line == 1 and is_binary:
             raise file.error(None, "this is not a text file; a stream reads CSV and JSON lines")
+        if re.fullmatch(r"\S+( +\d+:\S+)+", header):
+            raise file.error(None, "this is a LIBSVM file; a stream reads CSV and JSON lines")
         refused: Refusals = {}
         read = self._json_table if header.startswith("{") else self._delimited_table
         table, lines = read(block, file, header, refused)
@@ -79,8 +94,14 @@ class LineParser:
     def _is_header(self, line: str) -> bool:
         cells = [] if line.startswith("{") else _cells(line)
         has_number = any(kind_of(cell) in ("number", "date") for cell in cells)
-        has_name = not self._known.isdisjoint(map(name_key, cells))
-        return len(cells) > 1 and (has_name or not has_number)
+        return len(cells) > 1 and (self._count_known(cells) > 0 or not has_number)
+
+    def _count_known(self, cells: list[str]) -> int:
+        return len(self._known.intersection(map(name_key, cells)))
+
+    def _likeness(self, cells: list[str], width: int) -> tuple[int, bool, int]:
+        """To a header. In a table of words alone, the first of equal lines is that."""
+        return self._count_known(cells), len(cells) == width, sum(map(bool, cells[1:]))
 
     def _lines(self, block: Block, refused: Refusals) -> dict[int, str]:
         """By number, those that are text and not blank."""

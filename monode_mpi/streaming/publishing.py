@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -112,9 +113,9 @@ class Publisher:
                 "categories that were rare or absent in the first rows have no effect, "
                 f"{'at least ' * is_capped}{len(late):,} so far: {abridged(late, 4)}"
             )
-        return merged_notes(
-            notes, {note.partition(": ")[0] for note in notes if ": read as" in note}
-        )
+        starts = {note.partition(": ")[0] for note in notes}
+        files = {site.file for site in sites} | {start for start in starts if Path(start).suffix}
+        return merged_notes(notes, files)
 
     def _why_no_answer(self, sites: list[SiteRecord]) -> str:
         if waiting := sum(site.rows_waiting for site in sites):

@@ -94,7 +94,7 @@ class Service:
     def _agreed_plan(self) -> Plan:
         def report() -> Report | None:
             must_stop = self._stop_requested()  # Before the last look at the input.
-            has_read = self._inbox.fill(only_pipes=self._is_stopping)
+            has_read = self._inbox.fill(reads_on=not self._is_stopping)
             if self._inbox.fault and not self.has_learned:
                 raise self._inbox.fault
             own = Report(self._inbox.waiting, has_read, self._learner.has_news, must_stop)
@@ -172,8 +172,11 @@ class Service:
             self._restore(state)
         self._folder.choose_writer(living)
         self._count_rows()
-        if self._living or self._learner.facts.get("source") != "finish":
-            self._pace.owe("improve", "finish")
+        # Agents, flags and withdrawn items may all have changed since the answer was found.
+        self._learner.share_news()
+        if self._rows_kept:
+            self._improve(times=1)
+        self._pace.owe("finish")
         self._publish(saves=False, stage=None)
         self._living = living
 

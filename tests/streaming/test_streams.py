@@ -85,7 +85,7 @@ def test_two_nights_give_the_best_set_of_all_weighted_ratings(suffix, tmp_path):
         status = stream.run()
     assert status["answer"]["objective"] == pytest.approx(best_pair(table, weighted=True))
     assert [site["rows_read"] for site in status["sites"]] == list(np.bincount(site_of(table)))
-    assert stream.run()["progress"] == status["progress"]
+    assert stream.run()["progress"]["rows"] == len(table)
 
 
 @pytest.mark.parametrize("lost", [0, 1])
