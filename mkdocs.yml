@@ -14,6 +14,7 @@ nav:
       - guide/sets.md
       - guide/depots.md
       - guide/tables.md
+      - guide/stream.md
       - guide/notebook.md
       - guide/your-own.md
       - guide/live-service.md
@@ -25,6 +26,7 @@ nav:
       - reference/algorithms.md
       - reference/finish.md
       - reference/files.md
+      - reference/streams.md
       - reference/privacy.md
       - reference/results.md
       - reference/sweeps.md

@@ -7,7 +7,7 @@ from typing import Any
 
 from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, require
-from monode_mpi.core.words import counted, duration, in_units, one_line
+from monode_mpi.core.words import abridged, counted, duration, in_units, one_line
 from monode_mpi.results import STATUS, SUMMARY, UNFINISHED
 
 STATUS_FORMAT = 1
@@ -66,6 +66,7 @@ def _lines(status: Mapping[str, Any], folder: Path, is_running: bool) -> list[st
         "progress": _progress(status["progress"]),
         "running score" if is_stream else "score": _scores(status.get("score") or {}),
         "answer": _answer(status.get("answer") or {}),
+        "serving": one_line(abridged((status.get("answer") or {}).get("served", ()))),
         "traffic": _traffic(status.get("traffic") or {}),
         "rank 0 sent": _traffic(status.get("traffic_of_first_agent") or {}),
         "written": _ago(status["written_at"]),

@@ -39,7 +39,7 @@ from monode_mpi.streaming.talk import Talk
 from monode_mpi.streaming.withdrawals import Withdrawals
 
 WITHDRAWN = "withdrawn.txt"
-LEARNERS_FACTS = ("objective", "users", "items", "withdrawn")
+LEARNERS_FACTS = ("objective", "users", "served")
 # With a window, the catalogue is made anew once it has doubled and grown by this many more.
 SPARE_ITEMS = 10_000
 
@@ -150,7 +150,7 @@ class LiveSet(Learner):
         items = items[np.argsort(-found.gains[items], kind="stable")]
         self._served = {ids[item]: float(found.gains[item]) for item in items.tolist()}
         self.facts = {"source": source, "objective": found.objective, "users": sites.rows}
-        self.facts |= {"items": len(ids), "withdrawn": len(self._withdrawn)}
+        self.facts |= {"served": list(self._served)}
         self.warnings = (
             [] if found.objective else ["no item that may be served has a rating above 0"]
         )

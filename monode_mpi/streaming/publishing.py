@@ -46,7 +46,7 @@ class Publisher:
         self._status = {
             "command": "stream",
             "problem": learner.settings.problem,
-            "stage": stage or ("learning" if rows else "waiting for rows"),
+            "stage": stage or self._stage(rows),
             "progress": {"rows": rows, "steps": counts["steps"], "finishes": counts["finishes"]},
             "score": self._score(sites),
             "answer": learner.facts,
@@ -72,6 +72,12 @@ class Publisher:
             self._write()
             if self._network.team.is_root:
                 self._tell(self._status["progress"]["rows"])
+
+    def _stage(self, rows: int) -> str:
+        if not rows:
+            return "waiting for rows"
+        is_idle = self._status.get("stage") == "idle" and rows == self._status["progress"]["rows"]
+        return "idle" if is_idle else "learning"
 
     def _write(self) -> None:
         write_status(self._folder.path, self._status)
