@@ -43,6 +43,8 @@ from monode_mpi.tasks.model_fitting import UNSETTLED
 STEP_SCALE = 0.7
 # In deviations. One wild row must not freeze the weights that it touches.
 LARGEST_TERM = 10.0
+# With a smaller share of cells that are not 0, the finish is quicker on sparse rows.
+SPARSE_SHARE = 0.25
 # A new class starts this far below the others, in log-odds.
 NEW_CLASS_ODDS = -3.0
 
@@ -182,6 +184,8 @@ class LiveModel(Learner):
         dataset = self._dataset(batch, weight / rows)
         agreed = self._agreed(dataset)
         loss, prepared = self._loss(agreed.preparation), self._prepared(dataset, agreed.preparation)
+        if np.count_nonzero(prepared.values) < SPARSE_SHARE * len(prepared.values):
+            prepared = prepared.sparse()
         sites = self.talk.sites(len(prepared), dataset.relative_weight if batch else 0)
         given = None if self.settings.penalty == "auto" else float(self.settings.penalty)
         penalty = None if given is None else given / dataset.mean_weight
