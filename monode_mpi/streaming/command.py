@@ -76,7 +76,9 @@ def _serve(
     stored = team.on_each(lambda: folder.read_checkpoint() if folder.is_writer else None)
     kind = LiveSet if of_run.problem == "recommend" else LiveModel
     learner = kind(of_run, Talk(network), Window(settings.window), record)
-    parser = LineParser(learner.known_names, of_run.encoding, of_run.missing_codes)
+    parser = LineParser(
+        learner.known_names, of_run.encoding, of_run.missing_codes, kind is LiveModel
+    )
     has_finish = of_run.finish != "none"
     pace = Pace(kind.step_share, has_finish, of_run.checkpoint_every, settings.stop_when_idle)
     with closing(Journal(folder.journal)) as journal:

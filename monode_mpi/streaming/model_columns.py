@@ -16,6 +16,7 @@ from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.examples import Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import codes_of, encode, measures
 from monode_mpi.data.sites.schema import decide_schema
+from monode_mpi.streaming.decimal_marks import refuse_other_marks
 from monode_mpi.streaming.learner import LARGEST, FirstRows
 from monode_mpi.streaming.talk import Talk
 
@@ -80,6 +81,7 @@ class ModelColumns(NamedTuple):
         return encode(self.features, cells, len(label.lines)).rows, label
 
     def numbers(self, label: Column) -> Vector:
+        refuse_other_marks(label)
         values = read_numbers(label, "the label", self.label.style, may_lack=False)
         _refuse(label, np.abs(values) > LARGEST, "the label {!r} is too large")
         return values
@@ -154,6 +156,7 @@ def _is_missing(column: Column) -> Any:
 def _checked(feature: Feature, column: Column | None) -> Column | None:
     if column is None or feature.categories:
         return column
+    refuse_other_marks(column)
     values = measures(column, feature.style)
     _refuse(column, np.abs(values) > LARGEST, "the value {!r} is too large")
     return replace(column, values=values, words=None)

@@ -20,6 +20,7 @@ from monode_mpi.data.files.missing_codes import without_codes
 from monode_mpi.data.files.spellings import MISSING, kind_of
 from monode_mpi.data.files.table import CellError, Column, Table, as_text, name_key
 from monode_mpi.data.files.text import BLANKS, COMMENT_MARKS, Origin, is_content
+from monode_mpi.streaming.decimal_marks import refuse_other_marks
 from monode_mpi.streaming.following import Block
 
 T = TypeVar("T")
@@ -30,21 +31,30 @@ MARGINS = BLANKS.replace("\t", "") + "\r"
 
 
 class LineParser:
-    """A first line is a header if it has one of the `known` names, or no number."""
+    """A first line is a header if it has one of the `known` names, or no number.
+
+    Without `takes_new_keys`, the columns of JSON lines are the usual keys of the first ones.
+    """
 
     def __init__(
-        self, known: Collection[str], encoding: str | None, missing: Sequence[str]
+        self,
+        known: Collection[str],
+        encoding: str | None,
+        missing: Sequence[str],
+        takes_new_keys: bool = True,
     ) -> None:
         self._known = {name_key(name) for name in known if not name.isdecimal()}
         self._encoding, self._missing = encoding or "utf-8", missing
+        self._takes_new_keys = takes_new_keys
 
     def header_of(self, data: bytes, earlier: str) -> str:
         """A file without a header goes by that of the one before, if it is as wide."""
         raws = data.decode("latin-1").split("\n", FIRST_LINES)[:FIRST_LINES]
         lines = {raw: line for raw in raws if is_content(line := self._text(raw))}
-        objects = [raw for raw, line in lines.items() if isinstance(_json(line), dict)]
+        objects = {raw: tuple(row) for raw in lines if isinstance(row := _json(lines[raw]), dict)}
         if objects:
-            return objects[0]
+            usual = Counter(objects.values())
+            return max(objects, key=lambda raw: (usual[objects[raw]], len(objects[raw])))
         rows = {raw: cells for raw, line in lines.items() if len(cells := _cells(line)) > 1}
         rows = {raw: cells for raw, cells in rows.items() if not lines[raw].startswith("{")}
         if not rows:
@@ -125,7 +135,8 @@ class LineParser:
         for number in [number for number, row in rows.items() if not isinstance(row, dict)]:
             refused[number] = "expected a JSON object with a key for each column"
             del rows[number]
-        names = list({key: None for row in (_json(header), *rows.values()) for key in row})
+        named_by = [_json(header), *(rows.values() if self._takes_new_keys else ())]
+        names = list({key: None for row in named_by for key in row})
         lines = np.array(list(rows), dtype=np.intp)
 
         def column(place: int, is_text: bool) -> Column:
@@ -137,7 +148,7 @@ class LineParser:
             places = [codes.setdefault(as_text(cell), len(codes)) for cell in cells]
             return Column(file, names[place], lines, np.array(places, dtype=np.intp), list(codes))
 
-        return _table(file, names, True, column), lines
+        return _lazy_table(file, names, True, "", column), lines
 
     def _delimited_table(
         self, block: Block, file: Origin, header: str, refused: Refusals
@@ -161,7 +172,7 @@ class LineParser:
         def column(place: int, is_text: bool) -> Column:
             return _column(file, names[place], lines, cells[place], is_text or has_commas)
 
-        return replace(_table(file, names, has_header, column), delimiter=delimiter), lines
+        return _lazy_table(file, names, has_header, delimiter, column), lines
 
     def _rows(
         self, block: Block, delimiter: str, names: list[str], has_header: bool, refused: Refusals
@@ -185,19 +196,31 @@ class LineParser:
 def _without_lines(table: Table, lines: Collection[int]) -> Table:
     def reader(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         columns = table.reader(places, texts, most)
-        return [column.take(~np.isin(column.lines, list(lines))) for column in columns]
+        if lines:
+            columns = [column.take(~np.isin(column.lines, list(lines))) for column in columns]
+        for place, column in zip(places, columns, strict=True):
+            if not (most or place in texts):
+                refuse_other_marks(column)
+        return columns
 
-    return replace(table, reader=reader) if lines else table
+    return replace(table, reader=reader)
 
 
-def _table(
-    file: Origin, names: list[str], has_header: bool, column: Callable[[int, bool], Column]
+def _lazy_table(
+    file: Origin,
+    names: list[str],
+    has_header: bool,
+    delimiter: str,
+    column: Callable[[int, bool], Column],
 ) -> Table:
+    """`column` takes a place, and whether to keep the spelling. JSON has no delimiter."""
+    mark = "." if delimiter in (",", "") else None
+
     def reader(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
-        columns = [column(place, place in texts) for place in places]
+        columns = [replace(column(place, place in texts), mark=mark) for place in places]
         return [own.take(np.arange(len(own.lines)) < most) if most else own for own in columns]
 
-    return Table(file, names, has_header, 0, reader)
+    return Table(file, names, has_header, 0, reader, delimiter)
 
 
 def _json(line: str) -> Any:

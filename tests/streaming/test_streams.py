@@ -175,7 +175,9 @@ def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
     }
     stream.append(0, "".join(f"{line}\n80,2,east,700\n" for line in causes))
     path.write_bytes(path.read_bytes() + b"80,2,\xff,700\n80,2,we")
+    checkpoint = (stream.out / "stream.json").read_bytes()
     stream.run()
+    (stream.out / "stream.json").write_bytes(checkpoint)  # As after a kill.
     status, refused = stream.run(), pd.read_csv(stream.out / "refused-0.csv")
     assert (status["sites"][0]["rows_read"], status["sites"][0]["rows_refused"]) == (106, 7)
     assert list(refused.line) == list(range(102, 116, 2))
@@ -186,6 +188,33 @@ def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
     stream.append(0, "st,700\n" + "a;b;c;d\n" * 30)
     stream.run()
     assert "refuses many lines" in Command("status", stream.out).succeed().stdout
+
+
+JUNK = [
+    *("", " ", "NA", "nan", "-1", "1e999", "1,5", "1.234,5", "1.2E+11", "9" * 400, "\\ud800"),
+    *("31/02/2024", "03/04/2024", "<5", "$3", "'", '"', "\0", "\r", "\x1f", "#", "user", "y"),
+]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+@pytest.mark.parametrize("problem", ["recommend", "classify", "regress"])
+def test_no_junk_stops_a_stream_or_costs_a_good_row(problem, suffix, tmp_path):
+    rng, stream = np.random.default_rng(0), Stream(tmp_path, problem, suffix=suffix)
+    table = ratings(0, 60) if problem == "recommend" else flats(0, 60).assign(day="2024-05-17")
+    if problem == "classify":
+        table["y"] = 1 * (table.y > 700)
+    stream.append(0, table)
+    stream.run()
+    for row in table.to_dict("records") * 3:
+        junk = row | {rng.choice([*row, "userId", "Y"]): JUNK[rng.integers(len(JUNK))]}
+        if suffix == "csv":
+            lines = [",".join(map(str, own.values())) for own in (junk, row)]
+        else:
+            lines = [json.dumps(own).replace("\\\\", "\\") for own in (junk, row)]
+        stream.append(0, "\n".join([*lines, ""]))
+    site = stream.run()["sites"][0]
+    assert site["rows_read"] + site["rows_refused"] == 7 * 60
+    assert not any(pd.read_csv(stream.out / "refused-0.csv").line % 2 == (suffix == "csv"))
 
 
 @pytest.mark.parametrize(
