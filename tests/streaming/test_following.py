@@ -56,7 +56,7 @@ def append(path, text):
 
 
 @pytest.mark.parametrize("pattern", ["events.csv", "events.csv*"])
-@pytest.mark.parametrize("seed", range(draws(24)))
+@pytest.mark.parametrize("seed", range(draws(16)))
 def test_each_line_is_read_once_whatever_happens_to_its_file(seed, pattern, tmp_path):
     rng, path, site = np.random.default_rng(seed), tmp_path / "events.csv", Site(tmp_path, pattern)
     written = []

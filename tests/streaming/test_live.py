@@ -54,6 +54,7 @@ def test_a_new_item_reaches_every_disk_past_a_silent_site(tmp_path):
     assert [site["rows_read"] for site in status["sites"]] == [1, 0, 2]
 
 
+@pytest.mark.any_mpi
 def test_kills_at_random_moments_lose_no_row_and_repeat_none(tmp_path):
     """Every row has a user of its own, so a lost row shows in their number."""
     rng, kills = np.random.default_rng(0), draws(8)
