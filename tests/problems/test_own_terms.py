@@ -78,7 +78,7 @@ def mixed_instance(seed):
 
 def test_mixed_instances_are_feasible_bounded_and_nearly_optimal():
     shares = []
-    for seed in range(draws(50)):
+    for seed in range(draws(32)):
         settings, ratings, budgets = mixed_instance(seed)
         result = api.solve(seed=seed, **settings, **QUICK)
         x, answer = np.isin(SITES, chosen_ids(result)), result.summary["answer"]

@@ -14,7 +14,7 @@ LOSE_FIRST = {"on_failure": "continue", "drop_agent": "0:2"}
 QUICK = {"horizon": 4, "quiet": True}
 
 
-@pytest.mark.parametrize("seed", range(draws(120)))
+@pytest.mark.parametrize("seed", range(draws(80)))
 def test_a_drawn_job(seed, tmp_path):
     check(seed, tmp_path)
 

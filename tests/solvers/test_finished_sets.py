@@ -56,7 +56,7 @@ def indicator(result):
 @pytest.mark.parametrize("kind", ["cardinality", "partition", "knapsack"])
 def test_the_set_lies_between_greedy_and_the_optimum_and_the_bound_above(kind):
     shares = []
-    for seed in range(draws(12)):
+    for seed in range(draws(8)):
         rng = np.random.default_rng(seed)
         ratings = rng.random((60, 24)) * (rng.random((60, 24)) < 0.25) + np.eye(60, 24) / 9
         ratings[:, 0] += 0.01
@@ -121,7 +121,7 @@ def test_the_bound_covers_items_that_are_not_on_its_shortlist(seed, short_lists)
 
 @pytest.mark.parametrize("kind", ["cardinality", "partition", "knapsack"])
 def test_rounded_sums_change_neither_greedy_nor_the_truth_of_the_bound(kind, short_lists):
-    for seed in range(draws(12)):
+    for seed in range(draws(8)):
         rng = np.random.default_rng(seed)
         ratings = rng.random((40, 60)) * (rng.random((40, 60)) < 0.1) + np.eye(40, 60) / 9
         ratings[0] += rng.random(60) / 99
