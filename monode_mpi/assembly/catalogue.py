@@ -56,7 +56,7 @@ def _require_read_alike(readings: list[Reading | None]) -> None:
         if not (first and other):
             continue
         is_swapped = False
-        if first.items and other.items and not first.rows.column.startswith("one a "):
+        if first.items and other.items and not first.is_matrix:
             is_swapped = first.rows.column == other.items.column != ""
         require(
             bool(first.items) == bool(other.items) and not is_swapped,

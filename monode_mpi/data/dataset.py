@@ -37,6 +37,9 @@ class Reading(NamedTuple):
     rows: Named
     relation: str
     items: Named | None = None
+    # Of a list, the column that the values come from.
+    value_column: str = ""
+    is_matrix: bool = False
 
     def phrase(self, rows: int | None = None, items: int | None = None) -> str:
         phrase = f"{self.rows.counted(rows)} {self.relation}"

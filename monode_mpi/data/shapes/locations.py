@@ -46,7 +46,7 @@ def read_locations(opened: Any, asked: Asked) -> Dataset | Places | Roads:
         if axes := find_axes(table, asked.dropped, is_told):
             return read_places(table, axes, named)
     listed = read_distances(opened, named, layout)
-    is_matrix = bool(listed.reading and listed.reading.rows.column.startswith("one a "))
+    is_matrix = bool(listed.reading and listed.reading.is_matrix)
     if layout == "graph":
         return _as_roads(opened, listed, is_matrix)
     if layout != "auto":

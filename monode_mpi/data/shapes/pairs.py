@@ -120,5 +120,6 @@ def _as_covers(ratings: Dataset) -> Dataset:
     reading = Reading(Named("element", rows), "to be covered by", Named("set", items))
     if name_key(rows) in BASKET_NAMES:
         reading = Reading(Named("basket", rows), "of", Named("item", items))
+    reading = reading._replace(is_matrix=ratings.reading.is_matrix)
     ones = replace(ratings.rows, values=np.sign(ratings.rows.values))
     return replace(ratings, rows=ones, reading=reading)

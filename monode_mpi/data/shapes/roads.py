@@ -34,9 +34,8 @@ class Roads(NamedTuple):
         ends = places_of(listed.ids, places)[rows.columns]
         weights = {} if listed.weights is None else dict(zip(origins, listed.weights, strict=True))
         reading, columns = listed.reading, ""
-        if reading and reading.items and not reading.rows.column.startswith("one a "):
-            length = reading.relation.partition("(")[2].rpartition(")")[0]
-            columns = f"{reading.rows.column}, {reading.items.column}, {length}"
+        if reading and reading.items and not reading.is_matrix:
+            columns = f"{reading.rows.column}, {reading.items.column}, {reading.value_column}"
         return cls(places, starts, ends, rows.values, weights, columns)
 
     @classmethod

@@ -21,12 +21,13 @@ class Terms(NamedTuple):
         """Given the columns that they come from."""
         relation = f"and their {self.value}s" + (f" ({value})" if value else "")
         rows, items = Named(self.user, user), Named(self.item, item)
-        return Reading(rows, f"{relation} {self.preposition}", items)
+        return Reading(rows, f"{relation} {self.preposition}", items, value_column=value)
 
     def matrix_reading(self, is_transposed: bool = False) -> Reading:
+        user, item = "one a row", "one a column"
         if is_transposed:
-            return self.reading("one a column", "one a row")
-        return self.reading("one a row", "one a column")
+            user, item = item, user
+        return self.reading(user, item)._replace(is_matrix=True)
 
 
 RATINGS = Terms("user", "item", "rating", "of", np.maximum, "highest")
