@@ -36,9 +36,9 @@ def open_candidates(site: Site) -> Table:
 def ids_in(table: Table) -> list[str]:
     """The first may be a header."""
     place = next((at for at, name in enumerate(table.names) if is_id_name(name)), 0)
-    words, codes = table.read([place], texts=[place])[0].coded
+    cells = table.read([place], texts=[place])[0].cells()
     header = [table.names[place]] if table.has_header else []
-    return [plain_id(cell) or cell for cell in header + [words[code] for code in codes.tolist()]]
+    return [plain_id(cell) or cell for cell in header + cells]
 
 
 def require_known(site: Site, listed: Sequence[str], known: Collection[str]) -> None:

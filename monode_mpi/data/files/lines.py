@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from monode_mpi.data.files.dialect import SPACES
 from monode_mpi.data.files.header import Record
 from monode_mpi.data.files.table import Table
 from monode_mpi.data.files.text import BLANKS, TextFile, is_content
 
 SEPARATORS = ("\t", ";", ",", "|")
-SPACES = " "
 SAMPLE_LINES, MOST_LINES_IN_CELL = 300, 5
 # As Python, JSON and R's arules write a list.
 BRACKETED = re.compile(r"\[?[\[{](.*?)[\]}][,\]]?")

@@ -67,6 +67,10 @@ class Column:
     def cell(self, row: int) -> str:
         return as_text(self.values[row]) if self.words is None else self.words[self.values[row]]
 
+    def cells(self) -> list[str]:
+        words, codes = self.coded
+        return [words[code] for code in codes.tolist()]
+
     def take(self, rows: Mask) -> Self:
         column = replace(self, lines=self.lines[rows], values=self.values[rows])
         if self.words is None:
@@ -134,6 +138,12 @@ class Table:
         exact = [place for place in found if self.names[place] == choice]
         is_place = choice.isdecimal() and 1 <= int(choice) <= len(self.names)
         return exact or found or ([int(choice) - 1] if is_place else [])
+
+    def only_chosen(self, choice: str) -> int:
+        found = self.chosen(choice)
+        if len(found) != 1:
+            raise self.error(f"no one column {choice!r} among {abridged(self.names, 12)}")
+        return found[0]
 
     def title(self, place: int) -> str:
         return self.names[place] if self.has_header else f"column {place + 1}"

@@ -85,9 +85,7 @@ def _by_flags(table: Table, named: Mapping[str, str | None]) -> dict[str, int]:
     places = {"weight": weight_place(table, named["weight"])} if named["weight"] else {}
     for role in NAMES:
         if choice := named[role]:
-            if len(found := table.chosen(choice)) != 1:
-                raise table.error(f"no one column {choice!r} among {abridged(table.names, 12)}")
-            places[role] = found[0]
+            places[role] = table.only_chosen(choice)
     return places
 
 

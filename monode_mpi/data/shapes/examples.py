@@ -116,7 +116,7 @@ def _from_table(table: Table, wanted: Wanted) -> Examples:
     choices = (*wanted.dropped, *wanted.categories, *wanted.kept)
     place_of = {choice: places[0] for choice in choices if (places := table.chosen(choice))}
     weight_at = [weight_place(table, wanted.weight_column)] if wanted.weight_column else []
-    label_at = [label_place(table, wanted.label_column, weight_at)] if wanted.label else []
+    label_at = [_label_place(table, wanted.label_column, weight_at)] if wanted.label else []
     left_out = {*label_at, *weight_at, *(place_of.get(choice) for choice in wanted.dropped)}
     places = [place for place in range(len(table.names)) if place not in left_out]
     if not all(table.names[place] for place in places):
@@ -173,7 +173,7 @@ def _from_grid(grid: Grid, wanted: Wanted) -> Examples:
     return Examples(Dataset(grid.rows.within(kept, len(ids)), names), label, found, weights)
 
 
-def label_place(table: Table, chosen: str | None, weight_at: list[int]) -> int:
+def _label_place(table: Table, chosen: str | None, weight_at: list[int]) -> int:
     found = table.chosen(chosen) if chosen else table.find(LABEL_NAMES)
     if found and found == weight_at:
         raise table.error(f"the column {table.names[found[0]]} cannot be both label and weight")

@@ -50,7 +50,6 @@ def read_pairs(
             "taken as pairs of an element and a set that covers it, in that order; --user-column "
             "and --item-column name the two, and --layout graph reads a graph"
         )
-    if not (element or item or elements or sets):
         element, item = "1", "2"
     element = element or _usual(elements)
     item = item or _usual(sets)

@@ -121,7 +121,7 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
     ids = [str(number) for number in (1 + np.flatnonzero(is_placed)).tolist()]
     titles, id_column = columns.get("title"), "numbered by row"
     if "id" in columns:
-        own = [plain_id(cell) or cell for cell in _cells(columns["id"])]
+        own = [plain_id(cell) or cell for cell in columns["id"].cells()]
         if all(own) and len(set(own)) == len(own):
             ids, id_column = own, table.title(places["id"])
         else:
@@ -130,7 +130,7 @@ def read_places(table: Table, axes: Axes, named: Mapping[str, str | None]) -> Pl
         coordinates[is_placed],
         axes.is_degrees,
         ids,
-        dict(zip(ids, _cells(titles), strict=True)) if titles else {},
+        dict(zip(ids, titles.cells(), strict=True)) if titles else {},
         read_weights(columns["weight"]) if weight else None,
         id_column,
         f"{table.title(axes.east)}, {table.title(axes.north)}",
@@ -182,7 +182,7 @@ def _unnamed_axes(table: Table, aside: set[int]) -> Axes:
 
 
 def _may_be_ids(column: Column) -> bool:
-    cells = _cells(column)
+    cells = column.cells()
     return len(set(cells)) == len(cells) and (has_words(column) or all(map(str.isdecimal, cells)))
 
 
@@ -196,9 +196,7 @@ def _naming_columns(table: Table, chosen: str | None, taken: set[int]) -> dict[s
         ids.append(0)
     ids += titles
     if chosen:
-        ids = table.chosen(chosen)
-        if len(ids) != 1:
-            raise table.error(f"no one column {chosen!r} among {abridged(table.names, 12)}")
+        ids = [table.only_chosen(chosen)]
     found = dict(zip(["id"], ids, strict=False))
     if titles and titles[0] != ids[0]:
         found["title"] = titles[0]
@@ -228,8 +226,3 @@ def _within(column: Column, what: str, limit: float) -> Vector:
             is_outside, lambda cell: f"the {what} {cell} is beyond {limit:g}; {remedy}"
         )
     return values
-
-
-def _cells(column: Column) -> list[str]:
-    words, codes = column.coded
-    return [words[code] for code in codes.tolist()]

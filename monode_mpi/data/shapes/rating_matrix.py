@@ -101,8 +101,7 @@ def read_cells(
     matrix = np.column_stack([read(column) for column in rated])
     ids = [plain_id(c.name) if table.has_header else str(n) for n, c in enumerate(rated, start=1)]
     is_transposed = has_labels and name_key(columns[0].name) in item_names
-    labels = columns[0]
-    row_ids = [labels.cell(row) for row in range(len(matrix))] if has_labels else None
+    row_ids = columns[0].cells() if has_labels else None
     if is_transposed:
         if weight:
             raise table.error("its rows are the items, so --weight-column has nothing to weigh")
