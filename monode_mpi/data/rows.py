@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -161,6 +162,12 @@ class DenseRows(Rows):
 
     def __init__(self, matrix: Matrix, labels: Vector) -> None:
         vars(self).update(matrix=matrix, labels=labels)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        """All parts must be dense."""
+        matrices = [cast(DenseRows, part).matrix for part in parts]
+        return cls(np.concatenate(matrices), np.concatenate([part.labels for part in parts]))
 
     @property
     def starts(self) -> Indices:

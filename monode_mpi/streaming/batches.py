@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from monode_mpi.core.vectors import Vector
-from monode_mpi.data.rows import DenseRows, Rows
+from monode_mpi.data.rows import Rows
 
 MOST_PIECES = 2000
 
@@ -27,11 +27,7 @@ class Batch(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         rows, weights = zip(*parts, strict=True)
-        if not isinstance(rows[0], DenseRows):
-            return cls(Rows.joined(rows), np.concatenate(weights))
-        matrices, labels = zip(*((own.matrix, own.labels) for own in rows), strict=True)
-        whole = DenseRows(np.concatenate(matrices), np.concatenate(labels))
-        return cls(whole, np.concatenate(weights))
+        return cls(type(rows[0]).joined(rows), np.concatenate(weights))
 
     def between(self, first: int, stop: int) -> "Batch":
         return Batch(self.rows.between(first, stop), self.weights[first:stop])

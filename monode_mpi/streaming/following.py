@@ -138,7 +138,7 @@ class Follower:
                     _marked(before, descriptor, whole, facts.st_ino), before, whole
                 )
         self._exhausted[path] = _state(facts)
-        (self.unfinished.add if data.strip() else self.unfinished.discard)(path)
+        self._set_unfinished(path, bool(data.strip()))
 
     def _read_pipe(self, path: str, inode: int) -> Iterator[Progress]:
         if path in self._pipes and os.fstat(self._pipes[path]).st_ino != inode:
@@ -151,8 +151,14 @@ class Follower:
                 data = before.pending.encode("latin-1") + data
                 end = data.rfind(b"\n") + 1 if len(data) < MAX_LINE_BYTES else len(data)
                 after = before._replace(pending=data[end:].decode("latin-1"))
-                (self.unfinished.add if after.pending else self.unfinished.discard)(path)
+                self._set_unfinished(path, bool(after.pending))
                 yield self._advanced(after, before, data[:end])
+
+    def _set_unfinished(self, path: str, is_unfinished: bool) -> None:
+        if is_unfinished:
+            self.unfinished.add(path)
+        else:
+            self.unfinished.discard(path)
 
     def _advanced(self, after: Position, before: Position, data: bytes) -> Progress:
         header = before.header or self._header_of(data, self._last_header)

@@ -37,7 +37,7 @@ from monode_mpi.streaming.batches import Batch
 from monode_mpi.streaming.learner import FirstRows, Learner
 from monode_mpi.streaming.model_columns import Classes, ModelColumns
 from monode_mpi.tasks.model_description import described
-from monode_mpi.tasks.model_fitting import UNSETTLED
+from monode_mpi.tasks.model_fitting import UNSETTLED, no_better_warning
 
 # Eta is this over the root of the number of columns.
 STEP_SCALE = 0.7
@@ -165,7 +165,7 @@ class LiveModel(Learner):
             own += self._scored_gradient(batch)
         share = np.array([batch.size / self.window.most if batch and self.window.most else 0.0])
         sent = own[:, :-1].copy() if self._classes else own  # The classes' slopes add up to 0.
-        gradient, (turnover,) = self.talk.send_down(self.talk.add_up((sent, share)))
+        gradient, (turnover,) = self.talk.totals(sent, share)
         if self._classes:
             gradient = np.c_[gradient, -gradient.sum(axis=1)]
         # With a window, the steps stay as long as its rows alone would make them.
@@ -178,7 +178,7 @@ class LiveModel(Learner):
     def finish(self) -> None:
         batch = self.window.whole()
         own = np.array([batch.weights.sum(), batch.size] if batch else [0.0, 0.0])
-        ((weight, rows),) = self.talk.send_down(self.talk.add_up((own,)))
+        ((weight, rows),) = self.talk.totals(own)
         if not weight:
             return
         dataset = self._dataset(batch, weight / rows)
@@ -199,11 +199,8 @@ class LiveModel(Learner):
             self.warnings.append(f"every row so far has the label {self._classes.common[0]}")
         if not self._classes and not fitted.weights.any():
             self.warnings.append("the model is a constant; the label may be the same in every row")
-        if (fitted.share_of_loss or 0) >= 1 - 1e-3 - min(0.02, 2 / rows):
-            self.warnings.append(
-                "the model is no better than always giving the same answer: in cross-validation, "
-                f"its loss is {fitted.share_of_loss:.1%} of that answer's"
-            )
+        if warning := no_better_warning(fitted.share_of_loss, rows, "in cross-validation"):
+            self.warnings.append(warning)
 
     def _take_columns(self, columns: ModelColumns) -> None:
         self._columns, self._ids = columns, columns.ids

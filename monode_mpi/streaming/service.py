@@ -122,8 +122,8 @@ class Service:
         self._count_rows()
 
     def _count_rows(self) -> None:
-        own = (np.array(self._learner.window.size),)
-        self._rows_kept = int(self._talk.send_down(self._talk.add_up(own))[0])
+        (rows,) = self._talk.totals(np.array(self._learner.window.size))
+        self._rows_kept = int(rows)
 
     def _improve(self, times: int) -> None:
         with self._pace.doing("improve"):
@@ -145,10 +145,8 @@ class Service:
             if saves:
                 self._inbox.sync()
             record.rows_kept, record.rows_waiting = self._learner.window.size, self._inbox.waiting
-            record.traffic, record.peak_memory_bytes = (
-                self._ledger.by_stage().tolist(),
-                peak_bytes(),
-            )
+            record.traffic = self._ledger.by_stage().tolist()
+            record.peak_memory_bytes = peak_bytes()
             record.unfinished = sorted(self._inbox.follower.unfinished)[:3]
             for fields in self._talk.share(list(asdict(record).values())):
                 self._records[fields[0]] = SiteRecord(*fields)

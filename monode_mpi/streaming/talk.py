@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any, TypeVar
 
 from monode_mpi.core.errors import InputError
+from monode_mpi.core.vectors import Array
 from monode_mpi.network.neighbours import Network
 from monode_mpi.solvers.pooling import Sites, Terms, added
 
@@ -36,6 +37,9 @@ class Talk:
 
     def send_down(self, message: T) -> T:
         return self._network.tree.down(message)
+
+    def totals(self, *own: Array) -> Terms:
+        return self.send_down(self.add_up(own))
 
     def sites(self, rows: int, mean_weight: float) -> Sites:
         return Sites.counted(self, self.place, rows, by_rows=True, weight=mean_weight)

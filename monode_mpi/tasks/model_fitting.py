@@ -154,10 +154,16 @@ def _uselessness(training: Scored, held_out: Scored | None, validated: float | N
         rows, share, where = held_out.rows, held_out.share_of_loss, "on held-out rows"
     elif validated is not None:
         share, where = validated, "in cross-validation"
+    if warning := no_better_warning(share, rows, where):
+        return [f"{warning}; the features may say little of the label in a linear way"]
+    return []
+
+
+def no_better_warning(share_of_loss: float | None, rows: float, where: str) -> str | None:
     # Chance alone gains about as much as one or two rows lose.
-    if share is None or share < 1 - 1e-3 - min(0.02, 2 / rows):
-        return []
-    return [
+    if share_of_loss is None or share_of_loss < 1 - 1e-3 - min(0.02, 2 / rows):
+        return None
+    return (
         f"the model is no better than always giving the same answer: {where}, its loss is "
-        f"{share:.1%} of that answer's; the features may say little of the label in a linear way"
-    ]
+        f"{share_of_loss:.1%} of that answer's"
+    )
