@@ -7,7 +7,7 @@ from pathlib import Path
 
 import monode_mpi
 from monode_mpi.algorithms.constant_step import SteppingAgent
-from monode_mpi.assembly.registry import ALGORITHMS, explained_rules, find_algorithm, options_of
+from monode_mpi.assembly.registry import explained_rules
 from monode_mpi.core.words import spelled
 from monode_mpi.estimators import Classifier, Regressor
 from monode_mpi.settings.flags import explanation, placeholder
@@ -15,10 +15,18 @@ from monode_mpi.testing import check_agent
 
 HIDDEN_BASES = ("ConsensusAgent",)
 NOTICE = "<!-- Written by docs/generate.py. Change the code, and run that. -->"
+ABOUT_FLAGS = """\
+These are all the flags of `monode run`, as `--help-all` shows them. `--problem NAME --help` shows
+those that matter for one problem. A COLUMN is given by its name, or by its number from 1. A flag
+that does not apply to a run gets a note.
+
+Each flag is also a keyword of `solve`, and a key in the TOML file of `--config`, spelled with `-`
+or `_`. Flags override that file, and its relative paths start from its own folder. `configs/` has
+a file for each job."""
 
 
 def flags_page() -> str:
-    lines = ["# Flags", "", NOTICE, "", "`--config FILE` reads any of these from a TOML file."]
+    lines = ["# Flags", "", NOTICE, "", ABOUT_FLAGS]
     rules = explained_rules()
     sections = list(dict.fromkeys(rule.section for rule in rules.values()))
     ordered = sorted(rules.items(), key=lambda pair: sections.index(pair[1].section))
@@ -27,9 +35,8 @@ def flags_page() -> str:
         lines.append("| --- | --- | --- |")
         for name, rule in members:
             value = "" if rule.kind is bool else " " + placeholder(rule).replace("|", " or ")
-            takers = [key for key in ALGORITHMS if name in options_of(find_algorithm(key))]
-            applies = rule.when or (f"to {', '.join(takers)}" if takers else "")
-            lines.append(f"| `--{spelled(name)}{value}` | {explanation(rule)} | {applies} |")
+            flag = f"`--{spelled(name)}{value}`"
+            lines.append(f"| {flag} | {explanation(rule)} | {rule.when or ''} |")
     return "\n".join([*lines, ""])
 
 

@@ -29,11 +29,11 @@ class BanditFrankWolfe(BlockAgent):
     that exploring stays feasible; the rounds work in K itself and `_shrink` maps their points.
 
     Args:
-        estimator: "baseline" subtracts the mean of the values explored earlier at a similar s,
-            which keeps h unbiased and cuts its variance; "plain" is the paper's.
+        estimator: "baseline" subtracts the mean of earlier values, which keeps the estimate of the
+            gradient unbiased and cuts its variance; "plain" is the paper's.
         exploit: "full" plays the block's decision without shrinking it, since only exploring
             needs the margin; "shrunken" is the paper's.
-        block_size: L; by default floor(horizon^(7/9)).
+        block_size: The steps that keep one decision; by default floor(horizon^(7/9)).
 
     The other arguments are those of `MonodeFrankWolfe`. `observe` takes an object with a method
     `value(x)`, or simply the reward that the decision earned.

@@ -19,8 +19,8 @@ class SteppingAgent(Agent):
     """Minimizes a smooth loss over a set with a projection, or over no set at all.
 
     Args:
-        step_size: By default 1 / (2 L), where L is the greatest curvature of any agent's first
-            function. Finding L takes 10 more gradients and one total.
+        step_size: The factor on the gradient in each step. By default it is 1 / (2 L), where L is
+            the greatest curvature of any agent's first function.
     """
 
     saved: ClassVar[tuple[str, ...]] = ("x", "step_size")

@@ -25,7 +25,7 @@ class DOCG(Agent):
     gradients so far. The sum of their squares travels with z.
 
     Args:
-        block_size: K. Without it, there are no blocks.
+        block_size: K, the steps that keep one decision. Without it, there are no blocks.
 
     The other arguments are those of `Agent`.
     """

@@ -101,11 +101,12 @@ class MonodeFrankWolfe(BlockAgent):
         constraint: The set of decisions.
         horizon: The number of steps. Optional with growing blocks or a given `block_size`.
         goal: "maximize" monotone DR-submodular rewards, or "minimize" convex losses.
-        blocks: "fixed", as in the paper, or "growing": after t steps, t^(3/5) steps long.
-        block_size: Steps in a fixed block; by default floor(horizon^(3/5)).
+        blocks: A block is the steps that keep one decision. "fixed" blocks are the paper's, and a
+            "growing" one that starts after t steps is t^(3/5) steps long.
+        block_size: The steps in a fixed block; by default floor(horizon^(3/5)).
         max_block_size: A cap on the length of a block, and so on memory.
-        mixing: "gossip" is the paper's gradient tracking, and the default. "relay" takes exact
-            means along a tree, at one vector a link and step, and suits any graph.
+        mixing: "gossip" averages with all neighbours, and is the default of the paper's algorithms.
+            "relay" takes exact means along a tree, and suits any graph.
         monotone: False takes the measured step, for a reward that is not monotone.
         oracle: The inner learner: "ftpl", "ogd" for a set with a projection, or your own `Oracle`,
             as its class or as file.py:Class.

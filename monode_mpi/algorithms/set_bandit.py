@@ -35,8 +35,8 @@ class SetBandit(ConsensusAgent):
     takes an object with a method `value(x)`, or simply the reward that the set earned.
 
     Args:
-        mixing: As for `DualAveraging`.
-        compress: As for `DualAveraging`.
+        mixing: "relay" or "gossip", as for dual averaging.
+        compress: "auto", or the most entries in a message, as for dual averaging.
         forgetting: The share of the past that is dropped at each step.
 
     The other arguments are those of `Agent`.

@@ -1,8 +1,8 @@
-"""Which of the settings that apply only to some runs apply to this one. The others get a note."""
+"""Which settings can apply to a problem, for its help, and which do apply to a run."""
 
 from monode_mpi.assembly.finish_plan import chooses_set
 from monode_mpi.assembly.graph_setting import listed_graphs
-from monode_mpi.assembly.registry import PROBLEMS, find_problem
+from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.workload import Workload
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
@@ -23,6 +23,32 @@ OF_ROWS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "targets": (("scale",), (*LABELLED, "keep_columns")),
     "unlabelled": (("scale", "candidates", "similarity"), (*TABLE, "keep_columns")),
 }
+OF_ANY_ROWS = ("batch_size", "split", "holdout", "drift", "dimension", "site_weights", "missing")
+OF_SETS = ("cardinality", "items", "budget", "quota", "include", "exclude", "gradient", "finish")
+OF_MODELS = ("radius", "penalty", "epsilon", "delta", "schema", "finish")
+# By the kind of rows: those that depend on what is learned from them, or on how they are read.
+FURTHER = {
+    "ratings": (*OF_SETS, "time_column"),
+    "distances": (*OF_SETS, "drop_columns"),
+    "covers": OF_SETS,
+    "cascades": OF_SETS,
+    "examples": ("radius",),
+    "signed examples": ("radius",),
+    "classes": OF_MODELS,
+    "targets": OF_MODELS,
+    "unlabelled": OF_SETS,
+}
+
+
+def foreign_settings(problem: object) -> set[str]:
+    """Those that belong to other problems, whatever the data and the other flags are."""
+    factory, needs = find_problem(problem)
+    by_kind = {kind: {*OF_ANY_ROWS, *FURTHER[kind]}.union(*OF_ROWS[kind]) for kind in OF_ROWS}
+    own = by_kind[needs.rows] if needs.rows else {*OF_SETS, "radius"}
+    foreign = set[str]().union(*by_kind.values()) - own - arguments_of(factory).keys()
+    if problem in list(PROBLEMS):
+        foreign.add("options")
+    return foreign
 
 
 def applicable_settings(settings: Settings, workload: Workload, team: Team) -> set[str]:

@@ -96,10 +96,13 @@ def arguments_of(maker: Callable[..., object]) -> dict[str, Rule]:
 
 def explained_rules() -> dict[str, Rule]:
     """The rules of all settings, with the names of the algorithms and problems in their help."""
-    names = {"{problems}": PROBLEMS, "{algorithms}": ALGORITHMS}
     rules = RULES | our_options()
-    for name, (mark, table) in zip(("problem", "algorithm"), names.items(), strict=True):
-        rules[name] = rules[name]._replace(help=rules[name].help.replace(mark, ", ".join(table)))
+    for name, table in (("problem", PROBLEMS), ("algorithm", ALGORITHMS)):
+        text = rules[name].help.replace(f"{{{name}s}}", ", ".join(table))
+        rules[name] = rules[name]._replace(help=text)
+    for name in rules.keys() - RULES.keys():
+        if takers := [key for key in ALGORITHMS if name in options_of(find_algorithm(key))]:
+            rules[name] = rules[name]._replace(help=f"{rules[name].help}. For {', '.join(takers)}")
     return rules
 
 

@@ -50,7 +50,10 @@ def _in_section(section: str) -> Any:
 _common, _network, _problem, _privacy, _files, _run = map(
     _in_section, ("common", "network", "problem", "privacy", "reading files", "run")
 )
-_COLUMN = "its name, or its number from 1"
+
+
+def _column(content: str, when: str) -> Any:
+    return _files(None, str, f"the column with {content}", placeholder="COLUMN", when=when)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,76 +62,79 @@ class Settings:
 
     problem: Any = _common(
         "facility", str, "what to learn: {problems}, or your own file.py:factory",
-        takes_objects=True,
+        placeholder="NAME", takes_objects=True,
     )  # fmt: skip
     data: Any = _common(
         None, str,
-        "a file, folder or zip; a quoted pattern with *, or a path with {rank}, for a file per "
-        "agent, and both for several; ml-1m or ml-100k to download MovieLens; by default, "
-        "synthetic data",
-        takes_objects=True,
+        "a file, folder or zip that the agents share out; 'site-*.csv' or 'site-{rank}.csv' gives "
+        "each its own file; ml-1m or ml-100k downloads MovieLens; by default, synthetic data",
+        placeholder="FILE", takes_objects=True,
     )  # fmt: skip
     algorithm: Any = _common(
         None, str,
-        "the learner: {algorithms}, or your own file.py:Class; by default, the problem's choice",
-        takes_objects=True,
+        "the learner: {algorithms}, or your own file.py:Class; by default, dual-averaging for the "
+        "jobs and monode for the other problems",
+        placeholder="NAME", takes_objects=True,
     )  # fmt: skip
     agents: int | None = _common(
         None, int,
-        "simulate this many agents in one process, at most 20,000; under mpirun, the number of "
-        "ranks",
+        "simulate this many agents in one process, at most 20,000; under mpirun, each rank is an "
+        "agent",
         least=1,
     )  # fmt: skip
     graph: Any = _common(
-        "complete", str, f"who talks to whom: {', '.join(GRAPH_NAMES)}, a file, "
-        "or several to use in turn, such as A,B",
-        takes_objects=True,
+        "complete", str,
+        f"who talks to whom: {', '.join(GRAPH_NAMES)}, a file, or several to use in turn, as A,B",
+        placeholder="NAME", takes_objects=True,
     )  # fmt: skip
     horizon: int | None = _common(
         None, int,
-        "the number of steps; by default, the problem's choice or one pass of the data; 0 learns "
-        "nothing, and gives only the finish",
+        "the number of learning steps; by default, the problem's choice; 0 skips the learning, "
+        "and gives only the answer of the pooled rows",
     )  # fmt: skip
     cardinality: int | None = _common(
-        None,
-        int,
-        f"how many items to choose; by default {DEFAULT_CARDINALITY}",
-        least=1,
-        when="to a cardinality set without a k of its own",
-    )
+        None, int, f"how many items to choose; by default {DEFAULT_CARDINALITY}",
+        least=1, when="to a cardinality set without a k of its own",
+    )  # fmt: skip
     holdout: float = _common(
-        0.0, float, "share of the rows that no agent learns from, to test the answer on",
+        0.0, float, "the share of the rows to keep from all agents, and to test the answer on",
         most=0.95, when=_ROWS,
     )  # fmt: skip
     finish: str | None = _common(
         None, ("exact", "none"),
-        "after the last step, work out the answer that pooled rows would give; by default, exact "
-        "after dual averaging",
+        "whether to work out, after the last step, the answer that the pooled rows would give; by "
+        "default, exact after dual averaging",
     )  # fmt: skip
     seed: int = _common(0, int, "the same settings and seed give the same results")
-    out: str | None = _common(None, str, "the result folder; by default, a new one under results/")
+    out: str | None = _common(
+        None, str, "the result folder; by default, a new one in results/", placeholder="FOLDER"
+    )
 
     batch_size: Any = _problem(
         None, int,
-        "users or rows per step over all agents; by default 50, or up to 500 for influence, "
-        "and at least one per agent; all gives full gradients",
+        "the rows that all agents together see in a step; by default 50, or up to 500 for "
+        "influence, and at least one for each agent; all gives full gradients",
         least=1, word="all", when=_ROWS,
     )  # fmt: skip
     split: str = _problem(
-        "random", ("random", "time", "skewed"), "how agents share a single file", when=_ROWS
-    )
+        "random", ("random", "time", "skewed"),
+        "how the agents share out a single file; skewed makes them differ",
+        when=_ROWS,
+    )  # fmt: skip
     items: Any = _problem(
-        None, str, "a table with the column id, and cost for --budget or group for --quota",
-        takes_objects=True,
+        None, str, "a table of the items, with the columns id and cost, or id and group",
+        placeholder="FILE", takes_objects=True,
     )  # fmt: skip
     budget: float | None = _problem(None, float, "the most that the chosen --items may cost")
     quota: int | None = _problem(None, int, "how many --items to choose from each group")
     include: str | None = _problem(
-        None, str, "ids of items that must be in the set, separated by commas; they use its budget"
+        None, str, "ids of items that must be in the set, and use its budget", placeholder="A,B"
     )
-    exclude: str | None = _problem(None, str, "ids of items that must not be in the set")
+    exclude: str | None = _problem(
+        None, str, "ids of items that must not be in the set", placeholder="A,B"
+    )
     within: float | None = _problem(
-        None, float, "cover the most points within this distance, and not the nearest on average",
+        None, float, "cover the most points within this distance, in place of the least mean",
         when="to locate",
     )  # fmt: skip
     similarity: str = _problem(
@@ -136,107 +142,112 @@ class Settings:
         when="to summarize",
     )  # fmt: skip
     radius: float | None = _problem(
-        None, float, "of a ball to hold the model; by default 5, or the problem's choice",
+        None, float, "the radius of the ball that holds the model; by default 5, or the problem's",
         when="to a ball without a radius of its own",
     )  # fmt: skip
     penalty: Any = _problem(
         "auto", object,
-        "on a model's weights: scikit-learn's alpha, or 1/C; auto chooses it by cross-validation",
-        when="to the finish of classify and regress",
+        "the penalty on a model's squared weights, which is scikit-learn's alpha or 1/C; auto "
+        "chooses it by cross-validation",
+        placeholder="X", when="to the finish of classify and regress",
     )  # fmt: skip
     site_weights: str = _problem(
         "rows", ("rows", "equal"), "whether each row counts alike, or each site",
         when="to a set or a finished model from rows of data, and with --batch-size all",
     )  # fmt: skip
     set: Any = _problem(
-        None, dict, "another set of decisions: its kind, none, or an inline TOML table",
-        takes_objects=True,
+        None, dict, "another constraint set: a kind such as l1, box or none, or a TOML table",
+        placeholder="KIND", takes_objects=True,
     )  # fmt: skip
-    gradient: str = _problem("exact", ("exact", "sampled"), "sampled is taken at one random set")
+    gradient: str = _problem(
+        "exact", ("exact", "sampled"), "sampled estimates each gradient from one random set"
+    )
     gradient_noise: float = _problem(
-        0.0, float, "deviation of seeded noise added to gradients; no privacy"
+        0.0, float, "the standard deviation of noise to add to gradients; it gives no privacy"
     )
-    dimension: int | None = _problem(None, int, "items or features of synthetic data", least=1)
+    dimension: int | None = _problem(
+        None, int, "the number of items or features in synthetic data", least=1
+    )
     drift: Any = _problem(
-        None, object, "the items or features trade places after this step, or these: A,B,C"
-    )
+        None, object, "after each of these steps, the items or features trade places at random",
+        placeholder="A,B",
+    )  # fmt: skip
     delay: int = _problem(0, int, "the learner gets each function this many steps late")
     candidates: str | None = _problem(
-        None, str, "the rows or places that may be chosen: a file, or how many to draw; by default "
-        "2000 rows, or all places",
-        when="to summarize, and to locate with your own data",
+        None, str,
+        "the rows or places that may be chosen: a file, or how many to draw; by default 2000 "
+        "rows, or all places",
+        placeholder="FILE", when="to summarize, and to locate with your own data",
     )  # fmt: skip
     cascades: int | None = _problem(
         None, int,
-        "how many to sample for influence, at most 100,000,000; by default 50,000 or 20 for each "
-        "node",
+        "how many cascades to sample, at most 100,000,000; by default 50,000 or 20 for each node",
         least=1, most=100_000_000, when="to influence",
     )  # fmt: skip
     options: dict[str, Any] | None = _problem(
-        None, dict, "an inline TOML table for your own factory", when="to your own problem"
-    )
+        None, dict, "an inline TOML table to pass to your own factory",
+        placeholder="TABLE", when="to your own problem",
+    )  # fmt: skip
 
     epsilon: float | None = _privacy(
-        None, float, "makes all that leaves a site this private, in classify and regress",
+        None, float, "make all that leaves a site differentially private, with this epsilon",
         least=1e-6, most=1e9,
     )  # fmt: skip
-    delta: float = _privacy(1e-5, float, "the chance that this bound fails", least=1e-15, most=0.5)
-    schema: str | None = _privacy(
-        None, str, "a TOML file with each column's public range or categories, the label's too"
+    delta: float = _privacy(
+        1e-5, float, "the chance that the bound of --epsilon fails", least=1e-15, most=0.5
     )
+    schema: str | None = _privacy(
+        None, str, "for --epsilon, a TOML file with the public range or categories of each column",
+        placeholder="FILE",
+    )  # fmt: skip
 
     encoding: str | None = _files(
-        None, str, "of files that are not Unicode, such as cp1250", when="when a file is read"
-    )
+        None, str, "the encoding of files that are not Unicode, such as cp1250",
+        placeholder="NAME", when="when a file is read",
+    )  # fmt: skip
     missing: str | None = _files(
-        None, str, "cells that mean missing, separated by commas; write --missing=-200,999",
-        when="to a table or a matrix that you bring",
+        None, str, "cells that stand for a missing value, as in --missing=-200,999",
+        placeholder="A,B", when="to a table or a matrix that you bring",
     )  # fmt: skip
     layout: str = _files(
         "auto", ("auto", "list", "matrix", "graph", "baskets", "points"),
-        "what a line holds: a rating, pair or distance (list), all of one user or point (matrix), "
-        "a link or road (graph), a basket, or a point's coordinates",
+        "what a line of the file holds: a rating, pair or distance (list), all of one user or "
+        "point (matrix), a link or road (graph), a basket, or a point's coordinates",
         when=_PAIRS,
     )  # fmt: skip
-    user_column: str | None = _files(
-        None, str, f"of users, elements or points: {_COLUMN}", when=_PAIRS
+    user_column: str | None = _column("the users, elements or points", _PAIRS)
+    item_column: str | None = _column("the items, sets or candidate places", _PAIRS)
+    rating_column: str | None = _column(
+        "the ratings or distances; none makes every rating 1",
+        "to ratings or distances that you bring",
     )
-    item_column: str | None = _files(None, str, f"of items, sets or sites: {_COLUMN}", when=_PAIRS)
-    rating_column: str | None = _files(
-        None, str, f"of ratings or distances: {_COLUMN}; none makes every rating 1",
-        when="to ratings or distances that you bring",
-    )  # fmt: skip
-    weight_column: str | None = _files(
-        None, str, f"of how much each row, user, element or point counts: {_COLUMN}",
-        when="to labelled rows, ratings, pairs, places and distances that you bring",
-    )  # fmt: skip
-    probability_column: str | None = _files(
-        None, str, "of each link's chance; none gives 1 / the number of links into its target",
-        when="to influence",
-    )  # fmt: skip
+    weight_column: str | None = _column(
+        "how much each row counts",
+        "to labelled rows, ratings, pairs, places and distances that you bring",
+    )
+    probability_column: str | None = _column(
+        "each link's chance; none gives 1 / the number of links into its target", "to influence"
+    )
     negative_ratings: str = _files(
-        "refuse", ("refuse", "shift", "drop"), "shift raises all ratings until the lowest is 0",
+        "refuse", ("refuse", "shift", "drop"),
+        "what to do with negative ratings; shift raises all ratings until the lowest is 0",
         when=_RATINGS,
     )  # fmt: skip
-    time_column: str | None = _files(
-        None, str, _COLUMN, when="to ratings that you bring, with --split time"
-    )
-    label_column: str | None = _files(None, str, _COLUMN, when="to a table with labels")
+    time_column: str | None = _column("the times", "to ratings that you bring, with --split time")
+    label_column: str | None = _column("the labels to predict", "to a table with labels")
     drop_columns: str | None = _files(
-        None, str, "columns to leave out, separated by commas", when=_TABLE
+        None, str, "columns to leave out", placeholder="A,B", when=_TABLE
     )
     category_columns: str | None = _files(
-        None, str, "columns whose numbers or texts name categories", when=_TABLE
+        None, str, "columns whose numbers or texts name categories", placeholder="A,B", when=_TABLE
     )
     keep_columns: str | None = _files(
-        None,
-        str,
-        "columns to learn from even though they look like ids",
-        when="to classify, regress and summarize",
-    )
+        None, str, "columns to learn from even though they look like ids",
+        placeholder="A,B", when="to classify, regress and summarize",
+    )  # fmt: skip
     scale: str | None = _files(
         None, ("standard", "none"),
-        "the default for classify, regress and summarize is standard",
+        "whether to standardize the features, which classify, regress and summarize do by default",
         when="to problems that learn from features",
     )  # fmt: skip
     directed: bool = _files(
@@ -244,58 +255,59 @@ class Settings:
     )
 
     edge_probability: float = _network(
-        0.2, float, "chance of each link in the erdos graph", most=1, when="with --graph erdos"
+        0.2, float, "the chance of each link in the erdos graph", most=1, when="with --graph erdos"
     )
     link_failure: float = _network(
-        0.0, float, "chance that a link is down in a round", most=1, when=_LINKS
+        0.0, float, "the chance that a link is down in a round", most=1, when=_LINKS
     )
     gossip_rounds: int = _network(
-        1, int, "rounds of averaging with the neighbours each time that an algorithm mixes",
+        1, int, "the rounds of averaging with the neighbours each time that an algorithm mixes",
         least=1, when="to two or more agents that gossip",
     )  # fmt: skip
     precision: str = _network(
-        "float64", ("float64", "float32"), "of the numbers that are sent", when=_LINKS
+        "float64", ("float64", "float32"), "the type of the numbers that are sent", when=_LINKS
     )
     compress: Any = _network(
         None, int,
-        "auto sends an entry only when a neighbour's copy is too far out of date; a number is the "
-        "most entries in a message",
-        least=2, word="auto",
+        "the most entries in a message; auto sends an entry only when a neighbour's copy is too "
+        "far out of date",
+        placeholder="auto|N", least=2, word="auto",
     )  # fmt: skip
     asynchronous: bool = _network(False, bool, "each agent steps at its own pace, and never waits")
     on_failure: str = _network(
         "abort", ("abort", "continue"), "what the other agents do when one of them dies"
     )
     drop_agent: str | None = _network(
-        None, str, "RANK:STEP ends that agent on purpose; separate several by commas"
+        None, str, "for experiments, end that agent at that step; separate several by commas",
+        placeholder="RANK:STEP",
+    )  # fmt: skip
+    straggler: int | None = _network(
+        None, int, "for experiments, slow this agent down", placeholder="RANK"
     )
-    straggler: int | None = _network(None, int, "a rank to slow down on purpose")
     straggler_delay: float = _network(
-        0.01, float, "seconds that the straggler loses at each step", when="with --straggler"
+        0.01, float, "the seconds that the straggler loses at each step", when="with --straggler"
     )
     timeout: float = _network(
-        600.0, float, "seconds to wait for a stalled rank; 0 is for ever", when="on real ranks"
+        600.0, float, "the seconds to wait for a stalled rank; 0 is for ever", when="on real ranks"
     )
 
     evaluate: str = _run(
-        "global", ("global", "local"), "local values each decision only on its agent's own data"
-    )
+        "global", ("global", "local"),
+        "global values each decision on all agents' data, and local only on its own agent's",
+    )  # fmt: skip
     comparator: str = _run(
         "whole", ("whole", "prefix", "dynamic"),
-        "regret is against the best fixed decision for the whole run, the best for the steps so "
-        "far, or each step's own best",
+        "what regret is measured against: the best fixed decision for the whole run, the best for "
+        "the steps so far, or each step's own best",
         when="with --evaluate global",
     )  # fmt: skip
     offline_steps: int | None = _run(
-        None,
-        int,
-        "most steps of the search for the offline baseline",
-        least=1,
-        when="with --evaluate global",
-    )
+        None, int, "the most steps that the search for the offline baseline may take",
+        least=1, when="with --evaluate global",
+    )  # fmt: skip
     resume: bool = _run(False, bool, "continue the run in --out, or start it")
     overwrite: bool = _run(False, bool, "replace the run in --out")
-    checkpoint_every: float = _run(300.0, float, "seconds between checkpoints")
+    checkpoint_every: float = _run(300.0, float, "the seconds between checkpoints")
 
     # The options that were given for the algorithm or the problem.
     extra: Mapping[str, Any] = field(default_factory=dict)

@@ -2,10 +2,11 @@
 
 import argparse
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
+from monode_mpi import __version__
 from monode_mpi.core.errors import InputError, require, suggestion
 from monode_mpi.core.words import spelled
 from monode_mpi.mpi.launcher import detect_launch
@@ -74,8 +75,38 @@ class Parser(argparse.ArgumentParser):
             )
 
 
+def job_parser(
+    command: str, rules: Mapping[str, Rule], description: str = "", ending: str | None = None
+) -> Parser:
+    """For a command that starts agents. Its help depends on the other flags, and so comes later."""
+    usage = "[mpirun -n AGENTS] %(prog)s [flags]"
+    parser = Parser(command, description, usage=usage, epilog=ending, add_help=False)
+    for names in (("-h", "--help"), ("--help-all",)):
+        parser.add_argument(*names, action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--version", action="version", version=__version__, help=argparse.SUPPRESS)
+    parser.add_argument("--config", help=argparse.SUPPRESS)
+    parser.add_settings(rules)
+    return parser
+
+
+def show_help(
+    command: str, rules: Mapping[str, Rule], description: str, pointers: Mapping[str, str]
+) -> NoReturn:
+    """`pointers` are the flags that lead to more help, each with what it shows."""
+    others = {**pointers, "--config FILE": "read settings from a TOML file; flags override it"}
+    ending = "\n".join(f"  {flag:<25}{text}" for flag, text in others.items())
+    parser = job_parser(command, rules, description, f"more:\n{ending}")
+    parser.print_help()
+    parser.exit()
+
+
+def in_section(title: str, rules: Mapping[str, Rule], names: Iterable[str]) -> dict[str, Rule]:
+    return {name: rules[name]._replace(section=title) for name in names}
+
+
 def placeholder(rule: Rule) -> str:
-    return "|".join(map(str, rule.choices)) or {int: "N", float: "X"}.get(rule.kind, "TEXT")
+    choices = "|".join(map(str, rule.choices))
+    return rule.placeholder or choices or {int: "N", float: "X"}.get(rule.kind, "TEXT")
 
 
 def explanation(rule: Rule) -> str:

@@ -30,6 +30,8 @@ class Rule(NamedTuple):
     takes_objects: bool = False
     # A word that it takes in place of a number.
     word: str | None = None
+    # What the help shows in place of its value, if its choices or its kind do not say enough.
+    placeholder: str | None = None
 
     def accept(self, name: str, value: Any) -> object:
         """`value` in its proper type."""
@@ -98,7 +100,8 @@ def is_object(value: object) -> bool:
 def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]:
     """For each keyword argument with a default. Its help is its entry under `Args:`."""
     rules: dict[str, Rule] = {}
-    for owner in maker.__mro__[:-1] if isinstance(maker, type) else [maker]:
+    owners = maker.__mro__[:-1] if isinstance(maker, type) else (maker,)
+    for owner in owners:
         try:
             signature = inspect.signature(owner, eval_str=True)
         except NameError:  # Annotations may name what only a type checker imports.
@@ -106,12 +109,17 @@ def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]
         for name, parameter in signature.parameters.items():
             is_keyword = isinstance(maker, type) or parameter.kind is parameter.KEYWORD_ONLY
             if is_keyword and parameter.default is not parameter.empty:
-                entry = re.search(rf"(?ms)^( +){name}: (.*?)$(?!\n\1 )", owner.__doc__ or "")
-                text = " ".join(entry[2].split()).rstrip(".") if entry else ""
+                text = next(filter(None, (_entry(name, other) for other in owners)), "")
                 rules.setdefault(name, _rule_of(parameter, section, text))
         if all(p.kind is not p.VAR_KEYWORD for p in signature.parameters.values()):
             break  # Only **arguments reach the constructor of a base class.
     return rules
+
+
+def _entry(name: str, owner: object) -> str:
+    """What the docstring says of that argument."""
+    entry = re.search(rf"(?ms)^( +){name}: (.*?)$(?!\n\1 )", owner.__doc__ or "")
+    return " ".join(entry[2].split()).rstrip(".") if entry else ""
 
 
 def _rule_of(parameter: inspect.Parameter, section: str, text: str) -> Rule:

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from monode_mpi.assembly.item_budgets import listed_ids
-from monode_mpi.core.errors import require
+from monode_mpi.core.errors import require, require_choice
 from monode_mpi.core.words import spelled
 from monode_mpi.settings.checking import accepted
 from monode_mpi.settings.config_files import with_config
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, RULES, Settings
-from monode_mpi.settings.flags import Parser
+from monode_mpi.settings.flags import in_section, job_parser, show_help
 from monode_mpi.settings.rules import Rule
 from monode_mpi.settings.site_files import has_rank_field, matching, own_data
 
@@ -39,6 +39,7 @@ OF_ALL = (
     *("encoding", "seed", "edge_probability", "directed", "on_failure", "drop_agent", "timeout"),
     *("checkpoint_every", "overwrite", "resume"),
 )
+COMMON = ("problem", "data", "out", "agents", "graph", "window", "stop_when_idle", "on_failure")
 # The journal was read by these.
 LASTING = (
     *("problem", "user_column", "item_column", "rating_column", "negative_ratings", "scale"),
@@ -46,18 +47,21 @@ LASTING = (
     *("missing", "encoding"),
 )
 CHANGES: dict[str, dict[str, Any]] = {
-    "problem": {"help": "recommend, classify or regress", "choices": PROBLEMS, "default": None},
+    "problem": {"help": "recommend, classify or regress", "default": None, "choices": PROBLEMS},
     "data": {"help": "a file, a named pipe or a quoted pattern, with {rank} for each agent"},
     "out": {"help": "the folder of the answer, the status and the checkpoint"},
     "agents": {"help": "simulate this many agents; by default, as many as have a file"},
     "finish": {
-        "help": "the pooled answer, now and then and at a stop",
+        "help": "whether to work out the answer of the pooled rows, now and then and at a stop",
         "default": "exact",
     },
     "exclude": {"help": "ids never to serve, or a growing file of them, as OUT/withdrawn.txt is"},
-    "negative_ratings": {"help": "drop counts them as 0", "choices": ("refuse", "drop")},
+    "negative_ratings": {
+        "help": "drop counts such ratings as 0",
+        "choices": ("refuse", "drop"),
+    },
     "seed": {"help": "decides the erdos graph"},
-    "scale": {"help": "of a model's features", "default": "standard"},
+    "scale": {"help": "whether to standardize the features", "default": "standard"},
     "checkpoint_every": {"default": 5.0},
 }
 STREAM_RULES = {
@@ -75,15 +79,14 @@ class StreamSettings(NamedTuple):
         return values | {"the number of agents": agents}
 
 
-def stream_parser() -> Parser:
-    parser = Parser("stream", DESCRIPTION, usage="[mpirun -n AGENTS] %(prog)s [flags]")
-    parser.add_argument("--config", metavar="FILE", help="TOML settings, which flags override")
-    parser.add_settings({name: rule for name, rule in STREAM_RULES.items() if name != "resume"})
-    return parser
+FLAGS = {name: rule for name, rule in STREAM_RULES.items() if name != "resume"}
 
 
 def parse_settings(argv: Sequence[str]) -> StreamSettings:
-    given = with_config(stream_parser().parse(argv), lambda _: OWN_RULES)
+    given = with_config(job_parser("stream", FLAGS).parse(argv), lambda _: OWN_RULES)
+    wants_help, wants_all = given.pop("help"), given.pop("help_all")
+    if wants_help or wants_all:
+        _show_help(given.get("problem"), wants_all)
     for name in given:
         is_of_run = name in RULES and name not in STREAM_RULES
         require(not is_of_run, f"--{spelled(name)} is for monode run, and not for a stream")
@@ -101,6 +104,22 @@ def count_agents(settings: Settings) -> int:
     agents = next(rank for rank in count() if not matching(str(own_data(settings.data, rank))))
     require(agents, f"{own_data(settings.data, 0)} does not exist yet, so give --agents")
     return agents
+
+
+def _show_help(problem: str | None, wants_all: bool) -> NoReturn:
+    shown = in_section("common flags", FLAGS, COMMON)
+    pointers = {"--problem NAME --help": "show the flags of that job"}
+    if problem:
+        require_choice("problem", problem, PROBLEMS)
+        own = OF_SETS if problem == "recommend" else OF_MODELS
+        shown |= in_section(f"flags of {problem}", FLAGS, own)
+        pointers = {}
+    if wants_all:
+        rest = [name for name in (OF_ALL if problem else FLAGS) if name in FLAGS.keys() - shown]
+        shown |= in_section("other flags", FLAGS, rest)
+    else:
+        pointers["--help-all"] = "show the other flags too"
+    show_help("stream", shown, DESCRIPTION, pointers)
 
 
 def _require_whole_job(values: Mapping[str, Any]) -> None:

@@ -108,7 +108,7 @@ def test_a_new_algorithm_has_its_name_and_its_flag(tmp_path):
         for momentum in (0, 0.8)
     )
     assert max(with_momentum["average_objective"]) < min(without["average_objective"])
-    assert "The share of its last move" in " ".join(Command("run", "--help").stdout.split())
+    assert "The share of its last move" in " ".join(Command("run", "--help-all").stdout.split())
 
 
 @pytest.mark.parametrize("name", ["poisson", "purchases", "sampled_k", "heavy_ball"])
