@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from monode_mpi.reporting import style
-from monode_mpi.results.summary_text import worst
+from monode_mpi.results.run_facts import worst
 
 from common import DATA, run
 from quality import DUAL, TASTES

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monode_mpi.results.summary_text import worst
+from monode_mpi.results.run_facts import worst
 
 from common import DATA, HERE, run
 

@@ -91,6 +91,7 @@ def describe_run(
         idle_settings=list(filter(is_idle, rules)),
         notes=notes,
     )
+    description["row_name"] = workload.unit.removesuffix("s") or "row"
     return description, lasting_settings(options)
 
 

@@ -295,9 +295,15 @@ def _from_rows(
     workload.resolved["batch_size"] = "all" if is_full else batch_size
     workload.notes, workload.unit = site.notes + workload.notes, share.unit
     workload.item_facts, workload.demand = site.item_facts, None if settings.drift else site.demand
-    weights = (share.dataset.relative_weight, share.held_out.relative_weight)
-    rows = len(share.dataset.rows)
-    workload.site_data = SiteData(team.rank, site.own_file, rows, share.is_own_file, *weights)
+    workload.site_data = SiteData(
+        rank=team.rank,
+        file=site.own_file,
+        rows=len(share.dataset.rows),
+        is_own_file=share.is_own_file,
+        weight=share.dataset.relative_weight,
+        held_out_weight=share.held_out.relative_weight,
+        held_out_weights=share.held_out.row_weights / share.held_out.mean_weight,
+    )
     warnings = [*site.warnings, *workload.problem.warnings]
     workload.problem = replace(workload.problem, warnings=warnings)
     if settings.drift and settings.data is not None:

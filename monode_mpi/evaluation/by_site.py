@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import who
 from monode_mpi.evaluation.searches import Evaluation
 from monode_mpi.mpi.team import Team
+from monode_mpi.tasks.significance import Gain, gain_from, paired_sums
 
 
 class SiteTable(NamedTuple):
@@ -24,9 +27,14 @@ def score_sites(team: Team, evaluation: Evaluation, x: Vector, has_holdout: bool
     def held_out(alone: Vector) -> dict[str, Any]:
         if not held_out_rows:
             return {}
+        scores = task.held_out_scores(x), task.held_out_scores(alone)
+        gain = gain_from(paired_sums(*scores, task.site_data.held_out_weights))
+        if np.array_equal(x, alone):  # No number of rows could tell them apart.
+            gain = Gain("level", 0.0, 0.0)
         return {
             "holdout": {"rows": held_out_rows, **task.site_scores(x, is_held_out=True)},
             "alone": task.site_scores(alone, is_held_out=True),
+            "gain": gain._asdict(),
         }
 
     alone = task.alone() if has_holdout else None

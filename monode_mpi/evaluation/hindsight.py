@@ -38,13 +38,14 @@ def evaluate_in_hindsight(
     team, evaluation = searcher.team, searcher.evaluation
     stream, steps, dimension = evaluation.stream, range(evaluation.horizon), len(decision)
     named, gap, is_monotone = searcher.baselines(steps) if evaluation.is_global else Baselines({})
-    comparison = Comparison()
-    if answer:
-        comparison = evaluation.task.compare(answer, searcher, team.rank, evaluation.is_global)
-    named |= comparison.points
     held = 0
     if evaluation.may_hold_out:
         held = team.broadcast(team.combine(stream.held_out_rows, operator.add))
+    comparison = Comparison()
+    if answer:
+        compare = evaluation.task.compare
+        comparison = compare(answer, searcher, team.rank, evaluation.is_global, held > 0)
+    named |= comparison.points
     if not (evaluation.is_global or held):
         return Hindsight({}, gap, np.full(team.size, np.nan), {}, comparison)
 

@@ -106,7 +106,7 @@ def conclude(
         figures,
         table.sites,
         [*table.warnings, *outside_warnings(checks[:, -1]), *warnings],
-        advice,
+        [*figures.advice, *advice],
     )
 
 

@@ -93,6 +93,7 @@ class RowStream(Stream):
 
         self._rows, self._drift_steps = Rows.joined(versions(self._rows)), list(new_columns)
         self._fresh = self._fresh and Rows.joined(versions(self._fresh))
+        self.has_drift = True
         self._held_out = versions(self._held_out)[-1]
 
     def function(self, step: int) -> Function:
@@ -144,7 +145,7 @@ class RowStream(Stream):
         return self._empty_set(self._rows.take(used), items, weights)
 
     def pooled(self, horizon: int, items: int) -> MarginalGains | None:
-        if self._drift_steps:
+        if self.has_drift:
             return self.played(range(horizon), items)
         return self._empty_set(self._rows, items)
 

@@ -14,6 +14,7 @@ from monode_mpi.data.dataset import Candidates
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.problems.computed_ratings import CELLS_AT_ONCE, ComputedRatings
 from monode_mpi.problems.problem import Needs, Problem, RowContext
+from monode_mpi.units.variance import Variance
 
 HORIZON = 1000
 FEW_ALIKE = 0.01
@@ -63,6 +64,7 @@ def summarize(context: RowContext[Candidates]) -> Problem:
         HORIZON,
         ids=names,
         item_name="row",
+        units=None if means is None else Variance(context.dataset, means),
         remedy="there may be too few steps to learn from",
         warnings=[] if means is None else _unlikeness(model, candidates),
     )

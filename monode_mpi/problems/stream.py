@@ -32,6 +32,8 @@ class Stream(ABC):
     is_multilinear = False
     # If so, no item ever lowers the reward.
     is_monotone = False
+    # If so, no one decision suits all steps.
+    has_drift = False
     # Of a stream that is not made of rows, all counts as one.
     rows, held_out_rows = 1, 0
 

@@ -8,7 +8,7 @@ from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.reporting import curves, style
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.panels import Panels, Series
-from monode_mpi.results import summary_text
+from monode_mpi.results import run_facts
 from monode_mpi.results.record import Record
 
 SPREAD = "Lines are means over agents and seeds."
@@ -19,7 +19,7 @@ Recorded: TypeAlias = dict[str, dict[Series, list[Record]]]
 
 def draw_convergence(page: Page, prefix: str, recorded: Recorded) -> None:
     sample = next(iter(next(iter(recorded.values())).values()))[0].summary
-    key, baseline = next(iter(summary_text.baselines(sample).items()))
+    key, baseline = next(iter(run_facts.baselines(sample).items()))
     is_optimum = baseline == "offline optimum" or bool(sample.get("convex"))
     gap_name = "optimality gap" if is_optimum else f"gap to {baseline}"
     by_rounds, consensus = (Panels(list(recorded), "rounds of communication") for _ in range(2))
@@ -31,8 +31,8 @@ def draw_convergence(page: Page, prefix: str, recorded: Recorded) -> None:
             steps, gaps = _mean_curve([_gaps(record, key) for record in records], is_noisy)
             _, apart = _mean_curve([record.steps["disagreement"] for record in records], False)
             share = steps / summaries[0]["horizon"]
-            rounds = np.mean([max(summary_text.living(own, "rounds")) for own in summaries])
-            sent = np.mean([sum(summary_text.living(own, "bytes_sent")) for own in summaries])
+            rounds = np.mean([max(run_facts.living(own, "rounds")) for own in summaries])
+            sent = np.mean([sum(run_facts.living(own, "bytes_sent")) for own in summaries])
             by_rounds[title].plot(share * rounds, gaps, **look)
             by_bytes[title].plot(share * sent / 1e6, gaps, **look)
             if np.nanmax(apart, initial=0) > ROUNDING * np.nanmax(np.abs(records[0].decisions)):

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 
 from monode_mpi.core.vectors import Indices, Matrix
 from monode_mpi.reporting import style
-from monode_mpi.results import summary_text
+from monode_mpi.results import run_facts
 from monode_mpi.results.record import Record
+from monode_mpi.results.set_sentences import has_worth
 
 MOST_POINTS = 300
 BASELINE_LOOKS: dict[str, dict[str, Any]] = {
@@ -38,7 +39,7 @@ def of_survivors(record: Record) -> Record:
 def compared(record: Record) -> Comparison | None:
     """With greedy if the run has it, and else with the offline baseline."""
     summary = record.summary
-    for key, label in summary_text.baselines(summary).items():
+    for key, label in run_facts.baselines(summary).items():
         earned, best = (record.steps[name].cumsum(axis=0) for name in ("objective", key))
         ratio = np.divide(earned, best, out=np.full(best.shape, np.nan), where=best != 0)
         if summary["goal"] == "maximize":
@@ -57,8 +58,8 @@ def regret_curve(record: Record) -> tuple[Indices, Matrix]:
 
 
 def regret_label(summary: dict[str, Any], is_per_step: bool = False) -> str:
-    name = summary_text.regret_name(summary) + " / t" * is_per_step
-    return f"{name} against\n{summary_text.comparator_name(summary)}"
+    name = run_facts.regret_name(summary) + " / t" * is_per_step
+    return f"{name} against\n{run_facts.comparator_name(summary)}"
 
 
 def thinned(by_step: Matrix) -> tuple[Indices, Matrix]:
@@ -94,7 +95,7 @@ def draw_agents(
 
 def draw_baselines(axes: Axes, records: list[Record], with_means: bool = True) -> None:
     """Above all other curves. The records are seeds of one problem."""
-    for key, label in summary_text.baselines(records[0].summary).items():
+    for key, label in run_facts.baselines(records[0].summary).items():
         if all(record.summary.get(key) is not None for record in records):
             by_step = np.mean([record.steps[key][:, 0] for record in records], axis=0)
             named = f"{label} ({by_step.mean():#.4g})" if with_means else label
@@ -105,10 +106,10 @@ def draw_baselines(axes: Axes, records: list[Record], with_means: bool = True) -
 def draw_objective(axes: Axes, record: Record) -> None:
     is_global = record.summary["average_objective"] is not None
     by_step = record.steps["objective" if is_global else "local_objective"]
-    name = summary_text.objective_name(record.summary)
+    name = run_facts.objective_name(record.summary)
     axes.set(xlabel="step", ylabel=f"{'global' if is_global else 'local'} {name} per step")
     draw_agents(axes, *smoothed(by_step, drift_steps(record)), f"agents ({by_step.mean():#.4g})")
-    draw_baselines(axes, [record])
+    draw_baselines(axes, [record], with_means=not has_worth(record.summary))
     zoom_past_start(axes)
 
 

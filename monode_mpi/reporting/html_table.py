@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+# A table of more rows than the first number shows only as many as the second.
+MOST_ROWS, FIRST_ROWS = 12, 10
+
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     """Each cell carries its column's name, so that a narrow screen can show a row as a card."""
@@ -17,3 +20,14 @@ def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
         lines.append(f"<tr>{''.join(cells)}</tr>")
     kind = "table wide" if len(header) > 4 else "table"
     return "\n".join([f'<div class="{kind}"><table>', *lines, "</table></div>"])
+
+
+def folded_table(rows: Sequence[Sequence[object]], header: Sequence[str]) -> str:
+    if len(rows) <= MOST_ROWS:
+        return table(rows, header)
+    rest = rows[FIRST_ROWS:]
+    return table(rows[:FIRST_ROWS], header) + folded(f"{len(rest):,} more", table(rest, header))
+
+
+def folded(title: str, html: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"

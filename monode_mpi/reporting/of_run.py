@@ -8,77 +8,84 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from monode_mpi.core.words import counted, merged_notes, spelled
-from monode_mpi.reporting import answer_sections, curves, style
+from monode_mpi.reporting import curves, style
+from monode_mpi.reporting.answer_sections import show_answer, show_sites
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.traffic_figure import draw_traffic
-from monode_mpi.results import summary_text
+from monode_mpi.results import run_facts, summary_text
+from monode_mpi.results.answer_text import answer_title
+from monode_mpi.results.learner_figures import learner_figures, learner_heading
 from monode_mpi.results.record import Record, load_record, write_recommendations
-from monode_mpi.results.site_table import site_table
 
 MOST_NODES = 200
 
 
 def report_run(folder: Path, out: Path) -> Path:
+    """That of a job leads with the answer, and that of an experiment with the curves."""
     result = curves.of_survivors(load_record(folder))
-    summary, config = result.summary, result.summary["config"]
-    page = Page(
-        out, summary_text.title(summary).replace(config["problem"], Path(config["problem"]).name)
-    )
-    page.paragraph(summary_text.headline(summary))
-    if read_as := summary["data"].get("read_as"):
-        page.paragraph(f"The data was read as {read_as}.")
-    if sentences := summary_text.worth(summary):
-        page.paragraph(" ".join(sentences))
-    for remark in summary_text.remarks(summary):
-        page.paragraph(remark, is_warning=remark.startswith("WARNING"))
-    page.table(
-        (label.replace("  ", "\u2003"), text) for label, text in summary_text.key_figures(summary)
-    )
-    files = [site["file"] for site in summary.get("sites") or () if site]
-    for note in merged_notes(summary["notes"], files):
-        page.paragraph(f"Note: {note}.")
+    summary = result.summary
+    page = _opening(summary, out)
     with style.house_style():
-        if summary["recommendations"]:
-            answer_sections.chosen_items(page, summary, folder)
-            write_recommendations(out, summary)
-        if result.model:
-            answer_sections.model(page, summary, result.model)
-        _sites(page, summary)
-        if summary["horizon"] and not summary.get("privacy"):
-            _learning(page, result)
+        if not run_facts.is_job(summary):
+            _learner(page, result)
+        show_answer(page, result, folder)
+        show_sites(page, summary)
+        _notes(page, summary)
+        if run_facts.is_job(summary):
+            _learner(page, result)
         _network(page, summary)
-    page.heading("Settings")
-    applied = (name for name in config if name not in summary.get("idle_settings", ()))
-    page.table((spelled(name), config[name]) for name in applied if config[name] is not None)
-    page.heading("Versions and data")
-    page.table(
-        [*summary["versions"].items(), ("data checksum", summary["data"]["checksum"] or "none")]
-    )
+    _settings(page, summary)
+    write_recommendations(out, summary)
     return page.write()
 
 
-def _sites(page: Page, summary: dict[str, Any]) -> None:
-    header, rows = site_table(summary)
-    if not rows:
-        return
-    page.heading("The sites")
-    explanation = "How the shared answer does on each site's own rows."
-    if summary.get("privacy"):
-        explanation = "In a private run, the number of rows is all that a site tells of itself."
-    if any("alone" in site for site in summary["sites"] if site):
-        explanation += (
-            " A site gains by joining if, on held-out rows, that answer beats the one that it would"
-            " have found alone. Rows held out of a single file are the same for all sites."
-        )
-    page.paragraph(explanation)
-    page.table(rows, header)
+def _opening(summary: dict[str, Any], out: Path) -> Page:
+    problem, data = summary["config"]["problem"], summary["data"]
+    if run_facts.is_job(summary):
+        page = Page(out, answer_title(summary))
+        network = f"{summary_text.agents_of(summary)}, {summary['config']['graph']} graph"
+        introduction = f"From {data['description']}, by {network}."
+    else:
+        page = Page(out, summary_text.title(summary).replace(problem, Path(problem).name))
+        introduction = f"{summary_text.headline(summary)}."
+    if data.get("read_as"):
+        introduction += f" The data was read as {data['read_as']}."
+    page.paragraph(introduction)
+    for warning in summary_text.warnings_of(summary):
+        page.paragraph(warning, is_warning=True)
+    return page
 
 
-def _learning(page: Page, result: Record) -> None:
+def _notes(page: Page, summary: dict[str, Any]) -> None:
+    files = [site["file"] for site in summary.get("sites") or () if site]
+    if notes := merged_notes(summary["notes"], files):
+        page.heading("What was assumed")
+        page.table(([f"{note}."] for note in notes), ["note"])
+
+
+def _settings(page: Page, summary: dict[str, Any]) -> None:
+    config, idle = summary["config"], summary.get("idle_settings", ())
+    applied = [name for name in config if name not in idle and config[name] is not None]
+    checksum = ("data checksum", summary["data"]["checksum"] or "none")
+    page.heading("To repeat this run")
+    page.folded("Settings", ((spelled(name), config[name]) for name in applied))
+    page.folded("Versions and data", [*summary["versions"].items(), checksum])
+
+
+def _learner(page: Page, result: Record) -> None:
+    summary = result.summary
+    page.heading(learner_heading(summary))
+    if summary["horizon"] and not summary.get("privacy"):
+        _curves(page, result)
+    page.table((label.replace("  ", "\u2003"), text) for label, text in learner_figures(summary))
+    for hint in summary_text.hints_of(summary):
+        page.paragraph(hint)
+
+
+def _curves(page: Page, result: Record) -> None:
     summary, steps = result.summary, result.steps
-    name = summary_text.objective_name(summary)
+    name = run_facts.objective_name(summary)
     spread = "The line is the mean over agents, and the band spans them all."
-    page.heading("Learning")
     if summary["average_objective"] is None:
         page.paragraph("The global objective was not evaluated, so the baselines are unknown.")
     if summary["average_local_objective"] is not None:
@@ -115,7 +122,7 @@ def _regret(page: Page, result: Record, spread: str) -> None:
     axes = style.new_axes("step t", curves.regret_label(summary))
     curves.draw_agents(axes, steps, regret, **({"marker": "."} if is_prefix else {}))
     axes.axhline(0, color=style.BLACK, linewidth=0.8)
-    caption = f"The {summary_text.regret_name(summary)} up to each step."
+    caption = f"The {run_facts.regret_name(summary)} up to each step."
     if is_prefix:
         caption += " At each dot, the comparator was solved for anew."
     if summary["goal"] == "maximize":

@@ -14,7 +14,7 @@ from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.panels import Layout, Panels, label_of, laid_out
 from monode_mpi.reporting.statistics import Row, grouped, growth_slope, mean_and_deviation
 from monode_mpi.reporting.sweep_curves import SPREAD, draw_against_step, is_one_problem
-from monode_mpi.results import summary_text
+from monode_mpi.results import run_facts
 from monode_mpi.sweeping.ledger import TABLE, load_ledger
 
 COLUMNS = {
@@ -49,7 +49,7 @@ def report_sweep(folder: Path, out: Path) -> Path:
     # Rewards and losses cannot share an axis.
     by_goal = grouped(finished, lambda row: row["goal"])
     for runs in by_goal.values():
-        name = summary_text.objective_name(runs[0])
+        name = run_facts.objective_name(runs[0])
         prefix = f"{name}-" if len(by_goal) > 1 else ""
         evaluated = [row for row in runs if row["worst_regret"] is not None]
         page.heading(f"Results ({name})")
@@ -87,7 +87,7 @@ def _draw(axes: Any, runs: list[Row], x_name: str, measure: str, look: dict[str,
 
 
 def _against_setting(page: Page, prefix: str, layout: Layout, x_name: str, sample: Row) -> None:
-    name, panels = summary_text.objective_name(sample), Panels(list(layout), spelled(x_name))
+    name, panels = run_facts.objective_name(sample), Panels(list(layout), spelled(x_name))
     for series, axes in zip(layout.values(), panels.values(), strict=True):
         axes.set_ylabel(f"average {name}")
         for one, runs in series.items():

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monode_mpi.core.archive import atomic_file, write_text
-from monode_mpi.reporting.html_table import table
+from monode_mpi.reporting.html_table import folded, folded_table, table
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
@@ -29,6 +29,9 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 0.2em 1.2em 0.2em 0;
          border-bottom: 1px solid #eee; }
 .wide td:not(:first-child) { white-space: nowrap; }
+summary { cursor: pointer; color: #0060a0; margin: 0.5em 0; }
+.table, details { margin-bottom: 1em; }
+.lead { font-size: 1.1em; max-width: 52em; }
 .warning { background: #fdecea; border-left: 4px solid #D55E00; padding: 0.5em 0.8em; }
 @media (max-width: 700px) {
   .wide tr:first-child { display: none; }
@@ -55,8 +58,17 @@ class Page:
         opening = '<p class="warning">' if is_warning else "<p>"
         self._parts.append(f"{opening}{escape(text)}</p>")
 
+    def lead(self, sentences: Iterable[str]) -> None:
+        """What a reader must not miss, with each sentence on a line."""
+        if lines := [escape(sentence) for sentence in sentences]:
+            self._parts.append(f'<p class="lead">{"<br>".join(lines)}</p>')
+
     def table(self, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
-        self._parts.append(table(rows, header))
+        """A list with a header is folded after its first rows, if it is long."""
+        self._parts.append(folded_table(list(rows), header) if header else table(rows))
+
+    def folded(self, title: str, rows: Iterable[Sequence[object]]) -> None:
+        self._parts.append(folded(title, table(rows)))
 
     def figure(self, name: str, axes: Axes, caption: str) -> None:
         """Embeds the figure, and saves it beside the page as PNG and PDF."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import warnings
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,26 +73,12 @@ class Result(Record):
         return axes
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [summary_text.headline(self.summary), *summary_text.figures_and_answer(self.summary)]
-        )
+        return summary_text.result_text(self.summary)
 
     def _repr_html_(self) -> str:
-        from monode_mpi.reporting.html_table import table
+        from monode_mpi.reporting.notebook_view import as_html
 
-        summary = self.summary
-        items = [
-            summary_text.item_label(summary, item) for item in summary["recommendations"] or ()
-        ]
-        rows = summary_text.key_figures(summary)
-        if items:
-            rows.append(("chosen", "; ".join(items)))
-        remarks = summary_text.worth(summary) + summary_text.remarks(summary)
-        remarks += [f"Note: {note}." for note in summary["notes"]]
-        paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
-        body = f"<p><b>{escape(summary_text.headline(summary))}</b></p>{table(rows)}{paragraphs}"
-        # The classes keep Jupyter from reading a title's dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return as_html(self.summary)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -12,7 +12,7 @@ from monode_mpi.reporting.convergence import Recorded, draw_convergence
 from monode_mpi.reporting.page import Page
 from monode_mpi.reporting.panels import Layout, Panels, Series
 from monode_mpi.reporting.statistics import Row, grouped, mean_and_deviation
-from monode_mpi.results import summary_text
+from monode_mpi.results import run_facts
 from monode_mpi.results.record import Record, load_record
 
 SPREAD = "Lines are means over seeds; bands are one standard deviation."
@@ -80,7 +80,7 @@ def _drawn(recorded: Recorded, curve_of: Callable[[Record], _Curve]) -> Panels:
 
 
 def _objective(record: Record) -> _Curve:
-    name = summary_text.objective_name(record.summary)
+    name = run_facts.objective_name(record.summary)
     curve = curves.smoothed(record.steps["objective"], curves.drift_steps(record))
     return _Curve(f"{name} per step", *curve)
 
@@ -102,7 +102,7 @@ def _gap(record: Record) -> _Curve:
 
 
 def _ratio(record: Record) -> _Curve:
-    comparison, name = curves.compared(record), summary_text.objective_name(record.summary)
+    comparison, name = curves.compared(record), run_facts.objective_name(record.summary)
     assert comparison
     # Whether the offline search is certified may differ from run to run, and is no other baseline.
     baseline = comparison.baseline if name == "reward" else "best found offline"

@@ -22,7 +22,7 @@ from monode_mpi.results import (
     SUMMARY,
     UNFINISHED,
 )
-from monode_mpi.results.summary_text import item_label
+from monode_mpi.results.answer_text import item_title
 
 RESULT_FORMAT = MODEL_FORMAT = 1
 
@@ -61,7 +61,7 @@ def write_record(folder: Path, record: Record) -> None:
 def write_recommendations(folder: Path, summary: dict[str, Any]) -> None:
     if items := summary["recommendations"]:
         worth = {"set_value": summary["recommendations_objective"]}
-        rows = ({**item, "title": item_label(summary, item), **worth} for item in items)
+        rows = ({**item, "title": item_title(summary, item), **worth} for item in items)
         write_csv(folder / RECOMMENDATIONS, rows)
 
 

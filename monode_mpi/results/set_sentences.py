@@ -3,6 +3,8 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
+from monode_mpi.core.words import counted
+from monode_mpi.results.run_facts import is_finished, is_job
 from monode_mpi.units.base import REWARD, Wording
 from monode_mpi.units.counts import Covered, Reached
 from monode_mpi.units.distance import MeanDistance
@@ -11,6 +13,13 @@ DIGITS = 4
 # Later ones may be rounding errors, which would make a bound of 2.5 read 2.499.
 KNOWN_DIGITS = 12
 WORDINGS = [units.wording for units in (MeanDistance, Covered, Reached)]
+# What a plain reward is, by the problem or by a summary's similarity.
+MEANINGS = {
+    **dict.fromkeys(("facility", "recommend"), "the mean of each user's best rating in it"),
+    "cosine": "the mean cosine between a row and the most similar chosen row",
+    "coverage": "the share of the elements that it covers",
+    "influence": "the share of the nodes that it is expected to reach",
+}
 
 
 def wording_of(summary: dict[str, Any]) -> Wording:
@@ -18,22 +27,62 @@ def wording_of(summary: dict[str, Any]) -> Wording:
     return next((wording for wording in WORDINGS if wording.key in answer), REWARD)
 
 
-def worth_of_set(summary: dict[str, Any], is_finished: bool) -> list[str]:
-    answer, own = summary.get("answer") or {}, wording_of(summary)
-    wordings = [] if own is REWARD else [own]
-    if answer and is_finished and not own.is_cost:
-        wordings.insert(0, REWARD)
-    sentences = [_sentence(answer, wording) for wording in wordings]
-    if wordings:
-        greedy = _shown(answer[f"greedy_{own.key}"], own)
-        sentences.append(f"Greedy's set {own.greedy_verb} {greedy}.")
-    if wordings and summary["config"]["problem"] == "influence":
+def has_worth(summary: dict[str, Any]) -> bool:
+    """Whether there are sentences on the set. An experiment without a finish has only a table."""
+    return bool(summary.get("answer")) and (is_job(summary) or is_finished(summary))
+
+
+def worth_of_set(summary: dict[str, Any]) -> list[str]:
+    if not has_worth(summary):
+        return []
+    answer, wording = summary["answer"], wording_of(summary)
+    sentences = [_sentence(answer, wording)]
+    if wording is REWARD:
+        sentences += _meaning(summary)
+    greedy = _shown(answer[f"greedy_{wording.key}"], wording)
+    sentences.append(f"Greedy's set {wording.greedy_verb} {greedy}.")
+    popular = answer.get("popularity_objective")
+    if popular is not None and not wording.is_cost:
+        # Where there is a total, the reward is a share of it.
+        figure = _shown(popular * answer.get("total", 1), wording)
+        sentences.append(f"The popularity baseline {wording.greedy_verb} {figure}.")
+    if summary["config"]["problem"] == "influence":
         sentences.append("These figures are on fresh cascades, not on those that chose the set.")
     if costs := [item["cost"] for item in summary["recommendations"] or () if "cost" in item]:
-        sentences.append(
-            f"The set costs {sum(costs):,.10g} of {summary['config']['budget']:,.10g}."
-        )
+        budget = summary["config"]["budget"]
+        sentences.append(f"The set costs {sum(costs):,.10g} of {budget:,.10g}.")
     return sentences
+
+
+def held_out_worth(summary: dict[str, Any]) -> list[str]:
+    holdout, wording = summary.get("holdout") or {}, wording_of(summary)
+    if not ("answer" in holdout and has_worth(summary)):
+        return []
+    answer, rows = holdout["answer"], counted(holdout["rows"], f"held-out {summary['row_name']}")
+    if wording.is_cost:
+        own, greedy = (_shown(answer[k], wording) for k in (wording.key, f"greedy_{wording.key}"))
+        return [f"On {rows}, this set {wording.verb} {own}, and greedy's {greedy}."]
+    form = ".1%" if wording.share_verb else "#.4g"
+    own, greedy, popular = (
+        format(answer[key], form)
+        for key in ("objective", "greedy_objective", "popularity_objective")
+    )
+    verb = wording.share_verb or wording.verb
+    return [
+        f"On {rows}, this set {verb} {own}.",
+        f"There, greedy's set {verb} {greedy} and the popularity baseline {popular}.",
+    ]
+
+
+def _meaning(summary: dict[str, Any]) -> list[str]:
+    answer, config = summary["answer"], summary["config"]
+    if answer.get("variance"):
+        share = answer["objective"] / answer["variance"]
+        return [f"So the chosen rows explain {share:.1%} of the table's variance."]
+    problem = config["problem"]
+    if problem == "summarize":
+        problem = config.get("similarity")
+    return [f"A set's worth is {MEANINGS[problem]}."] if problem in MEANINGS else []
 
 
 def _sentence(answer: dict[str, Any], wording: Wording) -> str:

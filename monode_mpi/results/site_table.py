@@ -1,7 +1,9 @@
-"""The table of sites, as text."""
+"""How the answer does at each site, and whether the site gains by joining, as text."""
 
 from typing import Any
 
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.results.run_facts import is_job
 from monode_mpi.results.set_sentences import WORDINGS
 
 # The scores to show of a site, in order, with their names and formats.
@@ -12,11 +14,40 @@ SCORES = {
     **{wording.key: (wording.key.replace("_", " "), ".4g") for wording in WORDINGS},
     "objective": ("objective", "#.4g"),
 }
+TOO_FEW = "too few held-out rows to tell"
+# By verdict: what the table says, and what is said of one site and of several.
+VERDICTS = {
+    "gains": ("gains", "gains by joining", "gain by joining"),
+    "level": ("no clear difference", "shows no clear difference", "show no clear difference"),
+    "loses": ("better alone", "does better alone", "do better alone"),
+    "unclear": (TOO_FEW, f"has {TOO_FEW}", f"have {TOO_FEW}"),
+}
+ASK_FOR_HOLDOUT = (
+    "To test it on new rows, and see if each site gains by joining, give --holdout 0.2."
+)
+
+
+def gains_by_joining(summary: dict[str, Any]) -> list[str]:
+    sites = _sites(summary)
+    if not _have_verdicts(sites):
+        can_hold_out = is_job(summary) and "rows" in summary["data"] and not summary.get("privacy")
+        is_unasked = can_hold_out and not summary["config"].get("holdout")
+        return [ASK_FOR_HOLDOUT] if is_unasked and len(sites) > 1 else []
+    sentences = ["On held-out rows, beside the answer that a site would have found alone:"]
+    for verdict, (_, of_one, of_several) in VERDICTS.items():
+        own = [site for site in sites if _verdict(site) == verdict]
+        if len(own) == len(sites):
+            sentences.append(f"  All {len(sites):,} sites {of_several}.")
+        elif own:
+            names = abridged((site["file"] or f"agent {site['rank']}" for site in own), most=4)
+            finding = of_one if len(own) == 1 else of_several
+            sentences.append(f"  {counted(len(own), 'site')} {finding}: {names}.")
+    return sentences
 
 
 def site_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows. An older result has none."""
-    sites = [site for site in summary.get("sites") or () if site]
+    sites = _sites(summary)
     keys = [key for key in SCORES if any(site.get(key) is not None for site in sites)]
     if any(wording.key in keys for wording in WORDINGS):  # The user's units say more.
         keys.remove("objective")
@@ -26,6 +57,8 @@ def site_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     columns = {"agent": [str(site["rank"]) for site in sites]}
     if any(site["file"] for site in sites):
         columns["file"] = [site["file"] or "" for site in sites]
+    if _have_verdicts(sites):
+        columns["by joining"] = [VERDICTS[_verdict(site)][0] for site in sites]
     if any(site["rows"] for site in sites):
         columns["rows"] = [f"{site['rows']:,}" for site in sites]
     for key in keys:
@@ -37,6 +70,19 @@ def site_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
                 cells = [_cell(site.get(part, {}), key) for site in sites]
                 columns[f"held-out {names[key]}, {word}"] = cells
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def _sites(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    return [site for site in summary.get("sites") or () if site]
+
+
+def _have_verdicts(sites: list[dict[str, Any]]) -> bool:
+    return len(sites) > 1 and any("gain" in site for site in sites)
+
+
+def _verdict(site: dict[str, Any]) -> str:
+    """A very small site may have no held-out row at all."""
+    return str(site["gain"]["verdict"]) if "gain" in site else "unclear"
 
 
 def _cell(scores: dict[str, Any], key: str) -> str:

@@ -14,7 +14,7 @@ from monode_mpi import __version__
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import one_line
 from monode_mpi.results.record import Record
-from monode_mpi.results.summary_text import is_finished
+from monode_mpi.results.run_facts import is_finished
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.measurements import Measurements
@@ -71,6 +71,7 @@ def tabulate(
         "holdout": _holdout(hindsight.held_out, measurements.figures.held_out),
         "sites": measurements.sites,
         "item_name": problem.item_name,
+        "decisions_agree": _agree(measurements.decisions),
     }
     summary = _summary(description, measured, measurements.figures, mpi)
     coordinates = [one_line(name) for name in problem.ids or ()]
@@ -90,6 +91,7 @@ def unevaluated(
         "gradient_evaluations": [horizon] * agents,
         "warnings": list(figures.warnings),
         "advice": [],
+        "decisions_agree": True,
     }
     features = [*model["preparation"]["ids"], "(intercept)"]
     if model["classes"]:
@@ -153,6 +155,11 @@ def _holdout(values: dict[str, Vector], score: Mapping[str, Any]) -> dict[str, A
         **_objectives(values),
         **score,
     }
+
+
+def _agree(decisions: Matrix) -> bool:
+    """Up to rounding."""
+    return bool(np.ptp(decisions, axis=0).max() <= 1e-9 * np.abs(decisions[0]).max())
 
 
 def _over_steps(values: Matrix) -> Any:

@@ -10,7 +10,7 @@ from monode_mpi.core.archive import read_json, stamp, write_csv, write_json
 from monode_mpi.core.errors import InputError
 from monode_mpi.results import SUMMARY
 from monode_mpi.results.record import load_summary
-from monode_mpi.results.summary_text import living, per_step, worst
+from monode_mpi.results.run_facts import living, per_step, worst
 from monode_mpi.sweeping.inputs import edited
 from monode_mpi.sweeping.plan import Plan
 

@@ -1,7 +1,7 @@
 """The task of choosing a set of items within a budget."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,18 @@ from monode_mpi.core.vectors import Vector, dense
 from monode_mpi.core.words import one_line
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.greedy import GreedySet, pooled_greedy
-from monode_mpi.solvers.marginal_gains import MarginalGains
+from monode_mpi.solvers.pooled_reward import ValuedSet
 from monode_mpi.solvers.pooling import Sites, Tree
+from monode_mpi.tasks import popularity
+from monode_mpi.tasks.significance import gain_from, paired_sums
 from monode_mpi.tasks.task import Comparison, Figures, Task
+from monode_mpi.units.base import REWARD
+
+
+class _Tally(NamedTuple):
+    rank: int
+    in_units: Any
+    held_out: Vector | None
 
 
 class Selection(Task):
@@ -43,30 +52,43 @@ class Selection(Task):
             return answer._replace(set_value=answer.set_value._replace(upper_bound=None, gap=None))
         return repaired_rounding(empty, self._budgets, pooled, learned, pooled.firsts(decision))
 
-    def compare(self, answer: Answer, tree: Tree, rank: int, is_global: bool) -> Comparison:
-        """Greedy chooses by the mean of all steps' functions."""
-        points = {"recommendations": answer.x}
-        if not is_global:
-            return Comparison(points, answer.set_value)
-        found = self._greedy(range(self.horizon), tree, rank)
-        if found is None:
-            return Comparison(points, answer.set_value)
-        points["greedy"] = found.chosen
-        set_value = answer.set_value
-        if set_value is None and (empty := self._empty_set(len(answer.x))):
-            own = empty.moved_to(answer.x)
-            set_value = SetValue.of(own, points["greedy"], self.pooled_by(tree, rank))
-        return Comparison(points, set_value, found.is_monotone)
+    def compare(
+        self, answer: Answer, tree: Tree, rank: int, is_global: bool, has_holdout: bool
+    ) -> Comparison:
+        """Without a finish, greedy chooses by the mean of all steps' functions."""
+        comparison = Comparison({"recommendations": answer.x}, answer.set_value)
+        found = self._greedy(range(self.horizon), tree, rank) if is_global else None
+        if found is not None:
+            points = {**comparison.points, "greedy": found.chosen}
+            comparison = Comparison(points, answer.set_value, found.is_monotone)
+        elif not (has_holdout and answer.set_value):
+            return comparison
+        pooled = self.stream.pooled(self.horizon, len(answer.x))
+        if pooled is None:
+            return comparison
+        sites, judge = self.pooled_by(tree, rank), self.stream.fresh(len(answer.x)) or pooled
+        if found is not None and answer.set_value is None:
+            set_value = SetValue.of(judge.moved_to(answer.x), found.chosen, sites)
+            comparison = comparison._replace(set_value=set_value)
+        if self.stream.has_drift:  # No one set suits all steps.
+            return comparison
+        popular = popularity.most_popular(pooled, self._budgets, sites)
+        worth = sites.mean(np.array([judge.value_of(popular)])).item()
+        return comparison._replace(popular=ValuedSet(popular, worth))
 
     def greedy(self, steps: range, tree: Tree, rank: int) -> Vector | None:
         found = self._greedy(steps, tree, rank)
         return None if found is None else found.chosen
 
-    def tally(self, x: Vector, comparison: Comparison) -> list[tuple[int, Any]]:
+    def tally(self, x: Vector, comparison: Comparison) -> list[_Tally]:
         units, set_value = self.problem.units, comparison.set_value
-        if units is None or set_value is None:
+        if set_value is None:
             return []
-        return [(self.site_data.rank, units.tally(set_value.chosen, set_value.greedy))]
+        in_units = units.tally(set_value.chosen, set_value.greedy) if units else None
+        held_out = self._held_out_sums(set_value, comparison.popular)
+        if in_units is None and held_out is None:
+            return []
+        return [_Tally(self.site_data.rank, in_units, held_out)]
 
     def figures(
         self, answer: Answer | None, decision: Vector, comparison: Comparison, tally: Any
@@ -74,29 +96,42 @@ class Selection(Task):
         assert answer and answer.items is not None
         summary = dict(super().figures(answer, decision, comparison, tally).summary)
         units, set_value, gains = self.problem.units, comparison.set_value, None
-        warnings: Sequence[str] = ()
+        tallies: list[_Tally] = sorted(tally, key=lambda own: own.rank)
+        warnings = self._below_popularity(answer, comparison)
+        on_held_out = self._held_out_figures(tallies, answer.is_finished)
+        warnings = warnings or list(on_held_out.warnings)
         if set_value:
             gains = set_value.gains
             summary["answer"] = {
                 "objective": set_value.objective,
                 "greedy_objective": set_value.greedy_objective,
+                "popularity_objective": comparison.popular.value if comparison.popular else None,
                 "upper_bound": set_value.upper_bound,
             }
         if set_value and units:
-            by_rank = [own for _, own in sorted(tally, key=lambda pair: pair[0])]
-            in_units, gains_in_units, warnings = units.figures(by_rank, set_value, self.weighs_rows)
-            summary["answer"] |= in_units
-            gains = gains if gains_in_units is None else gains_in_units
+            by_site = [own.in_units for own in tallies]
+            in_units = units.figures(by_site, set_value, self.weighs_rows)
+            summary["answer"] |= in_units.answer
+            warnings += in_units.warnings
+            if in_units.gains is not None:
+                gains = in_units.gains
         if answer.set_value:  # After a finish, that is on all rows and not by step.
             summary["recommendations_objective"] = answer.set_value.objective
         items = [self._described(j, decision, gains) for j in answer.items.tolist()]
-        return Figures(summary | {"recommendations": items or None}, warnings=warnings)
+        summary["recommendations"] = items or None
+        return on_held_out._replace(summary=summary, warnings=warnings)
 
     def site_scores(self, x: Vector, is_held_out: bool) -> dict[str, Any]:
         scores = super().site_scores(x, is_held_out)
         if self.problem.units and scores["objective"] is not None:
             scores |= self.problem.units.site_scores(x, is_held_out)
         return scores
+
+    def held_out_scores(self, x: Vector) -> Vector:
+        costs = self.problem.units.held_out_costs(x) if self.problem.units else None
+        if costs is None:
+            return super().held_out_scores(x)
+        return -costs * self.site_data.held_out_weights
 
     def alone(self) -> Vector | None:
         empty = self.stream.pooled(self.horizon, self.problem.constraint.dimension)
@@ -111,12 +146,45 @@ class Selection(Task):
             return None
         return pooled_greedy(played, self._budgets, sites)
 
-    def _empty_set(self, items: int) -> MarginalGains | None:
-        """On the rows by which a set is valued."""
-        return self.stream.fresh(items) or self.stream.pooled(self.horizon, items)
+    def _below_popularity(self, answer: Answer, comparison: Comparison) -> list[str]:
+        set_value, popular = comparison.set_value, comparison.popular
+        if set_value is None or popular is None:
+            return []
+        missed = [self._name(item) for item in np.flatnonzero(popular.chosen > answer.x).tolist()]
+        return popularity.on_all_rows(
+            set_value.objective, popular.value, missed, answer.is_finished
+        )
+
+    def _held_out_sums(self, set_value: SetValue, popular: ValuedSet | None) -> Vector | None:
+        """The rows' weight, the three sets' total scores, and the sums of a paired test."""
+        if popular is None or not self.stream.held_out_rows:
+            return None
+        sets = (set_value.chosen, set_value.greedy, popular.chosen)
+        scores = [self.held_out_scores(x) for x in sets]
+        weights = self.site_data.held_out_weights
+        paired = paired_sums(scores[0], scores[-1], weights)
+        return np.array([weights.sum(), *np.sum(scores, axis=1), *paired])
+
+    def _held_out_figures(self, tallies: list[_Tally], is_finished: bool) -> Figures:
+        sums = [own.held_out for own in tallies if own.held_out is not None]
+        if not sums:
+            return Figures()
+        weight, chosen, greedy, popular, *paired = np.sum(sums, axis=0).tolist()
+        if not weight:
+            return Figures()
+        wording = self.problem.units.wording if self.problem.units else REWARD
+        key, sign = (wording.key, -1) if wording.is_cost else (REWARD.key, 1)
+        totals = {key: chosen, f"greedy_{key}": greedy, f"popularity_{key}": popular}
+        means = {name: sign * total / weight + 0.0 for name, total in totals.items()}
+        gain = gain_from(np.array(paired))
+        remarks = popularity.on_held_out_rows(chosen, popular, gain, is_finished)
+        return Figures(held_out={"answer": means}, warnings=remarks.warnings, advice=remarks.advice)
+
+    def _name(self, item: int) -> str:
+        return one_line((self.problem.ids or ())[item])
 
     def _described(self, item: int, decision: Vector, gains: Vector | None) -> dict[str, Any]:
-        name = one_line((self.problem.ids or ())[item])
+        name = self._name(item)
         return {
             "id": name,
             "title": self.problem.titles.get(name),

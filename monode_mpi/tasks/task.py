@@ -14,6 +14,7 @@ from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.frank_wolfe import certified_minimum
+from monode_mpi.solvers.pooled_reward import ValuedSet
 from monode_mpi.solvers.pooling import Sites, Tree
 
 # A site is odd if its gradients are this many times larger or smaller than the others'.
@@ -39,6 +40,8 @@ class SiteData(NamedTuple):
     # The mean weight of its rows, over that of all sites' rows.
     weight: float = 1.0
     held_out_weight: float = 1.0
+    # The same of each held-out row.
+    held_out_weights: Vector = np.empty(0)
 
 
 class Comparison(NamedTuple):
@@ -48,6 +51,8 @@ class Comparison(NamedTuple):
     points: Mapping[str, Vector] = {}
     set_value: SetValue | None = None
     is_monotone: bool = True
+    # The items that are best each on its own, on all rows.
+    popular: ValuedSet | None = None
 
 
 class Figures(NamedTuple):
@@ -60,6 +65,7 @@ class Figures(NamedTuple):
     # These hold whatever the learner did. A poor score may be explained by a fault of the learner.
     warnings: Sequence[str] = ()
     score_warnings: Sequence[str] = ()
+    advice: Sequence[str] = ()
 
 
 @dataclass
@@ -88,7 +94,9 @@ class Task:
 
     # Evaluating it.
 
-    def compare(self, answer: Answer, tree: Tree, rank: int, is_global: bool) -> Comparison:
+    def compare(
+        self, answer: Answer, tree: Tree, rank: int, is_global: bool, has_holdout: bool
+    ) -> Comparison:
         """All agents call this together, with the observer's tree."""
         return Comparison()
 
@@ -115,6 +123,11 @@ class Task:
         if not (len(values) and weight and np.isfinite(values).all()):
             return {"objective": None}
         return {"objective": float(values.mean()) / weight}
+
+    def held_out_scores(self, x: Vector) -> Vector:
+        """For each held-out row, times its weight. More is better."""
+        values = self.stream.held_out(Points.of([Sparse.of(x)], len(x)))[:, 0]
+        return values if self.problem.goal == "maximize" else -values
 
     def alone(self) -> Vector | None:
         """What this site would have found from its own rows."""

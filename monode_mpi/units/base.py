@@ -18,8 +18,9 @@ class Wording(NamedTuple):
     greedy_verb: str
     # If so, less is better, and the reward itself would say little.
     is_cost: bool = False
-    # Of the reward, and of what the set would lose without an item.
-    reward_word: str = "worth"
+    # If the reward is a share of the rows, what the set does to them.
+    share_verb: str | None = None
+    # Of what the set would lose without an item.
     gain_label: str = "gain"
     gain_caption: str = "An item's gain is what the set would lose without it."
 
@@ -53,6 +54,10 @@ class Units(ABC):
     def site_scores(self, chosen: Vector, is_held_out: bool) -> dict[str, float]:
         """Further keys for this site's entry in the table of sites."""
         return {}
+
+    def held_out_costs(self, chosen: Vector) -> Vector | None:
+        """Of each held-out row, if the reward does not measure a set in these units."""
+        return None
 
 
 def site_shares(weights: list[float], weighs_rows: bool) -> Vector:

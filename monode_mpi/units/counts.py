@@ -20,7 +20,9 @@ class _CoverTally(NamedTuple):
 class Covered(Units):
     """The weight of the rows that list a chosen item."""
 
-    wording = Wording("covered", "covers", "no set can cover more than", "covers")
+    wording = Wording(
+        "covered", "covers", "no set can cover more than", "covers", share_verb="covers"
+    )
 
     def __init__(self, dataset: Dataset, offers: Offers = listed_offers) -> None:
         self._dataset, self._offers, self._weights = dataset, offers, dataset.row_weights
@@ -53,7 +55,13 @@ class Covered(Units):
 class Reached(Covered):
     """The expected number of nodes that a cascade reaches. A row stands for one random node."""
 
-    wording = Wording("reached", "is expected to reach", "no set can reach more than", "reaches")
+    wording = Wording(
+        "reached",
+        "is expected to reach",
+        "no set can reach more than",
+        "reaches",
+        share_verb="reaches",
+    )
 
     def __init__(self, dataset: Dataset, nodes: int) -> None:
         super().__init__(dataset)

@@ -42,7 +42,6 @@ class MeanDistance(Units):
         "no set can have less than",
         "has",
         is_cost=True,
-        reward_word="saving",
         gain_label="mean distance added without it",
         gain_caption="What each chosen site saves.",
     )
@@ -102,6 +101,9 @@ class MeanDistance(Units):
         dataset = self._held_out if is_held_out else self._dataset
         served = self._to_set(dataset, chosen)
         return {"mean_distance": float(np.average(served, weights=dataset.row_weights))}
+
+    def held_out_costs(self, chosen: Vector) -> Vector:
+        return self._to_set(self._held_out, chosen)
 
     def _unserved_warnings(self, share: float) -> tuple[str, ...]:
         if share <= 0.5:

@@ -88,7 +88,8 @@ def test_the_relay_sends_one_vector_a_link_and_step_and_cures_what_the_warning_n
     gossip, relay = (
         api.solve(12, mixing=m, horizon=120, **SKEWED).summary for m in (None, "relay")
     )
-    assert "--mixing relay" in " ".join(gossip["warnings"]) and not relay["warnings"]
+    assert "--mixing relay" in " ".join(gossip["warnings"])
+    assert all("popularity baseline" in warning for warning in relay["warnings"])
     assert min(relay["final_objective"]) > 1.02 * min(gossip["final_objective"])
     assert relay["gradient_evaluations"] == gossip["gradient_evaluations"]
     assert relay["vectors_sent"] == [119 * degree for degree in relay["graph"]["degrees"]]

@@ -31,7 +31,7 @@ def test_greedy_and_the_held_out_figures_match_a_recomputation(ratings, ratings_
     finals = list(map(facility(unseen).value, result.decisions))
     assert held["final_objective"] == pytest.approx(finals)
     assert held["objective"] == pytest.approx(np.mean(finals))
-    assert repr(result).splitlines()[5].startswith("offline greedy")
+    assert held["answer"]["greedy_objective"] == pytest.approx(held["greedy_objective"])
 
 
 @pytest.mark.parametrize("evaluate", ["global", "local"])

@@ -54,7 +54,8 @@ def test_survivors_finish_and_the_result_names_the_lost(tmp_path, algorithm, gra
     for rank in (1, 2, 4):
         key = "average_local_objective"
         assert summary[key][rank] == pytest.approx(whole[key][rank], rel=0.05)
-    assert "Agent 1 recommends" in repr(result)
+    who = "The agents recommend" if algorithm == "dual-averaging" else "Agent 1 recommends"
+    assert who in repr(result)
     assert "functions of the 3 survivors" in report_run(tmp_path, tmp_path).read_text()
 
 

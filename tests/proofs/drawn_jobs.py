@@ -247,6 +247,9 @@ def check_answer(job, result, scores, weights, allowed, number_of):
     if job.kind != "locate" and weights[held_out].any():
         unseen = np.average(by_row(chosen)[held_out], weights=weights[held_out])
         assert summary["holdout"]["recommendations_objective"] == close(unseen), "the holdout"
+    if weights[held_out].any() and "answer" in summary["holdout"]:
+        unseen = np.average(by_row(chosen)[held_out], weights=weights[held_out])
+        assert sign * summary["holdout"]["answer"][key] == close(unseen), "the held-out answer"
 
     text, total = repr(result), weights[job.counts].sum()
     if job.kind in ("within", "coverage") and job.settings["site_weights"] == "rows":
@@ -258,7 +261,7 @@ def check_answer(job, result, scores, weights, allowed, number_of):
             assert best * total * (1 - rounding) <= most, "the printed count is no bound"
             assert most <= printed(text, rf"covers \S+ of {NUMBER}"), "the bound is above the total"
             assert (weights % 1).any() or most % 1 == 0, "the bound of a count is no whole number"
-    if bound is not None:
+    elif bound is not None:
         check_printed(text, f"This set (?:is worth|has a mean distance of) {NUMBER}", sign * figure)
         said = printed(text, f"(?:worth more|have less) than {NUMBER}")
         assert sign * said >= best - slack, "the printed bound is false"

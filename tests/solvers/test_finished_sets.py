@@ -153,7 +153,7 @@ def test_a_summary_of_rows_with_a_few_far_out_is_proved_close():
     assert (
         0.999 * best <= answer["objective"] and best - 1e-9 <= answer["upper_bound"] < 1.01 * best
     )
-    worth, most = re.findall(r"\d+\.\d+", repr(result).splitlines()[1])
+    worth, most = re.search(r"is worth (\S+); .* more than (\S+)\.", repr(result)).groups()
     assert float(worth) == pytest.approx(best, rel=2e-3) and float(most) >= answer["upper_bound"]
 
 
