@@ -21,6 +21,8 @@ from monode_mpi.streaming.stream_folder import StreamFolder
 HEARTBEAT_SECONDS = 5.0
 # Lines of progress come ever more seldom.
 FIRST_LINE_SECONDS, LAST_LINE_SECONDS = 2.0, 600.0
+# This is usual while a file is written, so only the status says it.
+LINE_WAITS = "its last line has no end yet, and waits"
 SHOWN_FIELDS = (
     *("rank", "file", "rows_read", "rows_refused", "rows_waiting", "rows_kept", "last_row_at"),
     "peak_memory_bytes",
@@ -84,7 +86,7 @@ class Publisher:
         self._written_at = time.monotonic()
 
     def _tell(self, rows: int) -> None:
-        lines = [f"note: {note}" for note in self._status["notes"] if "no end" not in note]
+        lines = [f"note: {note}" for note in self._status["notes"] if LINE_WAITS not in note]
         lines += [f"WARNING: {warning}" for warning in self._status["warnings"]]
         for line in lines:
             if line not in self._said:
@@ -109,9 +111,7 @@ class Publisher:
     def _notes(self, sites: list[SiteRecord]) -> list[str]:
         notes = [note for site in sites for note in site.notes]
         for site in sites:
-            notes += [
-                f"{path}: its last line has no end yet, and waits" for path in site.unfinished
-            ]
+            notes += [f"{path}: {LINE_WAITS}" for path in site.unfinished]
         late = list(dict.fromkeys(name for site in sites for name in site.late_categories))
         if late:
             is_capped = any(len(site.late_categories) == MOST_LATE_CATEGORIES for site in sites)
