@@ -41,26 +41,27 @@ def draw(path: str) -> None:
     curves = {
         "dual averaging": ["--algorithm", "dual-averaging"],
         "the paper's algorithm": [],
+        "the paper's algorithm with the relay": ["--mixing", "relay"],
         "each site alone": [*DUAL, "--link-failure", 1],
     }
     with style.house_style():
-        axes = style.new_axes("step", "the worst site's choice, for all users")
+        axes = style.new_axes("step", "the worst agent's reward, of greedy's")
         axes.figure.set_size_inches(7.5, 3.6)
-        axes.set_title("25 sites on a line, each with other tastes, choose 20 of 2,000 items")
+        axes.set_title("25 sites on a line, whose users differ, choose 20 of 2,000 items")
         axes.axhline(1, color="black", linestyle="--", linewidth=1)
-        axes.text(1, 1.04, "greedy on the pooled rows")
+        axes.text(1, 1.04, "greedy on all data")
         for (name, flags), colour in zip(curves.items(), style.SERIES_COLOURS, strict=False):
             result = run(0, *skewed, *flags)[1]
             steps = result.to_frame().pivot(index="step", columns="agent")
             means = steps.rolling(7, min_periods=1, center=True).mean()
             shares = (means.objective / means.greedy_objective).min(axis=1)
             axes.plot(shares, color=colour)
-            axes.text(75, shares.iloc[55:95].max() + 0.04, name, color=colour, ha="center")
+            axes.text(65, shares.iloc[40:90].max() + 0.03, name, color=colour, ha="center")
             if result.summary["answer"]["upper_bound"]:
                 answer = result.summary["answer"]
                 share = answer["objective"] / answer["greedy_objective"]
                 axes.plot(123, share, "o", color=colour)
-                axes.text(125, 1.05, f"finished: {share:.1%}", color=colour, ha="right")
+                axes.text(125, 1.05, f"after the finish: {share:.1%}", color=colour, ha="right")
         axes.set(xlim=(0, 126), ylim=(0, 1.15))
         axes.yaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
         axes.figure.savefig(path, dpi=110)
