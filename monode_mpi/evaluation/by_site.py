@@ -30,7 +30,7 @@ def score_sites(team: Team, evaluation: Evaluation, x: Vector, has_holdout: bool
         scores = task.held_out_scores(x), task.held_out_scores(alone)
         gain = gain_from(paired_sums(*scores, task.site_data.held_out_weights))
         if np.array_equal(x, alone):  # No number of rows could tell them apart.
-            gain = Gain("level", 0.0, 0.0)
+            gain = Gain("same", 0.0, 0.0)
         return {
             "holdout": {"rows": held_out_rows, **task.site_scores(x, is_held_out=True)},
             "alone": task.site_scores(alone, is_held_out=True),

@@ -19,6 +19,7 @@ TOO_FEW = "too few held-out rows to tell"
 VERDICTS = {
     "gains": ("gains", "gains by joining", "gain by joining"),
     "level": ("no clear difference", "shows no clear difference", "show no clear difference"),
+    "same": ("the same answer", "finds the same answer alone", "find the same answer alone"),
     "loses": ("better alone", "does better alone", "do better alone"),
     "unclear": (TOO_FEW, f"has {TOO_FEW}", f"have {TOO_FEW}"),
 }

@@ -18,7 +18,7 @@ ROWS_TO_BE_LEVEL = 100
 class Gain(NamedTuple):
     """Of the first answer over the second, for an average row. More is better."""
 
-    verdict: Literal["gains", "loses", "level", "unclear"]
+    verdict: Literal["gains", "loses", "level", "same", "unclear"]
     mean: float | None = None
     # Half the width of the confidence interval.
     margin: float | None = None

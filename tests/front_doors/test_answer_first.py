@@ -113,6 +113,12 @@ def test_each_site_hears_whether_it_gains_and_a_small_one_that_nobody_can_tell(t
     assert "<h1>A regression that predicts label</h1>" in page and "<big>" not in page
 
 
+def test_a_site_that_would_choose_the_same_set_needs_no_rows_to_tell():
+    sites = [shop(np.random.default_rng(0), users, [1]) for users in (40, 4)]
+    job = {"problem": "recommend", "cardinality": 1, "holdout": 0.25, "horizon": 0}
+    assert "All 2 sites find the same answer alone" in repr(api.solve(data=sites, **job, **QUICK))
+
+
 def test_without_held_out_rows_a_job_names_the_flag():
     assert "give --holdout" in repr(api.solve(2, problem="regress", horizon=0, **QUICK))
 
