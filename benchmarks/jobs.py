@@ -135,7 +135,30 @@ def table_scores(name: str, features, labels, seed: int) -> dict[str, float]:
     return {key: score(truth, outputs) for key, outputs in predicted.items()} | {"apart": apart}
 
 
+def sums() -> None:
+    """How many sums the finish takes, with a skewed split on a line."""
+    movies = {"problem": "recommend", "data": DATA / "ml-latest-small"}
+    digits = {"problem": "classify", "data": DATA / "digits" / "digits.csv"}
+    rng = np.random.default_rng(0)
+    costs = {"kind": "knapsack", "weights": rng.uniform(1, 3, 9066).tolist(), "budget": 30}
+    wide = rng.normal(size=(3000, 600))
+    cases = {f"{k} movies": movies | {"cardinality": k} for k in (5, 20, 100, 500)}
+    cases |= {
+        "movies within a budget": movies | {"set": costs},
+        "regression, 10 features": {"data": np.c_[datasets.load_diabetes(return_X_y=True)]},
+        "regression, 600 features": {"data": np.c_[wide, wide.sum(axis=1) + rng.normal(size=3000)]},
+        "adult": {"problem": "classify", "data": DATA / "adult" / "a9a.t"},
+        "digits": digits,
+        "digits, unscaled": digits | {"scale": "none"},
+        "digits, in an l1 ball": digits | {"set": "l1"},
+    }
+    for name, settings in cases.items():
+        summary = solve(**{"problem": "regress"} | settings, **NETWORKS["skewed line"]).summary
+        sent = sum(summary["finish_bytes_sent"]) / 1e6
+        print(f"{name}: {summary['finish_sums']} sums, {sent:.2f} MB", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in sys.argv[1:] or ("sets", "tables"):
-        {"sets": sets, "tables": tables}[part]()
+    for part in sys.argv[1:] or ("sets", "tables", "sums"):
+        {"sets": sets, "tables": tables, "sums": sums}[part]()

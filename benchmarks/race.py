@@ -92,7 +92,7 @@ def on_every_rank() -> None:
     )
     needed = {rule: finish(theirs(lent, *rule)) for rule in STEPS}
     best = min(STEPS, key=lambda rule: (needed[rule][1], needed[rule][0]))
-    own = problem_in_their_terms(whole.rows, ball.dimension)
+    own = problem_in_their_terms(whole._rows, ball.dimension)
     contenders: dict[str, Callable[[], tuple[float, int]]] = {
         "ours, 500 rows a step": lambda: finish(ours(500), 200),
         "ours, all rows a step": lambda: finish(ours(ALL_ROWS)),
