@@ -23,6 +23,15 @@ that does not apply to a run gets a note.
 Each flag is also a keyword of `solve`, and a key in the TOML file of `--config`, spelled with `-`
 or `_`. Flags override that file, and its relative paths start from its own folder. `configs/` has
 a file for each job."""
+ABOUT_API = """\
+These are all the public names of `monode_mpi`. Importing them does not start MPI.
+
+| To do this | Start with | Example |
+| --- | --- | --- |
+| Do a whole run | [`solve`](#solve) | [In a notebook](../guide/notebook.md) |
+| Define a problem | [`Problem`](#problem) | [A problem](../guide/your-own.md#a-problem) |
+| Write an algorithm | [`Agent`](#agent) | [An algorithm](../guide/your-own.md#an-algorithm) |
+| Write a loop | [`Network`](#network) | [Your own loop](../guide/your-own.md#your-own-loop) |"""
 
 
 def flags_page() -> str:
@@ -54,16 +63,17 @@ def prose(thing: object) -> str:
     """A docstring as Markdown: each entry under Args or Attributes becomes an item of a list."""
 
     def listed(section: re.Match[str]) -> str:
-        entries = re.sub(r"\n {8}", " ", section[1])
-        return re.sub(r"(?m)^ {4}(\S+):", r"- `\1`:", entries)
+        entries = re.sub(r"\n {8}", " ", section[2])
+        items = re.sub(r"(?m)^ {4}(\S+):", r"- `\1`:", entries)
+        return f"\n\n{'Arguments' if section[1] == 'Args' else 'Attributes'}:\n\n{items}"
 
-    return re.sub(
-        r"(?m)^(?:Args|Attributes):\n((?: {4}.*\n?)+)", listed, inspect.getdoc(thing) or ""
-    )
+    docstring = inspect.getdoc(thing) or ""
+    text = re.sub(r"(?m)^(Args|Attributes):\n((?: {4}.*\n?)+)", listed, docstring)
+    return re.sub(r"\n{3,}", "\n\n", text)
 
 
 def api_page() -> str:
-    lines = ["# Python API", "", NOTICE, "", "Importing these names does not start MPI."]
+    lines = ["# Python API", "", NOTICE, "", ABOUT_API]
     public = {name: getattr(monode_mpi, name) for name in monode_mpi.__all__}
     others = {f"estimators.{kind.__name__}": kind for kind in (Classifier, Regressor)}
     others["testing.check_agent"] = check_agent

@@ -127,7 +127,7 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
     Args:
         penalty: 1/C on standardized features, or "auto" for cross-validation.
-        agents: How many share the rows at random, if `fit` is given no `sites`.
+        agents: The number of agents that share the rows at random, if `fit` is given no `sites`.
         graph: As for `solve`, like the remaining arguments.
     """
 

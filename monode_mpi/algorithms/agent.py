@@ -228,7 +228,7 @@ class Agent(Resumable, ABC):
         return {}
 
     def remedy(self, ended_well: bool) -> str | None:
-        """What to try after a run well below the baseline, on average or also at its end."""
+        """The advice for a run that stayed well below the baseline, even if it `ended_well`."""
         return "try --algorithm dual-averaging"
 
     def remedy_when_apart(self) -> str:

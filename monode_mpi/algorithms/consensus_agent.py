@@ -25,7 +25,7 @@ FRANK_WOLFE_STEPS = 30
 
 @dataclass
 class Ticket:
-    """An open decision. It holds all that feedback needs, so the agent keeps nothing of it.
+    """A decision that waits for its feedback. The agent itself stores nothing for it.
 
     Attributes:
         step: The step that it was made in, from 1.
@@ -92,7 +92,7 @@ class ConsensusAgent(Agent):
         return self._sums.catalogue
 
     def serve(self) -> Ticket:
-        """Takes a step and leaves its decision open. Call it in place of `decide` and `observe`."""
+        """In place of `decide` and `observe`: takes a step, and returns a `Ticket` for feedback."""
         self._require_no_open_step("serve")
         self.network.step = self.step + 1
         self._mix_and_decide()
@@ -102,7 +102,7 @@ class ConsensusAgent(Agent):
         return Ticket(self.step, point, self.dimension, chances, withdrawn=self._sums.withdrawn)
 
     def feedback(self, ticket: Ticket, function: Any) -> None:
-        """Learns from the function of an open decision: in any order, and perhaps never.
+        """Learns from the function for a ticket's decision. Tickets may come back in any order.
 
         The function is one of `ticket.x`, which lacks any items that were added since. A
         `SetFunction` may also have those.

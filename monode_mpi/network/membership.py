@@ -55,7 +55,7 @@ class Membership(Resumable):
             return None
 
     def surviving(self, task: Callable[[], T]) -> T:
-        """Does `task`, which all agents do together, again until none is lost during it."""
+        """Calls `task` on all agents together, and calls it again if an agent is lost meanwhile."""
         while self.outlives_agents:
             try:
                 result = task()
@@ -68,7 +68,7 @@ class Membership(Resumable):
         return task()
 
     def repair(self, has_voted: bool = False) -> None:
-        """All survivors come here, each from wherever it learned of a loss."""
+        """Connects the survivors again. Each of them calls it as soon as it learns of a loss."""
         while True:
             try:
                 if not has_voted:

@@ -37,13 +37,13 @@ class Network(Resumable):
         graph: A name that `--graph` takes, a networkx graph or digraph, an adjacency matrix, a
             doubly stochastic W, or a list of graphs to use in turn. Ranks but 0 may pass None.
         comm: Any intracommunicator; by default, all ranks of the job or of the simulation.
-        edge_probability: Of the erdos graph.
+        edge_probability: The probability of each link in the erdos graph.
         seed: Decides the erdos graph and the link failures.
         link_failure: The chance that a link is down in a round.
-        precision: "float64" or "float32", on the wire.
+        precision: The type of the numbers that are sent, "float64" or "float32".
         timeout: Seconds to wait for a neighbour before StallError; None waits for ever.
         on_failure: With "continue", the survivors of a dead rank repair the graph and go on.
-        gossip_rounds: How many rounds each `mix` takes, which makes it one by W to that power.
+        gossip_rounds: How many rounds each `mix` takes. With R rounds, it mixes by W^R.
         asynchronous: `mix` and `exchange` never wait, so agents may step at their own pace.
 
     Attributes:
@@ -52,7 +52,7 @@ class Network(Resumable):
         neighbours: The ranks that this agent is linked with, in ascending order.
         weights: This agent's row of W: its own weight, and then that of each of `neighbours`. On a
             directed or changing graph, it has those who send to this agent in the first round.
-        rounds: How many this agent has taken part in. `vectors_sent` and `bytes_sent` count what
+        rounds: The number of rounds so far. `vectors_sent` and `bytes_sent` count what
             it has sent.
     """
 
@@ -151,7 +151,7 @@ class Network(Resumable):
                 self._weighted_round(mix_densely)
 
     def exchange(self, messages: Mapping[int, ArrayLike]) -> dict[int, Array]:
-        """One round, in which each neighbour gets its own array or none. Gives what arrived.
+        """Sends each neighbour its own array, or none, in one round. Returns what arrived.
 
         Every rank must call this equally often, if only with `{}`. A message to a neighbour that
         is not `reachable` is dropped. `bytes_sent` grows by the bytes of the arrays that go.
@@ -211,8 +211,10 @@ class Network(Resumable):
         return parts
 
     def flows(self, own: Sparse, number: float, entries: int) -> Entries | None:
-        """One round of messages with at most `entries` entries: sum_j W_ij (sent_j - sent_i)."""
+        """A round of sparse gossip, with at most `entries` entries in a message.
 
+        It returns what the round adds to this agent's vector: sum_j W_ij (sent_j - sent_i).
+        """
         from monode_mpi.network.sparse_mixing import flows
 
         def flow() -> Entries:
@@ -229,7 +231,7 @@ class Network(Resumable):
         self.team.transport.pause()
 
     def settle(self) -> None:
-        """Asynchronous agents call this together. It takes in all that is under way."""
+        """Receives every message that is under way. All asynchronous agents call it together."""
         for sender, array in self._wiring.drain():
             self.on_late_arrival(sender, array)
 
@@ -283,12 +285,12 @@ class Network(Resumable):
 
     @property
     def can_meet(self) -> bool:
-        """Whether all agents can be relied on to come together between two steps."""
+        """Whether the agents are in step and none can be lost, so that all can wait for all."""
         return self._can_meet
 
     @property
     def lost_agents(self) -> list[dict[str, int]]:
-        """The rank of each, and the step in which the survivors noticed."""
+        """For each lost agent, its rank and the step in which the survivors noticed the loss."""
         return [{"rank": rank, "step": step} for rank, step in self.membership.lost.items()]
 
     def leave(self) -> NoReturn:
@@ -296,15 +298,15 @@ class Network(Resumable):
         self.membership.leave()
 
     def surviving(self, task: Callable[[], T]) -> T:
-        """Does `task`, which all agents do together, again until none is lost during it."""
+        """Calls `task` on all agents together, and calls it again if an agent is lost meanwhile."""
         return self.membership.surviving(task)
 
     def repair(self, has_voted: bool = False) -> None:
-        """All survivors come here, each from wherever it learned of a loss."""
+        """Connects the survivors again. Each of them calls it as soon as it learns of a loss."""
         self.membership.repair(has_voted)
 
     def require_agreement(self, settings: Mapping[str, object], problem: str | None = None) -> None:
-        """For set-up: raises on every rank if one has a `problem` or other `settings`."""
+        """Raises on every rank if the ranks' `settings` differ, or if one reports a `problem`."""
         self.team.on_each(lambda: require(problem is None, f"rank {self.rank}: {problem}"))
         self.team.require_agreement(settings)
 

@@ -32,7 +32,7 @@ class Predictor(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """What one agent faces, and what a factory returns on each rank.
+    """One agent's functions, with the set and the goal. A factory returns one on each rank.
 
     Args:
         functions: This agent's functions in order. A generator is advanced only after the
