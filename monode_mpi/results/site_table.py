@@ -24,7 +24,7 @@ VERDICTS = {
     "unclear": (TOO_FEW, f"has {TOO_FEW}", f"have {TOO_FEW}"),
 }
 ASK_FOR_HOLDOUT = (
-    "To test it on new rows, and see if each site gains by joining, give --holdout 0.2."
+    "To test the answer on new rows, and see if each site gains by joining, give --holdout 0.2."
 )
 
 
