@@ -81,9 +81,10 @@ def draw(curves: dict[str, list[tuple[int, int, int]]], path: str) -> None:
     with style.house_style():
         axes = style.new_axes("lines in the files of all five sites", "megabytes")
         for colour, (job, points) in zip(style.SERIES_COLOURS, curves.items(), strict=False):
+            rows = "the ratings" if job == "recommend" else "the table"
             lines, ours, copies = np.transpose(points)
             axes.plot(lines, ours / 1e6, "o-", color=colour, label=f"{job} --horizon 0")
-            axes.plot(lines, copies / 1e6, "s--", color=colour, label="a gzipped copy of its rows")
+            axes.plot(lines, copies / 1e6, "s--", color=colour, label=f"a gzipped copy of {rows}")
         style.log_scale(axes, "xy")
         axes.set_xticks(ticks := 10 ** np.arange(3, 7), [f"{tick:,}" for tick in ticks])
         style.add_legend(axes)
