@@ -131,7 +131,10 @@ class Journal:
 
     def _files(self) -> list[Path]:
         patterns = (f"rank-{self._rank}-sum-*.npz", self._cleared_path.name)
-        return sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+        try:
+            return sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+        except FileNotFoundError:  # A site that shares the folder has just removed it, empty.
+            return []
 
     def _path(self, number: int) -> Path:
         return self.folder / f"rank-{self._rank}-sum-{number}.npz"

@@ -284,6 +284,19 @@ def test_adult_in_libsvm_files_at_epsilon_1(real_data, tmp_path, monkeypatch):
     assert (predicted == labels[12_000:]).mean() > 0.82
 
 
+def test_another_site_may_remove_the_empty_folder_while_it_is_listed(job, tmp_path, monkeypatch):
+    glob = type(tmp_path).glob
+
+    def glob_too_late(folder, pattern):
+        if folder.name == "checkpoints" and not any(glob(folder, "*")):
+            raise FileNotFoundError(folder)
+        return glob(folder, pattern)
+
+    monkeypatch.setattr(type(tmp_path), "glob", glob_too_late)
+    with warnings.catch_warnings(action="ignore"):
+        assert api.solve(**job | {"out": tmp_path / "out", "overwrite": True}).model
+
+
 @pytest.mark.launches
 @pytest.mark.any_mpi
 def test_real_ranks_stop_on_a_signal_and_resume(job, tmp_path):
