@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -27,9 +28,9 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 TIME_LIMIT = 240
-IS_OPEN_MPI = "Open MPI" in subprocess.check_output(
-    ["mpirun", "--version"], env=ENVIRONMENT, text=True
-)
+LAUNCHER = subprocess.check_output(["mpirun", "--version"], env=ENVIRONMENT, text=True)
+# Open MPI has had its fault tolerance since version 5.
+HAS_ULFM = "Open MPI" in LAUNCHER and not re.search(r"Open MPI\) [1-4]\.", LAUNCHER)
 
 
 class Outcome:

@@ -15,7 +15,7 @@ import monode_mpi as api
 from monode_mpi.network.mixing_weights import repaired
 from monode_mpi.reporting.of_run import report_run
 
-from harness import ENVIRONMENT, IS_OPEN_MPI, ROOT, TIME_LIMIT, Job, same_bytes, start_run
+from harness import ENVIRONMENT, HAS_ULFM, ROOT, TIME_LIMIT, Job, same_bytes, start_run
 from helpers import facility
 from system.lose_agents import kill_one
 
@@ -24,7 +24,7 @@ FLAGS = [f"--{name}={value}" for name, value in SMALL.items()]
 CONTINUE = ["--on-failure", "continue"]
 HARDEST = ["--algorithm=dual-averaging", "--graph=line", "--asynchronous", "--compress=12"]
 HARDEST += ["--link-failure=0.2", "--precision=float32", "--forgetting=0.01"]
-needs_ulfm = pytest.mark.skipif(not IS_OPEN_MPI, reason="only Open MPI outlives a rank")
+needs_ulfm = pytest.mark.skipif(not HAS_ULFM, reason="only Open MPI 5 outlives a rank")
 
 
 @given(st.integers(0, 999), st.sets(st.integers(0, 7), max_size=7))
@@ -157,7 +157,7 @@ def test_real_ranks_outlive_a_killed_one(tmp_path, algorithm, victim):
 
 @pytest.mark.launches
 def test_an_mpi_that_cannot_go_on_is_refused_with_the_remedy(tmp_path):
-    remedy = "--with-ft ulfm" if IS_OPEN_MPI else "--restarts"
+    remedy = "--with-ft ulfm" if HAS_ULFM else "--restarts"
     start_run(2, *FLAGS, *CONTINUE, cwd=tmp_path).fail_with(2, remedy)
 
 
