@@ -2,6 +2,7 @@ site_name: monode-mpi
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [tables.css]
 exclude_docs: generate.py
 validation:
   omitted_files: warn
