@@ -1,5 +1,6 @@
 """How the shared answer does at each site, beside what that site would have reached alone."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,15 +25,21 @@ def score_sites(team: Team, evaluation: Evaluation, x: Vector, has_holdout: bool
     rank, file, rows, is_own_file, *_ = task.site_data
     entry = {"rank": rank, "file": file, "rows": rows, **task.site_scores(x, is_held_out=False)}
 
+    @cache  # With a single file, the root sets the same answer beside that of every site.
+    def of_shared_answer() -> tuple[dict[str, Any], Vector]:
+        return task.site_scores(x, is_held_out=True), task.held_out_scores(x)
+
     def held_out(alone: Vector) -> dict[str, Any]:
         if not held_out_rows:
             return {}
-        scores = task.held_out_scores(x), task.held_out_scores(alone)
-        gain = gain_from(paired_sums(*scores, task.site_data.held_out_weights))
+        scores, by_row = of_shared_answer()
         if np.array_equal(x, alone):  # No number of rows could tell them apart.
             gain = Gain("same", 0.0, 0.0)
+        else:
+            weights = task.site_data.held_out_weights
+            gain = gain_from(paired_sums(by_row, task.held_out_scores(alone), weights))
         return {
-            "holdout": {"rows": held_out_rows, **task.site_scores(x, is_held_out=True)},
+            "holdout": {"rows": held_out_rows, **scores},
             "alone": task.site_scores(alone, is_held_out=True),
             "gain": gain._asdict(),
         }

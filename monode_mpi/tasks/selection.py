@@ -1,6 +1,7 @@
 """The task of choosing a set of items within a budget."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from monode_mpi.core.vectors import Vector, dense
 from monode_mpi.core.words import one_line
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.greedy import GreedySet, pooled_greedy
+from monode_mpi.solvers.marginal_gains import MarginalGains
 from monode_mpi.solvers.pooled_reward import ValuedSet
 from monode_mpi.solvers.pooling import Sites, Tree
 from monode_mpi.tasks import popularity
@@ -33,6 +35,11 @@ class Selection(Task):
         assert budgets is not None
         return budgets
 
+    @cached_property
+    def _empty_set(self) -> MarginalGains | None:
+        """On all of this site's rows. Its gains cost a pass over them."""
+        return self.stream.pooled(self.horizon, self.problem.constraint.dimension)
+
     def answer(self, decision: Vector, seed: int, sites: Callable[[], Sites]) -> Answer:
         stream, count = self.stream, len(decision)
         items = round_to_set(decision, self.problem.constraint, generator(seed, Purpose.ROUNDING))
@@ -41,7 +48,7 @@ class Selection(Task):
             return rounded
         from monode_mpi.solvers.best_set import finished_set, repaired_rounding
 
-        pooled, empty = sites(), stream.pooled(self.horizon, count)
+        pooled, empty = sites(), self._empty_set
         if pooled.total(np.array([empty is None], dtype=int)).item() or empty is None:
             return rounded
         learned = pooled.firsts(rounded.x)
@@ -63,17 +70,17 @@ class Selection(Task):
             comparison = Comparison(points, answer.set_value, found.is_monotone)
         elif not (has_holdout and answer.set_value):
             return comparison
-        pooled = self.stream.pooled(self.horizon, len(answer.x))
-        if pooled is None:
+        if self._empty_set is None:
             return comparison
-        sites, judge = self.pooled_by(tree, rank), self.stream.fresh(len(answer.x)) or pooled
+        sites = self.pooled_by(tree, rank)
+        valuing = self.stream.fresh(len(answer.x)) or self._empty_set
         if found is not None and answer.set_value is None:
-            set_value = SetValue.of(judge.moved_to(answer.x), found.chosen, sites)
+            set_value = SetValue.of(valuing.moved_to(answer.x), found.chosen, sites)
             comparison = comparison._replace(set_value=set_value)
         if self.stream.has_drift:  # No one set suits all steps.
             return comparison
-        popular = popularity.most_popular(pooled, self._budgets, sites)
-        worth = sites.mean(np.array([judge.value_of(popular)])).item()
+        popular = popularity.most_popular(self._empty_set, self._budgets, sites)
+        worth = sites.mean(np.array([valuing.value_of(popular)])).item()
         return comparison._replace(popular=ValuedSet(popular, worth))
 
     def greedy(self, steps: range, tree: Tree, rank: int) -> Vector | None:
@@ -134,10 +141,9 @@ class Selection(Task):
         return -costs * self.site_data.held_out_weights
 
     def alone(self) -> Vector | None:
-        empty = self.stream.pooled(self.horizon, self.problem.constraint.dimension)
-        if empty is None:
+        if self._empty_set is None:
             return None
-        return pooled_greedy(empty, self._budgets, Sites.alone(self.stream.rows)).chosen
+        return pooled_greedy(self._empty_set, self._budgets, Sites.alone(self.stream.rows)).chosen
 
     def _greedy(self, steps: range, tree: Tree, rank: int) -> GreedySet | None:
         played = self.stream.played(steps, self.problem.constraint.dimension)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.frank_wolfe import certified_minimum
-from monode_mpi.solvers.pooled_reward import ValuedSet
 from monode_mpi.solvers.pooling import Sites, Tree
+
+if TYPE_CHECKING:  # Only a rank that chooses a set loads it.
+    from monode_mpi.solvers.pooled_reward import ValuedSet
 
 # A site is odd if its gradients are this many times larger or smaller than the others'.
 FAR_GRADIENTS, PROBED_STEPS = 30.0, 10
@@ -52,7 +54,7 @@ class Comparison(NamedTuple):
     set_value: SetValue | None = None
     is_monotone: bool = True
     # The items that are best each on its own, on all rows.
-    popular: ValuedSet | None = None
+    popular: "ValuedSet | None" = None
 
 
 class Figures(NamedTuple):
