@@ -21,7 +21,7 @@ from monode_mpi.data.files.locating import locate
 from monode_mpi.data.files.missing_codes import likely_code, without_codes
 from monode_mpi.data.files.table import Expected
 from monode_mpi.data.rows import DenseRows
-from monode_mpi.data.shapes.examples import LABEL_NAMES, Examples, Wanted, read_examples
+from monode_mpi.data.shapes.examples import Examples, Wanted, expected_examples, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed
@@ -199,7 +199,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
         pools_categories=site.conventions.pools_categories,
         finds_repeated_ids=site.conventions.finds_repeated_ids,
     )
-    expected = Expected(names=[wanted.label_column] if wanted.label_column else LABEL_NAMES)
+    expected = expected_examples(wanted.label_column)
     read: list[Examples] = [
         site.each(lambda: read_examples(site.open(expected, has_ids=False), wanted))
     ]

@@ -1,13 +1,12 @@
 """Reads a site's rows so that no row can change how another is read, or make the reading fail.
 
-The usual readers guess separators, decimal marks and totals from all rows, and so cannot serve.
+A usual run tells a file's format from its first rows. Here only the schema and the header do.
 """
 
 import codecs
-import csv
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import dropwhile
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +16,19 @@ from monode_mpi.core.errors import InputError, require
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.files import locating
+from monode_mpi.data.files.blocks import block_table
+from monode_mpi.data.files.decoding import WIDE, as_utf8, with_newlines
+from monode_mpi.data.files.records import records
 from monode_mpi.data.files.spellings import number_of
-from monode_mpi.data.files.table import Column, as_text, name_key
+from monode_mpi.data.files.table import SAMPLE_ROWS, Column, as_text, name_key
 from monode_mpi.data.files.text import Origin
+from monode_mpi.data.files.text_format import Block, TextFormat
 from monode_mpi.data.sites.encoding import codes_of
 from monode_mpi.privacy.public_schema import Entry
 from monode_mpi.settings.site_files import own_paths
 
 DELIMITERS = ",;\t|"
-LONGEST_CELL = 200
+LONGEST_CELL, HEADER_BYTES = 200, 2**20
 
 
 def read_columns(data: Any, entries: list[Entry], encoding: str | None) -> list[Vector]:
@@ -50,49 +53,55 @@ def _read_file(data: Any, entries: list[Entry], encoding: str | None) -> list[Ve
         if content.startswith(b"PAR1"):
             columns = _of_parquet(content, names, data)
         else:
-            columns, delimiter = _of_text(_lines(content, encoding), names, data)
+            columns, delimiter = _of_text(content, encoding, names, data)
     if not len(columns[0]):
         return [np.empty(0)] * len(entries)
     return [_values(cells, entry, delimiter) for cells, entry in zip(columns, entries, strict=True)]
 
 
-def _lines(content: bytes, encoding: str | None) -> list[str]:
-    """After the first, every line with any character is a row, even if its cells are all empty."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", errors="replace").encode()
-    lines = (
-        _decoded(line, encoding) for line in content.removeprefix(codecs.BOM_UTF8).splitlines()
-    )
-    return [line for line in dropwhile(lambda line: not line.strip(), lines) if line]
+def _of_text(
+    content: bytes, code_page: str | None, names: list[str], file: str
+) -> tuple[list[list[str]], str]:
+    """The cells by column, and the separator. A row that is refused has only empty cells."""
+    form = _format_of(content, code_page, names)
+    text = _decoded(content, form.wide, code_page)
+    if name_key(names[-1]) not in map(name_key, form.names) and all(map(str.isdecimal, names[:-1])):
+        return _of_libsvm([line for line in text.decode().split("\n") if line], names), " "
+    places = _places([*map(name_key, form.names)], names, f"the header of {file}")
+    form = form._replace(spelled=range(len(form.names)))
+    table, lines, refused = block_table(form, Block(1, text), Origin(file, []))
+    order = np.argsort([*lines, *refused]).tolist()
+    columns = (column.cells() + [""] * len(refused) for column in table.reader(places, (), None))
+    return [[cells[row] for row in order] for cells in columns], form.separator
 
 
-def _decoded(line: bytes, encoding: str | None) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(encoding or "cp1252", errors="replace")
+def _format_of(content: bytes, code_page: str | None, names: list[str]) -> TextFormat:
+    """By the first line that names all the schema's columns. No row below it is looked at."""
+    keys, closest = set(map(name_key, names)), None
+    for wide in (None, *WIDE):
+        start = _decoded(content[:HEADER_BYTES], wide, code_page).decode()
+        readings = (islice(records(start, mark), SAMPLE_ROWS) for mark in DELIMITERS)
+        found = [
+            (record, mark) for mark, own in zip(DELIMITERS, readings, strict=True) for record in own
+        ]
+        for (line, cells, text), mark in sorted(found, key=lambda pair: pair[0].line):
+            form = TextFormat(mark, cells, True, line, line + 1 + text.count("\n"), wide=wide)
+            if keys <= set(map(name_key, cells)):
+                return form
+            if line == 1 and (not closest or _known(form, keys) > _known(closest, keys)):
+                closest = form
+    return closest or TextFormat(",", [])
 
 
-def _of_text(lines: list[str], names: list[str], file: str) -> tuple[list[list[str]], str]:
-    """The cells by column, and the delimiter, which the header alone decides."""
-
-    def keys(delimiter: str) -> list[str]:
-        return [name_key(cell) for line in lines[:1] for cell in _cells(line, delimiter)]
-
-    delimiter = max(DELIMITERS, key=lambda one: len({*keys(one)} & {*map(name_key, names)}))
-    if name_key(names[-1]) not in keys(delimiter) and all(map(str.isdecimal, names[:-1])):
-        return _of_libsvm(lines, names), " "
-    places = _places(keys(delimiter), names, f"the first line of {file}")
-    rows = [_cells(line, delimiter) for line in lines[1:]]
-    columns = [[row[at] if at < len(row) else "" for row in rows] for at in places]
-    return columns, delimiter
+def _known(form: TextFormat, keys: set[str]) -> int:
+    return len(keys.intersection(map(name_key, form.names)))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """Each line on its own, or a stray quote would swallow those after it."""
-    with suppress(csv.Error):
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return []
+def _decoded(content: bytes, wide: str | None, code_page: str | None) -> bytes:
+    """Each line by itself, so that none decides the encoding of another."""
+    text = with_newlines(content.decode(wide, errors="replace").encode() if wide else content)
+    lines = text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\n").split(b"\n")
+    return b"".join([as_utf8(line, code_page, lambda _: None) + b"\n" for line in lines])
 
 
 def _of_libsvm(lines: list[str], names: list[str]) -> list[list[str]]:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from monode_mpi.assembly.parts import root_graph
+from monode_mpi.compat.journals import JournalMigration
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, require
 from monode_mpi.core.words import counted, say, show
 from monode_mpi.mpi.launcher import is_launched
@@ -15,6 +16,7 @@ from monode_mpi.results.status import load_status, status_text
 from monode_mpi.settings.declarations import Settings, plain
 from monode_mpi.settings.site_files import has_rank_field, matching, own_data
 from monode_mpi.streaming.batches import Window
+from monode_mpi.streaming.cutting import Cutter
 from monode_mpi.streaming.inbox import Inbox
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.live_model import LiveModel
@@ -76,12 +78,13 @@ def _serve(
     stored = team.on_each(lambda: folder.read_checkpoint() if folder.is_writer else None)
     kind = LiveSet if of_run.problem == "recommend" else LiveModel
     learner = kind(of_run, Talk(network), Window(settings.window), record)
-    parser = LineParser(
-        learner.known_names, of_run.encoding, of_run.missing_codes, kind is LiveModel
-    )
+    cutter = Cutter(learner.expected, of_run.encoding, record.note)
+    parser = LineParser(cutter, of_run.missing_codes, reads_ratings=kind is LiveSet)
     has_finish = of_run.finish != "none"
     pace = Pace(kind.step_share, has_finish, of_run.checkpoint_every, settings.stop_when_idle)
-    with closing(Journal(folder.journal)) as journal:
+    with closing(
+        Journal(folder.journal, JournalMigration(learner.expected, of_run.encoding))
+    ) as journal:
         inbox = Inbox(journal, parser, learner, folder.refused)
         service = Service(network, learner, inbox, folder, pace, stop_requested)
         service.start(stored)

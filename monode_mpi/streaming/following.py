@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monode_mpi.data.files.text import MAX_LINE_BYTES
+from monode_mpi.data.files.text_format import TextFormat
 from monode_mpi.settings.site_files import matching
+from monode_mpi.streaming.cutting import Cut, Cutter
 
 BLOCK_BYTES = 2**20
 # So many bytes below the header, and before the place where reading stopped, identify a file.
@@ -30,13 +32,12 @@ class Position(NamedTuple):
     inode: int = 0
     offset: int = 0
     lines: int = 0
-    # The line that shows how the file is written. Like `pending`, it holds bytes as Latin-1.
-    header: str = ""
+    form: TextFormat | None = None
     head_bytes: int = 0
     head_sum: int = 0
     tail_bytes: int = 0
     tail_sum: int = 0
-    # Of a pipe: the beginning of a line.
+    # Of a pipe: the beginning of a row, as Latin-1.
     pending: str = ""
 
     @property
@@ -44,12 +45,12 @@ class Position(NamedTuple):
         return self.lines > 1
 
 
-class Block(NamedTuple):
-    """Whole lines of one file."""
+class Lines(NamedTuple):
+    """Whole rows of one file, in UTF-8."""
 
     path: str
     first_line: int
-    header: str
+    form: TextFormat | None
     data: bytes
 
 
@@ -57,24 +58,22 @@ class Progress(NamedTuple):
     """What one reading has changed: new positions by path, with None for one that is gone."""
 
     positions: dict[str, Position | None]
-    block: Block | None = None
+    block: Lines | None = None
 
 
 class Follower:
-    """`header_of` takes a file's first lines and the header so far, and gives that file's."""
-
     def __init__(
         self,
         pattern: str,
         positions: dict[str, Position],
-        header_of: Callable[[bytes, str], str],
+        cutter: Cutter,
         note: Callable[[str], None],
     ) -> None:
-        self._pattern, self._header_of, self._note = pattern, header_of, note
+        self._pattern, self._cutter, self._note = pattern, cutter, note
         self._positions = positions  # The caller applies each `Progress` to these.
         self._matches: list[str] = []
         self._pipes: dict[str, int] = {}
-        self._last_header = next((p.header for p in reversed(positions.values()) if p.header), "")
+        self._last_form = next((p.form for p in reversed(positions.values()) if p.form), None)
         # By path: the file's state when nothing more could be read; and since when it has shrunk.
         self._exhausted: dict[str, tuple[int, ...]] = {}
         self._shrunk: dict[str, tuple[float, int]] = {}
@@ -127,18 +126,23 @@ class Follower:
                 return  # It was renamed just now, and is found again at the next call.
             while True:
                 before = self._positions.get(path) or Position(path)
-                data = _lines_at(descriptor, before.offset)
-                whole = data[: data.rfind(b"\n") + 1] if len(data) < MAX_LINE_BYTES else data
+                for size in (
+                    BLOCK_BYTES * (1 + len(before.form.names) // 1000 if before.form else 1),
+                    MAX_LINE_BYTES,
+                ):
+                    data = os.pread(descriptor, size, before.offset)
+                    cut = self._cutter.cut(data, path, before.form, self._last_form)
+                    if cut.size or len(data) < size:
+                        break
                 # Checked after the reading, in case the file was replaced during it.
                 if not _has_read_part(descriptor, before):
                     return
-                if not whole:
+                if not cut.size:
                     break
-                yield self._advanced(
-                    _marked(before, descriptor, whole, facts.st_ino), before, whole
-                )
+                after = _marked(before, descriptor, data[: cut.size], facts.st_ino)
+                yield self._advanced(after, before, cut)
         self._exhausted[path] = _state(facts)
-        self._set_unfinished(path, bool(data.strip()))
+        self._set_unfinished(path, bool(data.strip() and (before.form or data[-1:] != b"\n")))
 
     def _read_pipe(self, path: str, inode: int) -> Iterator[Progress]:
         if path in self._pipes and os.fstat(self._pipes[path]).st_ino != inode:
@@ -149,10 +153,10 @@ class Follower:
             while data := os.read(self._pipes[path], BLOCK_BYTES):
                 before = self._positions.get(path) or Position(path)
                 data = before.pending.encode("latin-1") + data
-                end = data.rfind(b"\n") + 1 if len(data) < MAX_LINE_BYTES else len(data)
-                after = before._replace(pending=data[end:].decode("latin-1"))
+                cut = self._cutter.cut(data, path, before.form, self._last_form)
+                after = before._replace(pending=data[cut.size :].decode("latin-1"))
                 self._set_unfinished(path, bool(after.pending))
-                yield self._advanced(after, before, data[:end])
+                yield self._advanced(after, before, cut)
 
     def _set_unfinished(self, path: str, is_unfinished: bool) -> None:
         if is_unfinished:
@@ -160,11 +164,10 @@ class Follower:
         else:
             self.unfinished.discard(path)
 
-    def _advanced(self, after: Position, before: Position, data: bytes) -> Progress:
-        header = before.header or self._header_of(data, self._last_header)
-        self._last_header = header or self._last_header
-        after = after._replace(header=header, lines=before.lines + data.count(b"\n"))
-        block = Block(after.path, before.lines + 1, header, data) if data else None
+    def _advanced(self, after: Position, before: Position, cut: Cut) -> Progress:
+        self._last_form = cut.form or self._last_form
+        after = after._replace(form=cut.form, lines=before.lines + cut.text.count(b"\n"))
+        block = Lines(after.path, before.lines + 1, cut.form, cut.text) if cut.size else None
         return Progress({after.path: after}, block)
 
     def _inodes(self) -> set[int]:
@@ -235,21 +238,13 @@ def _state(facts: os.stat_result) -> tuple[int, ...]:
     return facts.st_ino, facts.st_size, facts.st_mtime_ns
 
 
-def _lines_at(descriptor: int, offset: int) -> bytes:
-    data = os.pread(descriptor, BLOCK_BYTES, offset)
-    if len(data) == BLOCK_BYTES and b"\n" not in data:
-        data = os.pread(descriptor, MAX_LINE_BYTES, offset)
-        return data[: data.find(b"\n") + 1] or data
-    return data
-
-
 def _marked(before: Position, descriptor: int, data: bytes, inode: int) -> Position:
     """After reading `data`."""
     offset, tail = before.offset + len(data), data[-TAIL_BYTES:]
     after = before._replace(
         inode=inode, offset=offset, tail_bytes=len(tail), tail_sum=zlib.crc32(tail)
     )
-    wanted = min(offset, HEAD_BYTES + (len(before.header) or data.find(b"\n")))
+    wanted = min(offset, HEAD_BYTES + data.find(b"\n"))
     if before.head_bytes >= wanted:
         return after
     return after._replace(head_bytes=wanted, head_sum=zlib.crc32(os.pread(descriptor, wanted, 0)))
@@ -257,7 +252,7 @@ def _marked(before: Position, descriptor: int, data: bytes, inode: int) -> Posit
 
 def _up_to(known: Position, descriptor: int, size: int) -> Position:
     """At the end of the last whole line within that size."""
-    position = Position(known.path, header=known.header)
+    position = Position(known.path, form=known.form)
     while data := os.pread(descriptor, min(BLOCK_BYTES, size - position.offset), position.offset):
         if not (data := data[: data.rfind(b"\n") + 1]):
             break

@@ -11,12 +11,14 @@ from typing import TypeVar
 
 from monode_mpi.core.archive import csv_text
 from monode_mpi.core.errors import InputError, StorageError
+from monode_mpi.data.files.blocks import Refusals
 from monode_mpi.data.files.table import Table
 from monode_mpi.streaming.batches import Batch
-from monode_mpi.streaming.following import Block, Follower
+from monode_mpi.streaming.following import Follower, Lines
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.learner import Learner
-from monode_mpi.streaming.parsing import LineParser, Refusals
+from monode_mpi.streaming.pace import FEW_ROWS
+from monode_mpi.streaming.parsing import LineParser
 from monode_mpi.streaming.site_record import SiteRecord
 
 # No more is read while so much waits.
@@ -30,7 +32,7 @@ T = TypeVar("T")
 
 @dataclass
 class _Entry:
-    block: Block
+    block: Lines
     # None until the learner knows its columns.
     refused: Refusals | None = None
     batch: Batch | None = None
@@ -38,9 +40,18 @@ class _Entry:
     @property
     def rows(self) -> int:
         if self.refused is None:
-            has_header = self.block.first_line == 1 and not self.block.header.startswith("{")
-            return self.block.data.count(b"\n") - has_header
+            above = self.block.form.first_row - self.block.first_line if self.block.form else 0
+            return max(0, self.block.data.count(b"\n") - max(0, above))
         return self.batch.size if self.batch else 0
+
+
+def _rows_like(first: Lines, other: Lines) -> bytes:
+    """The other's lines below its header, if they have the columns of the first."""
+    assert first.form and other.form
+    if other is first or not (first.form.separator or other.form.separator):
+        return other.data
+    above = max(0, other.form.first_row - other.first_line)
+    return other.data.split(b"\n", above)[-1] if other.form[:2] == first.form[:2] else b""
 
 
 class Inbox:
@@ -88,20 +99,20 @@ class Inbox:
             os.truncate(self._refused_file, size)
         self.fault = self.fault if self._entries else None
         self.follower = Follower(
-            record.file, self._journal.positions, self._parser.header_of, record.note
+            record.file, self._journal.positions, self._parser.cutter, record.note
         )
 
     def fill(self, reads_on: bool) -> bool:
         """Whether anything happened to the input."""
         size, has_news = sum(len(entry.block.data) for entry in self._entries), False
-        reads_on = reads_on and size < MOST_WAITING_BYTES
+        reads_on = reads_on and not self._is_full(size)
         for progress in self.follower.progress() if reads_on else ():
             self._journal.append(progress)
             has_news = True
             if progress.block:
                 self._entries.append(_Entry(progress.block))
                 size += len(progress.block.data)
-            if size >= MOST_WAITING_BYTES:
+            if self._is_full(size):
                 break
         for entry in self._entries:
             self._parsed(entry)
@@ -110,11 +121,11 @@ class Inbox:
 
     def first_rows(self, convert: Callable[[Table], T]) -> T | None:
         """Of the waiting lines that are written as the first are, for settling the columns."""
-        blocks = [entry.block for entry in self._entries if entry.block.header]
+        blocks = [entry.block for entry in self._entries if entry.block.form]
         if not blocks:
             return None
-        first, is_json = blocks[0], blocks[0].header.startswith("{")
-        alike = b"".join(own.data for own in blocks if is_json or own.header == first.header)
+        first = blocks[0]
+        alike = b"".join(_rows_like(first, own) for own in blocks)
         lines = alike.split(b"\n", FIRST_LINES)[:-1]
         block = first._replace(data=b"\n".join([*lines, b""]))
         return self._parser.converted(block, convert, self.record.notes)[0]
@@ -147,6 +158,9 @@ class Inbox:
         if self._kept:
             self._journal.forget_before(self._kept[0][0])
 
+    def _is_full(self, size: int) -> bool:
+        return size >= MOST_WAITING_BYTES and self.waiting >= FEW_ROWS
+
     def _parsed(self, entry: _Entry) -> _Entry:
         if entry.refused is not None or not self._learner.is_settled:
             return entry
@@ -155,7 +169,7 @@ class Inbox:
             entry.batch, entry.refused = self._parser.converted(block, self._learner.batch, notes)
         except InputError as error:
             self.fault, cause = error, str(error).removeprefix(f"{block.path}: ")
-            lines = enumerate(self._parser.line_texts(block), block.first_line)
+            lines = enumerate(block.data.split(b"\n"), block.first_line)
             entry.refused = {number: cause for number, text in lines if text.strip()}
         for note in notes:
             self.record.note(note)
@@ -180,10 +194,10 @@ class Inbox:
             while self._kept_rows - self._kept[0][1] >= most:
                 self._kept_rows -= self._kept.popleft()[1]
 
-    def _set_aside(self, block: Block, refused: Refusals) -> None:
+    def _set_aside(self, block: Lines, refused: Refusals) -> None:
         if not refused:
             return
-        texts = self._parser.line_texts(block)
+        texts = block.data.decode().split("\n")
         rows = (
             (block.path, line, refused[line], texts[line - block.first_line][:LONGEST_TEXT].strip())
             for line in sorted(refused)
@@ -198,7 +212,7 @@ class Inbox:
             raise StorageError(f"cannot write {self._refused_file}: {error.strerror}") from None
         self.record.rows_refused += len(refused)
 
-    def _watch_for_flood(self, block: Block, refused: Refusals, rows: int) -> None:
+    def _watch_for_flood(self, block: Lines, refused: Refusals, rows: int) -> None:
         kept = math.exp(-(rows + len(refused)) / RECENT_LINES)
         self._recent_lines = kept * self._recent_lines + rows + len(refused)
         self._recent_refusals = kept * self._recent_refusals + len(refused)

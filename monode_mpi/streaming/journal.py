@@ -9,36 +9,39 @@ import json
 import os
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from monode_mpi.core.errors import InputError, StorageError
-from monode_mpi.streaming.following import Block, Position, Progress
+from monode_mpi.data.files.text_format import TextFormat
+from monode_mpi.streaming.following import Lines, Position, Progress
 
 PREFIX = struct.Struct("<III")
 # A segment is named by the number of its first block, and begins with all positions.
 SEGMENT_BYTES = 2**24
+# Brings a record's JSON and its lines up to date.
+Migration = Callable[[Any, bytes], tuple[Any, bytes]]
 
 
 class Journal:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, migrated: Migration) -> None:
+        self._folder, self._migrated = folder, migrated
         self._file: BinaryIO | None = None
         self.positions: dict[str, Position] = {}
         # The number of the next block.
         self.count = 0
 
-    def replay(self) -> Iterator[tuple[int, Block]]:
+    def replay(self) -> Iterator[tuple[int, Lines]]:
         """All blocks, with their numbers. It must be done before the first `append`."""
         segments = self._segments()
         for segment in segments:
             self.count, end = int(segment.stem), 0
             with self._writing():
                 content = segment.read_bytes()
-            while record := _record_at(content, end):
+            while record := _record_at(content, end, self._migrated):
                 progress, end = record
                 self._apply(progress.positions)
                 if progress.block:
@@ -117,7 +120,7 @@ def _is_whole_at(content: bytes, start: int) -> bool:
     return bool(text_bytes and start + PREFIX.size + text_bytes + data_bytes < len(content))
 
 
-def _record_at(content: bytes, start: int) -> tuple[Progress, int] | None:
+def _record_at(content: bytes, start: int, migrated: Migration) -> tuple[Progress, int] | None:
     """With where it ends."""
     if start + PREFIX.size > len(content):
         return None
@@ -126,10 +129,15 @@ def _record_at(content: bytes, start: int) -> tuple[Progress, int] | None:
     text, data = content[start + PREFIX.size : middle], content[middle : middle + data_bytes]
     if not text or zlib.crc32(data, zlib.crc32(text)) != checksum:
         return None
-    stored, first_line = json.loads(text)
-    positions = {path: Position(*fields) if fields else None for path, fields in stored.items()}
+    (stored, first_line), data = migrated(json.loads(text), data)
+    positions = {path: _position(fields) if fields else None for path, fields in stored.items()}
     block = None
     if first_line:
         (position,) = filter(None, positions.values())
-        block = Block(position.path, first_line, position.header, data)
+        block = Lines(position.path, first_line, position.form, data)
     return Progress(positions, block), middle + data_bytes
+
+
+def _position(fields: list[Any]) -> Position:
+    position = Position(*fields)
+    return position._replace(form=position.form and TextFormat.from_json(position.form))

@@ -1,13 +1,13 @@
 """What the service needs of a learner. All sites keep the same answer, each with its own rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from monode_mpi.core.vectors import Array, Vector
-from monode_mpi.data.files.table import Table
+from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.shapes.weights import read_weights, weight_place
 from monode_mpi.settings.declarations import Settings
 from monode_mpi.streaming.batches import Batch, Window
@@ -40,8 +40,8 @@ class Learner(ABC):
 
     @property
     @abstractmethod
-    def known_names(self) -> Collection[str]:
-        """Of columns, by which to tell a header."""
+    def expected(self) -> Expected:
+        """By which to tell a header."""
 
     @property
     def is_settled(self) -> bool:

@@ -9,7 +9,7 @@ The finish replaces w by the model of the pooled rows, and learning goes on from
 
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +21,9 @@ from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.files.table import Table
+from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.rows import DenseRows, Rows
-from monode_mpi.data.shapes.examples import LABEL_NAMES
+from monode_mpi.data.shapes.examples import expected_examples
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.losses.logistic import Softmax
@@ -63,8 +63,8 @@ class LiveModel(Learner):
     _label_origin = 0.0
 
     @property
-    def known_names(self) -> Collection[str]:
-        return [*LABEL_NAMES, *filter(None, [self.settings.label_column])]
+    def expected(self) -> Expected:
+        return expected_examples(self.settings.label_column)
 
     @property
     def is_settled(self) -> bool:

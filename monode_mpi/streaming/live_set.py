@@ -5,7 +5,7 @@ improve the served set on all ratings so far, by the sums that the finish uses t
 """
 
 import hashlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from monode_mpi.core.vectors import Mask, Vector
 from monode_mpi.core.words import one_line
 from monode_mpi.data.dataset import merge_items, packed_ids, unpacked_ids
 from monode_mpi.data.files.spellings import read_ids
-from monode_mpi.data.files.table import Table
+from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.shapes.rating_columns import expected_ratings, find_roles
 from monode_mpi.data.shapes.ratings import checked_ratings
@@ -65,8 +65,8 @@ class LiveSet(Learner):
         self._withdrawn: set[str] = set()
 
     @property
-    def known_names(self) -> Collection[str]:
-        return expected_ratings(named_columns(self.settings)).names
+    def expected(self) -> Expected:
+        return expected_ratings(named_columns(self.settings))
 
     @property
     def has_news(self) -> bool:

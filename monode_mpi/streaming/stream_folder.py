@@ -11,7 +11,7 @@ from monode_mpi.core.errors import InputError, differences, require
 from monode_mpi.results import ANSWER_FILES, JOURNAL, RESULT_FILES, STATUS, STREAM, UNFINISHED
 from monode_mpi.results.folder import LOCK, locked
 
-STREAM_FORMAT = 1
+STREAM_FORMAT = 2
 OF_OTHER_JOBS = (*RESULT_FILES, *ANSWER_FILES, UNFINISHED)
 
 

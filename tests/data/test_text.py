@@ -31,19 +31,19 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
     assert decoded == WESTERN and bool(notes) == (encoding == "latin-1")
 
 
-@pytest.mark.parametrize(
-    ("content", "encoding"), [("1,5 € \u2013 “Œuvre”\n", "cp1252"), (RUSSIAN, "cp1251")]
-)
-def test_a_guessed_code_page_is_reported(tmp_path, content, encoding):
-    decoded, (note,) = read(tmp_path, content.encode(encoding))
-    assert decoded == content and encoding in note and "--encoding" in note
+@pytest.mark.parametrize("above", ["", "1,tea\n" * 300_000, "Zürich,1\n"])
+def test_windows_1252_is_read_wherever_it_starts(tmp_path, above):
+    line = "1,5 € \u2013 \u201eGruß\u201c\n"
+    decoded, (note,) = read(tmp_path, above.encode() + line.encode("cp1252") * 3)
+    assert decoded == above + line * 3 and "Gruß" in note
 
 
-def test_a_named_code_page(tmp_path):
-    assert read(tmp_path, "Człowiek z żelaza".encode("cp1250"), encoding="cp1250") == (
-        "Człowiek z żelaza",
-        [],
-    )
+@pytest.mark.parametrize(("line", "page"), [("1,Łódź\n", "cp1250"), (RUSSIAN, "cp1251")])
+def test_another_code_page_gets_a_note_with_a_sample_until_it_is_named(tmp_path, line, page):
+    decoded, (note,) = read(tmp_path, line.encode(page))
+    assert decoded[2:6] in note and "--encoding" in note
+    assert read(tmp_path, line.encode(page), encoding=page) == (line, [])
+    assert read(tmp_path, line.encode(), encoding=page) == (line, [])
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,8 @@ def test_lines_do_not_depend_on_where_chunks_end(tmp_path_factory, lines, chunk_
     ("content", "phrase"),
     [
         (b"\x89PNG\0\0\1\2\3\4\5\6\7" * 9, "not a text file"),
-        ("Zürich\nGenève\n".encode() + b"Z\xfcrich\n", "line 3: the text is not valid utf-8"),
-        (b"\xef\xbb\xbfa\nb\n\xff\n", "line 3: the text is not valid"),
+        (b"a\nb\n\x81\n", "line 3: the line holds a byte that is not text"),
+        (b"a,b\nc,\0\n", "line 2: the line holds a byte that is not text"),
     ],
 )
 def test_what_is_not_text(tmp_path, content, phrase):

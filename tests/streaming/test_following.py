@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from monode_mpi import InputError
+from monode_mpi.data.files.table import Expected
 from monode_mpi.streaming import following
 from monode_mpi.streaming import journal as journals
+from monode_mpi.streaming.cutting import Cutter
 from monode_mpi.streaming.following import Follower
 from monode_mpi.streaming.journal import Journal
-from monode_mpi.streaming.parsing import LineParser
 
 from helpers import draws
 
@@ -37,10 +38,10 @@ class Site:
         if self.journal:
             self.journal.close()
             self.follower.close()
-        self.journal = Journal(self.folder)
+        self.journal = Journal(self.folder, lambda *record: record)
         self.blocks = [block for _, block in self.journal.replay()]
-        header_of = LineParser([], None, []).header_of
-        self.follower = Follower(self.pattern, self.journal.positions, header_of, self.notes.append)
+        cutter = Cutter(Expected(names=["user"]), None, self.notes.append)
+        self.follower = Follower(self.pattern, self.journal.positions, cutter, self.notes.append)
 
     def lines(self):
         for progress in self.follower.progress():

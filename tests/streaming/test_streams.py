@@ -174,14 +174,14 @@ def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
         "1,2,west,inf": "is not finite",
     }
     stream.append(0, "".join(f"{line}\n80,2,east,700\n" for line in causes))
-    path.write_bytes(path.read_bytes() + b"80,2,\xff,700\n80,2,we")
+    path.write_bytes(path.read_bytes() + b"80,2,\x81,700\n80,2,we")
     checkpoint = (stream.out / "stream.json").read_bytes()
     stream.run()
     (stream.out / "stream.json").write_bytes(checkpoint)  # As after a kill.
     status, refused = stream.run(), pd.read_csv(stream.out / "refused-0.csv")
     assert (status["sites"][0]["rows_read"], status["sites"][0]["rows_refused"]) == (106, 7)
     assert list(refused.line) == list(range(102, 116, 2))
-    assert all(map(str.__contains__, refused.cause, [*causes.values(), "not valid utf-8"]))
+    assert all(map(str.__contains__, refused.cause, [*causes.values(), "is not text"]))
     assert refused.text[0] == "'=1,2"
     assert not status["warnings"]
     assert any("1 so far: ward=east" in note for note in status["notes"])
@@ -192,7 +192,7 @@ def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
 
 JUNK = [
     *("", " ", "NA", "nan", "-1", "1e999", "1,5", "1.234,5", "1.2E+11", "9" * 400, "\\ud800"),
-    *("31/02/2024", "03/04/2024", "<5", "$3", "'", '"', "\0", "\r", "\x1f", "#", "user", "y"),
+    *("31/02/2024", "03/04/2024", "<5", "$3", "'", '"x', "\0", "\x1f", "#", "user", "y"),
 ]
 
 
@@ -212,8 +212,9 @@ def test_no_junk_stops_a_stream_or_costs_a_good_row(problem, suffix, tmp_path):
         else:
             lines = [json.dumps(own).replace("\\\\", "\\") for own in (junk, row)]
         stream.append(0, "\n".join([*lines, ""]))
+    stream.append(0, table)
     site = stream.run()["sites"][0]
-    assert site["rows_read"] + site["rows_refused"] == 7 * 60
+    assert site["rows_read"] + site["rows_refused"] == 8 * 60
     assert not any(pd.read_csv(stream.out / "refused-0.csv").line % 2 == (suffix == "csv"))
 
 

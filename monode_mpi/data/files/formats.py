@@ -8,11 +8,13 @@ from typing import Any
 
 from monode_mpi.core.errors import require
 from monode_mpi.data.files import locating, matrices
+from monode_mpi.data.files.blocks import block_table, json_object, json_value
 from monode_mpi.data.files.delimited import delimited_table
 from monode_mpi.data.files.libsvm import is_libsvm, read_libsvm
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.files.text import BLANKS, Origin, TextFile
+from monode_mpi.data.files.text_format import Block, TextFormat
 
 # Up to version 115, a file opens with its version, its byte order and a 1.
 STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
@@ -80,10 +82,30 @@ def _open_text(file: TextFile, name: str, expected: Expected) -> Any:
 
         return read_markup(file, kind)
     if re.match(r"""\[?\s*\{\s*(["']|$)|\[$""", opening):
-        return _frames().json_table(file, is_array=opening.startswith("["))
+        return _json_list(file) if opening.startswith("[") else _json_lines(file)
     if is_libsvm(file) and not expected.is_graph:
         return read_libsvm(file)
     return delimited_table(file.without_attributes() if expected.is_graph else file, expected)
+
+
+def _json_lines(file: TextFile) -> Table:
+    table, _, refused = block_table(
+        TextFormat("", []), Block(1, b"".join(file.utf8_blocks())), file
+    )
+    if refused:
+        raise file.error(*min(refused.items()))
+    return table
+
+
+def _json_list(file: TextFile) -> Any:
+    text = "".join(file.blocks()).strip(BLANKS)
+    try:
+        rows = dict(enumerate(map(json_object, json_value(text)), start=1))
+    except ValueError as error:
+        raise file.error(None, str(error)) from None
+    if not rows:
+        raise file.error(None, "the file holds no data")
+    return _frames().json_table(file, rows)
 
 
 def _markup_kind(name: str, opening: str) -> str | None:

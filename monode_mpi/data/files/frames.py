@@ -1,12 +1,11 @@
 """Tables whose cells already have types: DataFrames, Parquet, JSON, Excel and Stata."""
 
-import json
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,11 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Indices
 from monode_mpi.core.words import abridged
 from monode_mpi.data.files import locating
-from monode_mpi.data.files.header import Record, Start, find_start
+from monode_mpi.data.files.header import Start, find_start
+from monode_mpi.data.files.records import Record
 from monode_mpi.data.files.spellings import kinds_of
-from monode_mpi.data.files.table import SAMPLE_ROWS, Column, Expected, Table, as_text
-from monode_mpi.data.files.text import BLANKS, Origin, TextFile
+from monode_mpi.data.files.table import SAMPLE_ROWS, Column, Expected, Table, as_text, require_width
+from monode_mpi.data.files.text import Origin
 
 MANY_VALUES = 20
 FORMULA_WITHOUT_VALUE = (
@@ -35,6 +35,7 @@ def typed_table(
     has_types: bool = True,
 ) -> Table:
     """Without `has_types`, a string may well be a number, as in a file of text."""
+    require_width(file, len(start.names))
 
     def read(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         columns = [_column(file, start.names[p], lines[:most], series_at(p)[:most]) for p in places]
@@ -50,10 +51,16 @@ def typed_table(
 
 def _column(file: Origin, name: str, lines: Indices, series: Any) -> Column:
     kind = pd.api.types.infer_dtype(series)
-    if kind == "integer" and not series.hasnans and series.max() < 2**63:
+    if (
+        kind == "integer"
+        and not series.hasnans
+        and -(2**63) <= series.min() <= series.max() < 2**63
+    ):
         return Column(file, name, lines, series.to_numpy(np.int64))
     if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        return Column(file, name, lines, series.astype("Float64").to_numpy(float, na_value=np.nan))
+        with suppress(OverflowError):
+            numbers = series.astype("Float64").to_numpy(float, na_value=np.nan)
+            return Column(file, name, lines, numbers)
     if kind in ("datetime", "datetime64", "date", "timedelta", "timedelta64"):
         if kind.startswith("date"):
             series = pd.to_datetime(series, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
@@ -145,29 +152,21 @@ def stata_table(source: locating.Source, file: Origin) -> Table:
     return frame_table(frame, file)
 
 
-def json_table(file: TextFile, is_array: bool) -> Table:
-    """From a list of objects, or one on each line. An object may lack keys."""
-    rows: dict[int, Any] = {}
-    for line, text in [(0, "".join(file.blocks()))] if is_array else file.content_lines():
-        try:
-            parsed = json.loads(text.strip(BLANKS))
-        except (ValueError, RecursionError) as error:
-            raise file.error(line, f"not valid JSON ({error})") from None
-        rows |= enumerate(parsed, start=1) if is_array else {line: parsed}
-    for line, row in rows.items():
-        if not isinstance(row, dict):
-            raise file.error(line, "expected a JSON object with a key for each column")
-    sample = list(islice(rows.values(), 1000))
-    names = list({key: None for row in sample for key in row})
-    if not names:
+def json_table(
+    file: Origin, rows: Mapping[int, dict[str, Any]], known: Sequence[str] = ()
+) -> Table:
+    """From objects by their lines. An object may lack keys, even all may lack `known` ones."""
+    names = list(dict.fromkeys(chain(known, *rows.values())))
+    if rows and not names:
         raise file.error(None, "the file holds no data")
 
     def series_at(place: int) -> Any:
         return pd.Series([row.get(names[place]) for row in rows.values()], dtype=object)
 
     # Some programs put every value in quotes.
-    has_types = any(isinstance(cell, int | float) for row in sample for cell in row.values())
-    return typed_table(file, Start(names, True, 0), series_at, np.array(list(rows)), has_types)
+    has_types = any(isinstance(cell, int | float) for row in rows.values() for cell in row.values())
+    lines = np.array(list(rows), dtype=np.intp)
+    return typed_table(file, Start(names, True, 0), series_at, lines, has_types)
 
 
 def workbook_table(source: locating.Source, file: Origin, expected: Expected) -> Table:

@@ -7,24 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.data.files.records import Record
 from monode_mpi.data.files.spellings import kind_of, number_of
 from monode_mpi.data.files.table import Expected, is_id_name, name_key
 from monode_mpi.data.files.text import Origin
 
 Cells = tuple[str, ...]
 COUNT_NOTE = "is taken for a count and left out"
-
-
-class Record(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def width(self) -> int:
-        """Not counting empty cells at the end."""
-        return max((place + 1 for place, cell in enumerate(self.cells) if cell), default=0)
-
-    def numbers(self) -> list[float]:
-        return [number_of(cell) for cell in self.cells if kind_of(cell) == "number"]
 
 
 class Start(NamedTuple):

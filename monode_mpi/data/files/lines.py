@@ -1,17 +1,16 @@
 """A table whose lines each list any number of cells, as baskets do."""
 
-import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
-from monode_mpi.data.files.dialect import SPACES
-from monode_mpi.data.files.header import Record
+from monode_mpi.data.files.records import PLAIN_COMMENT, SPACES, STRAY_QUOTE, Record, records
 from monode_mpi.data.files.table import Table
 from monode_mpi.data.files.text import BLANKS, TextFile, is_content
+from monode_mpi.data.files.text_format import record_blocks
 
 SEPARATORS = ("\t", ";", ",", "|")
-SAMPLE_LINES, MOST_LINES_IN_CELL = 300, 5
+SAMPLE_LINES = 300
 # As Python, JSON and R's arules write a list.
 BRACKETED = re.compile(r"\[?[\[{](.*?)[\]}][,\]]?")
 
@@ -20,7 +19,8 @@ def separator_of(table: Table) -> str | None:
     """The one that most lines have, if any has one."""
     if not isinstance(table.file, TextFile):
         return None
-    lines = [re.sub(r'"[^"]*"', "", line) for _, line in islice(_lines(table.file), SAMPLE_LINES)]
+    first = islice(table.file.content_lines(), SAMPLE_LINES)
+    lines = [re.sub(r'"[^"]*"', "", line.strip(" ")) for _, line in first]
     counts = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
     best = max(counts, key=counts.__getitem__)
     if counts[best]:
@@ -32,7 +32,7 @@ def records_of(table: Table, separator: str, most: int | None = None) -> Iterato
     """Every line that has anything on it, the header too."""
     file = table.file
     if isinstance(file, TextFile) and table.delimiter:
-        yield from islice(_split_lines(file, separator), most)
+        yield from islice(_without_opening_comments(_listed(file, separator)), most)
         return
     if table.has_header:
         yield Record(table.line, table.names)
@@ -42,45 +42,30 @@ def records_of(table: Table, separator: str, most: int | None = None) -> Iterato
 
 
 def split(text: str, separator: str) -> list[str]:
-    quote = '"'
+    """A list, with or without brackets, and in either kind of quotes."""
     if listed := BRACKETED.fullmatch(text):
         text = listed[1]
-    if text.startswith("'") and text.endswith("'"):
-        quote = "'"
-    if quote in text:
-        reader = csv.reader(
-            [text], delimiter=separator, quotechar=quote, skipinitialspace=True, strict=quote == '"'
-        )
-        cells = next(reader)
-    else:
-        cells = text.split(None if separator == SPACES else separator)
-    return [cell.strip(BLANKS) for cell in cells]
+    if text.startswith("'") or text.endswith("'"):
+        text = re.sub(rf"(^|{re.escape(separator)}) *'([^'\"]*)'", r'\1"\2"', text)
+    return next(records(f"{text}\n", separator)).cells
 
 
-def _split_lines(file: TextFile, separator: str) -> Iterator[Record]:
-    """A quoted cell may go on in the next lines."""
-    lines = _lines(file)
-    for number, text in lines:
-        for _, more in islice(lines, MOST_LINES_IN_CELL) if _is_open(text, separator) else ():
-            text += f" {more}"
-            if not _is_open(text, separator):
-                break
-        try:
-            yield Record(number, split(text, separator))
-        except csv.Error:
-            raise file.error(number, "a quote is misplaced or never closed") from None
+def _listed(file: TextFile, separator: str) -> Iterator[Record]:
+    for block in record_blocks(map(str.encode, file.blocks()), separator):
+        for record in records(block.data.decode(), separator, block.first_line):
+            text = record.text.strip(BLANKS)
+            if text.startswith(("[", "{", "'")):
+                record = record._replace(cells=split(text, separator))
+            if text and not PLAIN_COMMENT.match(text):
+                if not record.cells and is_content(text):
+                    raise file.error(record.line, STRAY_QUOTE)
+                yield record
 
 
-def _is_open(text: str, separator: str) -> bool:
-    return text.count('"') % 2 == 1 and (text.startswith('"') or f'{separator}"' in text)
-
-
-def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
-    """An item's name may start with #, so only the comments at the top are told by that alone."""
-    has_begun = False
-    for number, line in file.lines():
-        text = line.strip(BLANKS.replace("\t", ""))
-        is_comment = re.match(r"[#%]+(\s|$)", text) if has_begun else not is_content(text)
-        if text.strip(BLANKS) and not is_comment:
-            has_begun = True
-            yield number, text
+def _without_opening_comments(lines: Iterator[Record]) -> Iterator[Record]:
+    """An item's name may start with #. So such a line is a basket if its items come again."""
+    sample = list(islice(lines, SAMPLE_LINES))
+    first = next((at for at, record in enumerate(sample) if is_content(record.text)), 0)
+    below = set(chain(*(record.cells for record in sample[first:])))
+    kept = (r for r in sample[:first] if 2 * sum(c in below for c in r.cells) >= len(r.cells) > 0)
+    return chain(kept, sample[first:], lines)

@@ -14,7 +14,9 @@ PARSE_ERRORS = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError
 
 def read_markup(file: TextFile, kind: str) -> "nx.Graph[Any]":
     try:
-        graph = {"GraphML": _graphml, "GML": _gml, "JSON": _node_link}[kind]("".join(file.blocks()))
+        graph = {"GraphML": _graphml, "GML": _gml, "JSON": _node_link}[kind](
+            "".join(file.blocks()).rstrip()
+        )
     except PARSE_ERRORS as error:
         raise file.error(None, f"not valid {kind}: {error}") from None
     simple: nx.Graph[Any] = nx.DiGraph(graph) if graph.is_directed() else nx.Graph(graph)

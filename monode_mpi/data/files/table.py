@@ -14,6 +14,8 @@ from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.files.text import Origin
 
 SAMPLE_ROWS = 50
+# MovieLens 32M has 87,585 movies, and an array of genes about 55,000 probes.
+MAX_COLUMNS = 100_000
 
 
 class Expected(NamedTuple):
@@ -113,10 +115,7 @@ class Table:
     ) -> list[Column]:
         """Without the rows in which all these columns are empty."""
         columns = self.reader(places, texts, most)
-        is_blank = columns[0].is_empty()
-        for column in columns[1:]:
-            if is_blank.any():
-                is_blank &= column.is_empty()
+        is_blank = blank_rows(columns)
         return [column.take(~is_blank) for column in columns] if is_blank.any() else columns
 
     @cached_property
@@ -172,6 +171,20 @@ class Table:
         for place, name in enumerate(self.names):
             places.setdefault(name_key(name), []).append(place)
         return places
+
+
+def require_width(file: Origin, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        remedy = "save it as a matrix, in .npy or LIBSVM's format"
+        raise file.error(None, f"it has more columns than the limit of {MAX_COLUMNS:,}; {remedy}")
+
+
+def blank_rows(columns: Iterable[Column]) -> Mask:
+    columns = iter(columns)
+    is_blank = next(columns).is_empty()
+    while is_blank.any() and (column := next(columns, None)):
+        is_blank &= column.is_empty()
+    return is_blank
 
 
 def as_text(value: object) -> str:

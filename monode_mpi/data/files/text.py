@@ -1,17 +1,24 @@
-"""The one way in which every reader opens and decodes text."""
+"""A file of text, in pieces that end at line ends."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
 
 import numpy as np
 
 from monode_mpi.core.errors import InputError
+from monode_mpi.data.files.decoding import (
+    NOT_TEXT,
+    NOT_TEXT_CAUSE,
+    as_utf8,
+    code_page_note,
+    wide_encoding,
+    with_newlines,
+)
 from monode_mpi.data.files.locating import Source, chunks
 
 MAX_LINE_BYTES = 2**24
+TOO_LONG = f"longer than the limit of {MAX_LINE_BYTES // 2**20} MiB"
 IGNORED_WEIGHTS = (
     "edge attributes are ignored; for --graph, weights come from a matrix W, and for influence, "
     "--probability-column names a column of chances"
@@ -19,14 +26,6 @@ IGNORED_WEIGHTS = (
 COMMENT_MARKS = ("#", "%")
 # Beside white space: the byte-order marks and end-of-file marks that joined files carry inside.
 BLANKS = " \t\n\f\v\xa0\u200b\u202f\ufeff\x1a"
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-NON_LATIN_CODE_PAGES = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 874, 932, 936, 949, 950)]
 
 
 class Origin:
@@ -35,6 +34,7 @@ class Origin:
     def __init__(self, source: object, notes: list[str]) -> None:
         self.source = source
         self.notes = notes
+        self._has_noted_code_page = False
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
@@ -46,54 +46,52 @@ class Origin:
         if (note := f"{self.source}: {remark}") not in self.notes:
             self.notes.append(note)
 
+    def note_code_page(self, line: str) -> None:
+        if not self._has_noted_code_page:
+            self._has_noted_code_page = True
+            self.note(code_page_note(line))
+
 
 class TextFile(Origin):
-    """A first pass checks the limits and finds the encoding, while holding none of the file.
+    """A first pass checks the limits, while holding none of the file.
 
-    `encoding` is used only if the file has no byte-order mark and is not UTF-8.
+    `encoding` is the code page of text that is not Unicode.
     """
 
     source: Source
 
     def __init__(self, source: Source, notes: list[str], encoding: str | None = None) -> None:
         super().__init__(source, notes)
+        self._code_page, self._cuts_attributes = encoding, False
+        self._wide = wide_encoding(next(chunks(source), b""))
         # At least the number of lines.
-        self.line_count = 1
-        self._encoding = self._survey(encoding)
-        self._cuts_attributes = False
+        self.line_count = self._count_lines()
 
     def without_attributes(self) -> "TextFile":
         """Cuts comments and networkx's trailing {...}, but for the number in {'weight': 1}."""
         self._cuts_attributes = True
         return self
 
-    def blocks(self) -> Iterator[str]:
-        """The text in pieces that end at line ends, all of which have become newlines."""
-        for block in self._decoded():
+    def utf8_blocks(self) -> Iterator[bytes]:
+        """The text in pieces that end with a line end, all of which have become newlines."""
+        for index, lines in enumerate(self._whole_lines()):
+            block = as_utf8(with_newlines(lines), self._code_page, self.note_code_page)
             if self._cuts_attributes:
-                block = re.sub(r"""(?m)"?\{'\w+': ([\d.e+-]+)\}"?[ \t]*$""", r"\1", block)
-                if "{'" in block:
+                block = re.sub(rb"""(?m)"?\{'\w+': ([\d.e+-]+)\}"?[ \t]*$""", rb"\1", block)
+                if b"{'" in block:
                     self.note(IGNORED_WEIGHTS)
-                block = re.sub(r'(?m)"?\{.*\}"?[ \t]*$', "", block)
-                block = re.sub(r"(?m)^( *[^\s,;]+[ \t,;]+[^\s,;].*?)[ \t]#.*$", r"\1", block)
-            yield block
+                block = re.sub(rb'(?m)"?\{.*\}"?[ \t]*$', b"", block)
+                block = re.sub(rb"(?m)^( *[^\s,;]+[ \t,;]+[^\s,;].*?)[ \t]#.*$", rb"\1", block)
+            yield block if index else block.removeprefix(codecs.BOM_UTF8)
 
-    def _decoded(self) -> Iterator[str]:
-        decoder = codecs.getincrementaldecoder(self._encoding)()
-        newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-        unfinished, done = "", 0  # In chunks.
-        try:
-            for chunk in chunks(self.source):
-                block, newline, unfinished = (unfinished + newlines.decode(chunk)).rpartition("\n")
-                done += 1
-                if newline:
-                    yield block + newline
-            if rest := unfinished + newlines.decode(b"", final=True):
-                yield rest
-        except UnicodeDecodeError as error:
-            before = chain(islice(chunks(self.source), done), [error.object[: error.start]])
-            line = 1 + sum(chunk.count(b"\n") for chunk in before)
-            raise self.error(line, f"the text is not valid {self._encoding}") from None
+    def blocks(self) -> Iterator[str]:
+        line = 1
+        for block in self.utf8_blocks():
+            if NOT_TEXT in block:
+                line += block.count(b"\n", 0, block.index(NOT_TEXT))
+                raise self.error(line, NOT_TEXT_CAUSE)
+            yield block.decode()
+            line += count_of(ord("\n"), block)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Every line with its number."""
@@ -104,42 +102,41 @@ class TextFile(Origin):
         """The lines that are neither blank nor comments."""
         return ((number, line) for number, line in self.lines() if is_content(line))
 
-    def _survey(self, given: str | None) -> str:
-        marked, foreign, has_nul, line_bytes = None, b"", False, 0
-        utf8 = codecs.getincrementaldecoder("utf-8")()
-        for index, chunk in enumerate(chunks(self.source)):
-            if index == 0:
-                marked = _marked_encoding(chunk)
+    def _chunks(self) -> Iterator[bytes]:
+        if not self._wide:
+            return chunks(self.source)
+        return map(str.encode, codecs.iterdecode(chunks(self.source), self._wide, "replace"))
+
+    def _whole_lines(self) -> Iterator[bytes]:
+        unfinished = b""
+        for chunk in self._chunks():
+            if end := end_of_lines(chunk):
+                yield unfinished + memoryview(chunk)[:end]
+                unfinished = b""
+            unfinished += chunk[end:]
+        if unfinished:
+            yield unfinished + b"\n"
+
+    def _count_lines(self) -> int:
+        count, line_bytes = 1, 0
+        for index, chunk in enumerate(self._chunks()):
+            if not index and chunk.count(NOT_TEXT, 0, 4096) > 8:
+                raise self.error(None, "this is not a text file")
             # A chunk is shorter than the limit, so only a line that spans chunks can pass it.
             ends = [end for end in (chunk.find(b"\n"), chunk.find(b"\r")) if end >= 0]
             line_bytes += min(ends, default=len(chunk))
             if line_bytes > MAX_LINE_BYTES:
-                limit = f"the limit of {MAX_LINE_BYTES // 2**20} MiB"
-                raise self.error(None, f"a line is longer than {limit}")
+                raise self.error(None, f"a line is {TOO_LONG}")
             if ends:
                 line_bytes = len(chunk) - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) - 1
-            has_nul |= b"\0" in chunk
-            self.line_count += sum(count_of(end, chunk) for end in b"\n\r" if end in chunk)
-            if not (marked or foreign or (chunk.isascii() and not utf8.getstate()[0])):
-                try:
-                    utf8.decode(chunk)
-                except UnicodeDecodeError:
-                    foreign = chunk
-        if marked:
-            return marked
-        if has_nul:
-            raise self.error(None, "this is not a text file")
-        foreign = foreign or utf8.getstate()[0]
-        if not foreign:
-            return "utf-8"
-        if given:
-            return given
-        as_utf8 = foreign.decode(errors="replace")
-        if 2 * as_utf8.count("\ufffd") < len(re.findall("[^\0-\x7f]", as_utf8)):
-            return "utf-8"  # Mostly UTF-8, so damaged: reading it will name the line.
-        guess = _guess_code_page(foreign)
-        self.note(f"not UTF-8, so read as {guess}; if names look wrong, set --encoding")
-        return guess
+            count += sum(count_of(end, chunk) for end in b"\n\r" if end in chunk)
+        return count
+
+
+def end_of_lines(data: bytes) -> int:
+    """After the last line end. A carriage return at the very end may be half of one."""
+    newline = data.rfind(b"\n")
+    return 1 + max(newline, data.rfind(b"\r", newline + 1, -1))
 
 
 def count_of(byte: int, data: bytes) -> int:
@@ -150,27 +147,3 @@ def count_of(byte: int, data: bytes) -> int:
 def is_content(line: str) -> bool:
     stripped = line.strip(BLANKS)
     return bool(stripped) and not stripped.startswith(COMMENT_MARKS)
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    # In UTF-16 without a mark, every other byte of the digits and separators is zero.
-    sample = start[:4096]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 5 and min(even, odd) < len(sample) / 50:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _guess_code_page(sample: bytes) -> str:
-    """Western European, unless whole words lie outside ASCII, as in other scripts they do."""
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) for run in runs if len(run) >= 3) > sum(map(len, runs)) / 2:
-        from charset_normalizer import from_bytes
-
-        words = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-        if best := from_bytes(words, cp_isolation=NON_LATIN_CODE_PAGES).best():
-            return best.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"

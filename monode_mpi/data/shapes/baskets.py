@@ -7,8 +7,8 @@ import numpy as np
 
 from monode_mpi.core.errors import require
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset, Named, Reading, id_order
-from monode_mpi.data.files.header import Record
 from monode_mpi.data.files.lines import SAMPLE_LINES, records_of, separator_of
+from monode_mpi.data.files.records import Record
 from monode_mpi.data.files.spellings import MISSING, number_of, plain_id
 from monode_mpi.data.files.table import Table, name_key
 from monode_mpi.data.rows import Rows

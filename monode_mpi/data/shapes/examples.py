@@ -12,7 +12,7 @@ from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import kinds_of
-from monode_mpi.data.files.table import Column, Table
+from monode_mpi.data.files.table import Column, Expected, Table
 from monode_mpi.data.files.text import Origin
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import read_weights, weight_place
@@ -53,6 +53,10 @@ class Examples(NamedTuple):
             features = [column.take(rows) for column in features]
         weights = self.weights and self.weights.take(rows)
         return self._replace(features=features, label=self.label.take(rows), weights=weights)
+
+
+def expected_examples(label_column: str | None) -> Expected:
+    return Expected(names=[label_column] if label_column else LABEL_NAMES)
 
 
 def read_examples(opened: Table | Grid, wanted: Wanted) -> Examples:
