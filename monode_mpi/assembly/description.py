@@ -15,6 +15,8 @@ from monode_mpi.settings.declarations import OPERATIONAL, RULES, Settings, plain
 from monode_mpi.settings.rules import Rule
 
 MOST_NOTES = 40
+# Since version 2, far values count as missing by default.
+READING_VERSION = 2
 NOT_MEASURED = "the reward is not monotone, and only monode, bandit and dmfw have a step for that"
 ASYNCHRONOUS = "an asynchronous run cannot be repeated bit for bit"
 
@@ -33,6 +35,7 @@ def description_of(
     """The keys that every run has, a private one too."""
     return {
         "config": plain(config),
+        "reading_version": READING_VERSION,
         "backend": team.transport.backend,
         "agents": team.size,
         "horizon": config["horizon"],

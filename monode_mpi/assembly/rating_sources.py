@@ -1,12 +1,16 @@
 """Ratings, and rows that are like them: how each kind is read or made up, and agreed on."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from monode_mpi.assembly.catalogue import compare_values, in_one_catalogue, named_columns, weighted
 from monode_mpi.assembly.site import Loaded, Site
-from monode_mpi.core.errors import blaming, require
+from monode_mpi.core.errors import InputError, blaming, require
 from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import (
     Dataset,
@@ -134,7 +138,7 @@ def _read_ratings(site: Site) -> Dataset:
         return site.each(lambda: synthetic_ratings(settings.seed, settings.dimension or MOVIES))
 
     from monode_mpi.assembly.basket_source import baskets_or_opened
-    from monode_mpi.data.shapes.rating_columns import expected_ratings
+    from monode_mpi.data.shapes.rating_columns import NAMING_FLAGS, expected_ratings
     from monode_mpi.data.shapes.ratings import read_ratings
     from monode_mpi.data.shapes.titles import read_titles
 
@@ -148,12 +152,33 @@ def _read_ratings(site: Site) -> Dataset:
         whole: Dataset = opened
         if not isinstance(opened, Dataset):
             _refuse_coordinates(site, opened)
-            whole = read_ratings(opened, named, settings.layout, settings.negative_ratings)
+            try:
+                whole = read_ratings(opened, named, settings.layout, settings.negative_ratings)
+            except InputError as error:
+                is_untold = str(error).endswith(NAMING_FLAGS) and "problem" not in settings.given()
+                require(not is_untold, f"{error}, or give a --problem")
+                raise
+            if not settings.keeps_far_values:
+                _refuse_far_code(whole.rows.values, site.source or "the data")
         if not site.source:
             return whole
         return replace(whole, titles=read_titles(site.source, site.notes, settings.encoding))
 
     return site.each(read)
+
+
+def _refuse_far_code(ratings: Vector, origin: object) -> None:
+    """Plays and quantities have long tails, so only a row of nines is taken for a code."""
+    from monode_mpi.data.sites.far_values import find_far
+
+    top = ratings.max(initial=0)
+    if re.fullmatch(r"99+", code := f"{top:.12g}"):
+        found = find_far(lambda: [code], lambda _: ratings, lambda own, decide: decide([own()]))
+        require(
+            not (found and found[code].holds(np.array([top]))[0]),
+            f"{origin}: the rating {code} is far from all others; give --missing={code} to leave "
+            "such ratings out, or --missing none to keep them",
+        )
 
 
 def _read_graph(site: Site) -> Any:

@@ -44,7 +44,8 @@ def road_distances(site: Site, own: Roads) -> Dataset:
                 owners[places_of(claims[rank], roads.places)] = rank
         if site.team:
             site.notes.append("all agents see all roads, but only their own places' weights")
-        return _Map(roads if site.settings.directed else roads.two_way(), owners, sites)
+        is_directed = site.settings.directed or roads.is_directed
+        return _Map(roads if is_directed else roads.two_way(), owners, sites)
 
     def measured() -> Dataset:
         points = np.flatnonzero(owners == site.rank)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 
 from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Matrix, Vector
-from monode_mpi.core.words import abridged, plural, who
+from monode_mpi.core.words import abridged, who
 from monode_mpi.data.dataset import Dataset, Reading
 from monode_mpi.data.sites.splits import hold_out
 from monode_mpi.mpi.team import Team
@@ -128,19 +128,6 @@ class Site:
                     f"{who(rank, files[rank])} may use other units: there, the column "
                     f"{abridged(phrases, 4)}"
                 )
-
-    def warn_of_codes(self, own: Mapping[str, float]) -> None:
-        """`own` has the likely code for "missing" of each column that has one. The root warns."""
-        columns: dict[float, dict[str, None]] = {}
-        for codes in self.team.gather(own) if self.team else [own]:
-            for name, code in codes.items():
-                columns.setdefault(code, {})[name] = None
-        for code, names in columns.items():
-            self.warnings.append(
-                f"the value {code:.12g} is common in the {plural(len(names), 'column')} "
-                f"{abridged(names)}, and far from all other values; it was learned as a number, so "
-                f"if it means missing, give --missing={code:.12g}"
-            )
 
     @property
     def own_file(self) -> str | None:

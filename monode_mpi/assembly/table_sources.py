@@ -1,6 +1,6 @@
 """The kinds of rows that come from a table of features."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,21 @@ from monode_mpi.data import synthetic
 from monode_mpi.data.dataset import Candidates, Dataset, Feature, Named, Reading
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.locating import locate
-from monode_mpi.data.files.missing_codes import likely_code, without_codes
-from monode_mpi.data.files.table import Expected
+from monode_mpi.data.files.missing_codes import without_codes
+from monode_mpi.data.files.table import Column, Expected
 from monode_mpi.data.rows import DenseRows
 from monode_mpi.data.shapes.examples import Examples, Wanted, expected_examples, read_examples
 from monode_mpi.data.sites.encoding import encode_examples, read_like
+from monode_mpi.data.sites.far_cells import (
+    KEEPING,
+    agreed_far,
+    code_notes,
+    refuse_far_label,
+    spike_note,
+    spikes_in,
+    without_far,
+)
+from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.data.sites.scales import SAMPLE, Scales
@@ -47,6 +57,7 @@ class _Encoded(NamedTuple):
     features: list[Feature]
     # Left out of the features.
     id_columns: list[str]
+    far: Mapping[str, Far] = {}
 
 
 def examples(site: Site) -> Loaded[Agreed]:
@@ -112,9 +123,8 @@ def unlabelled(site: Site) -> Loaded[Candidates]:
             expected = Expected(needed=preparation.columns)
             source = locate(Path(file).expanduser())
             opened = open_data(source, expected, site.notes, site.settings.encoding)
-            given = read_like(
-                without_codes(opened, agreed.missing), agreed.features, preparation.ids
-            )
+            opened = without_codes(opened, agreed.missing)
+            given = read_like(opened, agreed.features, preparation.ids, agreed.far)
             drawn = [preparation.apply(given.with_labels(np.arange(1.0, 1 + len(given.rows))))]
         prefixes = [f"{rank}:" for rank in range(len(drawn))] if len(drawn) > 1 else [""]
         names = [
@@ -142,7 +152,7 @@ def unlabelled(site: Site) -> Loaded[Candidates]:
 
 def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
     settings = site.settings
-    training, held_out, features, id_columns = _encoded(site, recipe)
+    training, held_out, features, id_columns, far = _encoded(site, recipe)
     standardizes = recipe.tidies and not recipe.keeps_scale
     if settings.scale:
         standardizes = settings.scale == "standard"
@@ -156,14 +166,11 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
         done = {"standardized the features": standardizes, "added an intercept": adds_intercept}
         if any(done.values()):
             site.notes.append(" and ".join(filter(done.get, done)))
-        return agreed._replace(id_columns=id_columns, missing=settings.missing_codes)
+        return agreed._replace(id_columns=id_columns, missing=settings.missing_codes, far=far)
 
     agreed = site.agree(lambda: Moments.of(training), decide)
     names, cells = _columns_of_numbers(training, features, recipe.label == "number")
     site.compare_scales(lambda: Scales.of(names, cells), may_shift=True)
-    if site.data is not None:
-        codes = zip(names, map(likely_code, cells.T), strict=True)
-        site.warn_of_codes({name: code for name, code in codes if code is not None})
     loaded = Loaded(training, held_out, "rows", "examples", agreed)
     loaded = _changed(loaded, agreed.preparation.apply)
     if site.conventions.transform and adds_intercept and standardizes:
@@ -205,13 +212,29 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     ]
     schema = decide_schema(read[0], site.rank, wanted, site.agree, site.notes)
     site.warnings += schema.warnings
+    label = read[0].label
     # Popping lets go of the columns before the rows are copied again.
     whole, features = site.each(
         lambda: encode_examples(read.pop(), schema, site.rank, not wanted.pools_categories)
     )
     whole = replace(whole, reading=_reading(whole, features, wanted))
-    training, held_out = site.with_mean_weights(site.hold_out(whole))
-    return _Encoded(training, held_out, features, schema.id_columns)
+    site.record_as_read(whole)
+    far = {}
+    if not settings.keeps_far_values:
+        far = agreed_far(whole, features, recipe.label == "number", site.agree)
+    if far:
+        site.each(lambda: _tell_of_far(site, whole, label, far))
+    training, held_out = site.with_mean_weights(site.hold_out(without_far(whole, far)))
+    return _Encoded(training, held_out, features, schema.id_columns, far)
+
+
+def _tell_of_far(site: Site, whole: Dataset, label: Column, far: Mapping[str, Far]) -> None:
+    refuse_far_label(label, whole.rows.labels, far)
+    site.notes += code_notes(far)
+    lines, file = label.lines, label.file
+    if spikes := spikes_in(whole, far):
+        cells = [f"{cell} on line {file.line_name(lines[row])}" for row, cell in spikes]
+        file.note(f"{spike_note(cells)}; {KEEPING}")
 
 
 def wanted_columns(

@@ -14,8 +14,20 @@ def link_of(model: Mapping[str, Any]) -> Link:
     return LOGIT if model["classes"] else IDENTITY
 
 
+def kept_far_values(earlier: Mapping[str, Any]) -> bool:
+    return "reading_version" not in earlier
+
+
+def with_far_values(missing: str | None) -> str:
+    """The --missing that says today what this one said up to 0.4."""
+    return f"{missing},none" if missing else "none"
+
+
 def migrated_description(earlier: dict[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
     """That of a run to resume, as it can be compared with the present one."""
+    if kept_far_values(earlier) and now["config"]["missing"]:
+        missing = with_far_values(earlier["config"].get("missing"))
+        earlier = earlier | {"config": earlier["config"] | {"missing": missing}}
     if release_of(earlier) > RELEASE_0_2:
         return earlier
     # It had no finish, and its checkpoints show that it gossiped.

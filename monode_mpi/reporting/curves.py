@@ -12,6 +12,7 @@ from monode_mpi.core.vectors import Indices, Matrix
 from monode_mpi.reporting import style
 from monode_mpi.results import run_facts
 from monode_mpi.results.record import Record
+from monode_mpi.results.run_facts import ratio_to_best
 from monode_mpi.results.set_sentences import has_worth
 
 MOST_POINTS = 300
@@ -41,7 +42,7 @@ def compared(record: Record) -> Comparison | None:
     summary = record.summary
     for key, label in run_facts.baselines(summary).items():
         earned, best = (record.steps[name].cumsum(axis=0) for name in ("objective", key))
-        ratio = np.divide(earned, best, out=np.full(best.shape, np.nan), where=best != 0)
+        ratio = ratio_to_best(earned, best)
         if summary["goal"] == "maximize":
             return Comparison(label, f"gap to {label}", best - earned, ratio)
         return Comparison(label, f"gap to {label}", earned - best, ratio)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from monode_mpi.compat.descriptions import migrated_description
-from monode_mpi.compat.releases import Release, release_of
 from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, StorageError, differences, require
 from monode_mpi.core.words import spelled
@@ -82,9 +81,9 @@ def is_in_use(folder: Path) -> bool:
     return False
 
 
-def release_that_began(folder: Path) -> Release | None:
+def run_that_began(folder: Path) -> dict[str, Any] | None:
     records = [folder / name for name in (UNFINISHED, SUMMARY) if (folder / name).is_file()]
-    return release_of(read_json(records[0], RESULT_FORMAT)) if records else None
+    return read_json(records[0], RESULT_FORMAT) if records else None
 
 
 def finish_folder(folder: Path, record: Record) -> None:

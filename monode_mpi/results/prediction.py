@@ -19,6 +19,7 @@ from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.missing_codes import without_codes
 from monode_mpi.data.files.table import Column, Expected, Table, as_text, is_id_name
 from monode_mpi.data.sites.encoding import read_like
+from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.preparation import Preparation
 
 
@@ -41,6 +42,7 @@ class StoredModel:
             self._weights = np.array(stored["weights"], dtype=np.float64).reshape(shape)
             self._features = _features(self._preparation, stored.get("styles", {}))
             self._missing: list[str] = stored.get("missing", [])
+            self._far = {name: Far(**own) for name, own in stored.get("far", {}).items()}
             self._id_columns: list[str] = stored.get("id_columns", [])
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"model.json is damaged ({error!r})") from None
@@ -49,7 +51,8 @@ class StoredModel:
         """One row for each of `rows`, in their order."""
         preparation, notes = self._preparation, list[str]()
         opened = self._open(rows, notes, encoding)
-        dataset = read_like(without_codes(opened, self._missing), self._features, preparation.ids)
+        blanked = without_codes(opened, self._missing)
+        dataset = read_like(blanked, self._features, preparation.ids, self._far)
         if missing := int(np.isnan(dataset.rows.values).sum()):
             notes.append(f"filled in {counted(missing, 'missing cell')} with the training mean")
         prepared = preparation.apply(dataset).rows

@@ -24,7 +24,8 @@ from monode_mpi.results import (
 )
 from monode_mpi.results.answer_text import item_title
 
-RESULT_FORMAT = MODEL_FORMAT = 1
+# Version 2 of a model added the far values.
+RESULT_FORMAT, MODEL_FORMAT = 1, 2
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,10 @@
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from monode_mpi.core.vectors import Matrix
+
 JOBS = ("recommend", "summarize", "coverage", "influence", "locate", "classify", "regress")
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
@@ -85,3 +89,9 @@ def baselines(summary: dict[str, Any]) -> dict[str, str]:
     labels = {"greedy": "offline greedy", "offline": offline, "popularity": "popularity baseline"}
     keyed = {f"{name}_objective": label for name, label in labels.items()}
     return {key: label for key, label in keyed.items() if summary.get(key) is not None}
+
+
+def ratio_to_best(earned: Matrix, best: Matrix) -> Matrix:
+    """NaN where the best value is all but 0, since a ratio would then only show rounding."""
+    is_clear = np.abs(best) > 1e-4 * np.abs(earned)
+    return np.asarray(np.divide(earned, best, out=np.full(is_clear.shape, np.nan), where=is_clear))

@@ -36,7 +36,10 @@ def worth_of_set(summary: dict[str, Any]) -> list[str]:
     if not has_worth(summary):
         return []
     answer, wording = summary["answer"], wording_of(summary)
-    sentences = [_sentence(answer, wording)]
+    limit = wording.limit
+    if _has_some_candidates(summary):
+        limit = limit.replace("no set", "no set of these candidates")
+    sentences = [_sentence(answer, wording, limit)]
     if wording is REWARD:
         sentences += _meaning(summary)
     greedy = _shown(answer[f"greedy_{wording.key}"], wording)
@@ -85,7 +88,15 @@ def _meaning(summary: dict[str, Any]) -> list[str]:
     return [f"A set's worth is {MEANINGS[problem]}."] if problem in MEANINGS else []
 
 
-def _sentence(answer: dict[str, Any], wording: Wording) -> str:
+def _has_some_candidates(summary: dict[str, Any]) -> bool:
+    """Other rows or places might then do better than the bound."""
+    config = summary["config"]
+    if config["problem"] == "summarize" and not config.get("candidates"):
+        return bool(summary["dimension"] < summary["data"]["rows"] or config.get("holdout"))
+    return config["problem"] in ("summarize", "locate") and bool(config.get("candidates"))
+
+
+def _sentence(answer: dict[str, Any], wording: Wording, limit: str) -> str:
     figure, bound, digits = answer[wording.key], answer[wording.bound_key], DIGITS
     if wording is not REWARD and "total" in answer:
         total = answer["total"]
@@ -97,7 +108,7 @@ def _sentence(answer: dict[str, Any], wording: Wording) -> str:
         sentence = _shown(figure, wording)
     if bound is not None:  # It is rounded outward, or it would be no bound.
         rounding = ROUND_FLOOR if wording.is_cost else ROUND_CEILING
-        sentence += f"; {wording.limit} {_shown(bound, wording, digits, rounding)}"
+        sentence += f"; {limit} {_shown(bound, wording, digits, rounding)}"
     return f"This set {wording.verb} {sentence}."
 
 

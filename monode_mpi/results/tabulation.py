@@ -14,7 +14,7 @@ from monode_mpi import __version__
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import one_line
 from monode_mpi.results.record import Record
-from monode_mpi.results.run_facts import is_finished
+from monode_mpi.results.run_facts import is_finished, ratio_to_best
 
 if TYPE_CHECKING:
     from monode_mpi.evaluation.measurements import Measurements
@@ -134,7 +134,7 @@ def _steps(measurements: Measurements, problem: Problem) -> dict[str, Matrix]:
         "local_objective": measurements.local_objective,
         "disagreement": measurements.disagreement,
         "regret": regret,
-        "ratio": np.divide(earned, attainable, out=np.full(shape, np.nan), where=attainable != 0),
+        "ratio": ratio_to_best(earned, attainable),
         **baselines,
     }
 

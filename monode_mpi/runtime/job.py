@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,7 +38,8 @@ def run_job(
         # A user's own code might wait for other ranks by itself, and then not hear of a failure.
         with team.deferring_failures() if is_built_in(settings) else nullcontext():
             team.on_each(lambda: require_room_for_answer(settings, team.rank))
-            parts = assemble(settings, team, _conventions(settings, team))  # Stage 2
+            settings, conventions = _as_it_began(settings, team)
+            parts = assemble(settings, team, conventions)  # Stage 2
             horizon, has_finish = parts.workload.horizon, bool(parts.workload.finish)
             progress = Progress(horizon, lambda: is_quiet or not team.is_root, has_finish)
             folder, is_finished = team.from_root(lambda: _claim(claims, settings, parts, progress))
@@ -64,13 +66,13 @@ def run_job(
     return folder
 
 
-def _conventions(settings: Settings, team: Team) -> Conventions:
+def _as_it_began(settings: Settings, team: Team) -> tuple[Settings, Conventions]:
     if not settings.resume:
-        return CURRENT
+        return settings, CURRENT
     from monode_mpi.compat.conventions import conventions_of
 
-    release = team.from_root(lambda: _release_that_began(settings))
-    return conventions_of(release) if release else CURRENT
+    release, missing = team.from_root(lambda: _beginning(settings))
+    return replace(settings, missing=missing), conventions_of(release) if release else CURRENT
 
 
 # Only the root comes below, and all other ranks start sooner without these imports.
@@ -85,10 +87,16 @@ def _claim(
     return claim(claims, settings, parts.description, parts.lasting, progress, parts.sites, ledger)
 
 
-def _release_that_began(settings: Settings) -> tuple[int, int] | None:
-    from monode_mpi.results.folder import release_that_began
+def _beginning(settings: Settings) -> tuple[tuple[int, int] | None, str | None]:
+    """The release that began the run, and the --missing that reads its rows."""
+    from monode_mpi.compat.descriptions import kept_far_values, with_far_values
+    from monode_mpi.compat.releases import release_of
+    from monode_mpi.results.folder import run_that_began
 
-    return release_that_began(Path(settings.out or "").expanduser())
+    earlier, missing = run_that_began(Path(settings.out or "").expanduser()), settings.missing
+    if earlier and kept_far_values(earlier) and settings.data is not None:
+        missing = with_far_values(missing)
+    return release_of(earlier) if earlier else None, missing
 
 
 def _record(parts: Parts, measurements: Measurements | None, warnings: list[str]) -> "Record":

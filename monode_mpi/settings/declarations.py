@@ -206,7 +206,8 @@ class Settings:
         placeholder="NAME", when="when a file is read",
     )  # fmt: skip
     missing: str | None = _files(
-        None, str, "cells that stand for a missing value, as in --missing=-200,999",
+        None, str, "cells that stand for a missing value, as in --missing=-200,999; none keeps "
+        "even the values that lie far from all others",
         placeholder="A,B", when="to a table or a matrix that you bring",
     )  # fmt: skip
     layout: str = _files(
@@ -376,7 +377,14 @@ class Settings:
 
     @property
     def missing_codes(self) -> list[str]:
-        return [code.strip() for code in (self.missing or "").split(",") if code.strip()]
+        return [code for code in self._missing_words() if code not in ("", "none")]
+
+    @property
+    def keeps_far_values(self) -> bool:
+        return "none" in self._missing_words()
+
+    def _missing_words(self) -> list[str]:
+        return [code.strip() for code in (self.missing or "").split(",")]
 
     def values(self) -> dict[str, Any]:
         return {**{name: getattr(self, name) for name in RULES}, **self.extra}

@@ -20,10 +20,20 @@ from monode_mpi.core.archive import stamp
 from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, counted
-from monode_mpi.data.dataset import Dataset
-from monode_mpi.data.files.table import Expected, Table
+from monode_mpi.data.dataset import Dataset, places_of
+from monode_mpi.data.files.table import Expected, Table, as_text
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.shapes.examples import expected_examples
+from monode_mpi.data.sites.far_cells import (
+    KEEPING,
+    LABEL,
+    agreed_far,
+    code_notes,
+    spike_note,
+    spikes_in,
+    without_far,
+)
+from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.losses.logistic import Softmax
@@ -61,6 +71,7 @@ class LiveModel(Learner):
     _squares: Matrix
     # Taken off the labels in the score's sums, which would otherwise lose their digits.
     _label_origin = 0.0
+    _far: Mapping[str, Far] = {}
 
     @property
     def expected(self) -> Expected:
@@ -94,8 +105,9 @@ class LiveModel(Learner):
         if not (self._preparation and self.facts):
             return None
         features, label, id_columns = self._columns
+        missing = self.settings.missing_codes
         agreed = Agreed(
-            self._preparation, np.zeros(0), None, features, id_columns, self.settings.missing_codes
+            self._preparation, np.zeros(0), None, features, id_columns, missing, self._far
         )
         loss = self._loss(self._preparation)
         model = described(self._weights, agreed, loss.link, label.name, loss.labels.classes).model
@@ -112,6 +124,7 @@ class LiveModel(Learner):
             "weights": self._weights.tolist(),
             "squares": self._squares.tolist(),
             "label_origin": self._label_origin,
+            "far": dict(self._far),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -124,6 +137,7 @@ class LiveModel(Learner):
         self._preparation = Preparation.from_json(state["preparation"])
         self._weights, self._squares = np.array(state["weights"]), np.array(state["squares"])
         self._label_origin = state["label_origin"]
+        self._far = {name: Far(*own) for name, own in state.get("far", {}).items()}
 
     def settle(self, first_rows: FirstRows) -> None:
         label: Any = "class" if self.settings.problem == "classify" else "number"
@@ -134,7 +148,8 @@ class LiveModel(Learner):
         self._take_columns(columns)
         first = first_rows(self.batch)
         rows = sum(self.talk.share(first.size if first else 0))
-        preparation = self._agreed(self._dataset(first, mean_weight=1)).preparation
+        dataset, self._far, _ = self._without_far(self._dataset(first, mean_weight=1))
+        preparation = self._agreed(dataset).preparation
         self._weights = np.zeros((len(preparation.ids) + 1, self._loss(preparation).outputs))
         self._squares = np.zeros(self._weights.shape)
         self._preparation, self._label_origin = preparation, preparation.label_mean
@@ -181,20 +196,23 @@ class LiveModel(Learner):
         ((weight, rows),) = self.talk.totals(own)
         if not weight:
             return
-        dataset = self._dataset(batch, weight / rows)
+        dataset, far, label_warnings = self._without_far(self._dataset(batch, weight / rows))
         agreed = self._agreed(dataset)
         loss, prepared = self._loss(agreed.preparation), self._prepared(dataset, agreed.preparation)
         if np.count_nonzero(prepared.values) < SPARSE_SHARE * len(prepared.values):
             prepared = prepared.sparse()
-        sites = self.talk.sites(len(prepared), dataset.relative_weight if batch else 0)
+        sites = self.talk.sites(len(prepared), dataset.relative_weight if len(prepared) else 0)
         given = None if self.settings.penalty == "auto" else float(self.settings.penalty)
         penalty = None if given is None else given / dataset.mean_weight
         fitted = best_model(
             loss, prepared, agreed.units, sites, penalty, None, dataset.weights_to_apply
         )
-        self._preparation, self._weights = agreed.preparation, fitted.weights.copy()
+        assert self._preparation
+        before = np.append(places_of(agreed.preparation.ids, self._preparation.ids), -1)
+        self._squares = self._squares[before]  # A new code starts as the intercept stands.
+        self._preparation, self._weights, self._far = agreed.preparation, fitted.weights.copy(), far
         self.facts = {"source": "finish", "penalty": given or fitted.penalty * dataset.mean_weight}
-        self.warnings = [] if fitted.has_converged else [UNSETTLED]
+        self.warnings = label_warnings + [UNSETTLED] * (not fitted.has_converged)
         if self._classes and len(self._classes.common) == 1:
             self.warnings.append(f"every row so far has the label {self._classes.common[0]}")
         if not self._classes and not fitted.weights.any():
@@ -217,6 +235,28 @@ class LiveModel(Learner):
             return Dataset(rows, self._ids, mean_weight=mean_weight)
         weights = batch.weights if self.settings.weight_column else None
         return Dataset(batch.rows, self._ids, weights=weights, mean_weight=mean_weight)
+
+    def _without_far(self, dataset: Dataset) -> tuple[Dataset, dict[str, Far], list[str]]:
+        """With the far values of the features, and a warning if the label has any."""
+        if self.settings.keeps_far_values:
+            return dataset, {}, []
+        far = agreed_far(dataset, self._columns.features, not self._classes, self.talk.agree)
+        notes, warnings = code_notes(far), []
+        if spikes := [cell for _, cell in spikes_in(dataset, far)]:
+            notes.append(f"{self.record.file}: {spike_note(spikes)}; {KEEPING}")
+        for note in notes:
+            self.record.note(note)
+        if of_label := far.get(LABEL):
+            is_far = of_label.holds(dataset.rows.labels)
+            own = np.unique(dataset.rows.labels[is_far])
+            values = abridged(map(as_text, np.unique(np.concatenate(self.talk.share(own)))))
+            warnings.append(
+                f"rows with the label {values} are left out, since it is far from all others; "
+                f"--missing names such a value, and {KEEPING}"
+            )
+            dataset = dataset.take(np.flatnonzero(~is_far))
+            far = {name: far[name] for name in far if name != LABEL}
+        return without_far(dataset, far), far, warnings
 
     def _agreed(self, dataset: Dataset) -> Agreed:
         def decide(reports: list[Moments | None]) -> Agreed:
@@ -242,7 +282,8 @@ class LiveModel(Learner):
     def _scored_gradient(self, batch: Batch) -> Matrix:
         preparation, weights = self._preparation, batch.weights
         assert preparation
-        loss, rows = self._loss(preparation), self._prepared(self._dataset(batch, 1), preparation)
+        dataset = without_far(self._dataset(batch, 1), self._far)
+        loss, rows = self._loss(preparation), self._prepared(dataset, preparation)
         outputs = times(rows, self._weights)
         losses, slopes = loss.losses_and_slopes(outputs.T[:, np.newaxis], rows.labels)
         if self._classes:

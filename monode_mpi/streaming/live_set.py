@@ -81,7 +81,7 @@ class LiveSet(Learner):
         ratings = np.ones(len(users.codes))
         if "rating" in places:
             (column,) = table.reader([places["rating"]], (), None)
-            ratings = checked_ratings(column, settings.negative_ratings).clip(0)
+            ratings = checked_ratings(column, settings.negative_ratings)
         weights, item_keys = self._row_weights(table, len(ratings)), _keys(items.ids)
         keys = np.column_stack((_keys(users.ids)[users.codes], item_keys[items.codes]))
         self._rows_parsed += len(ratings)
@@ -189,7 +189,10 @@ class LiveSet(Learner):
         _, firsts = np.unique((users * len(names) + items)[order], return_index=True)
         kept = order[np.sort(firsts)]
         lengths = np.bincount(users[kept], minlength=len(user_keys))
-        rows = Rows.from_lengths(lengths, columns[kept], batch.rows.labels[kept])
+        ratings = batch.rows.labels[kept]
+        if self.settings.negative_ratings == "shift":
+            ratings = ratings - min(self.talk.share(float(ratings.min(initial=0))))
+        rows = Rows.from_lengths(lengths, columns[kept], ratings.clip(0))
         weights = np.zeros(len(rows))
         weights[users] = batch.weights  # A user's latest line counts.
         shares = weights / max(1, len(rows))

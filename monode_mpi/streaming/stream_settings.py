@@ -56,10 +56,6 @@ CHANGES: dict[str, dict[str, Any]] = {
         "default": "exact",
     },
     "exclude": {"help": "ids never to serve, or a growing file of them, as OUT/withdrawn.txt is"},
-    "negative_ratings": {
-        "help": "drop counts such ratings as 0",
-        "choices": ("refuse", "drop"),
-    },
     "seed": {"help": "decides the erdos graph"},
     "scale": {"help": "whether to standardize the features", "default": "standard"},
     "checkpoint_every": {"default": 5.0},

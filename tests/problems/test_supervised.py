@@ -111,7 +111,7 @@ def test_predict_matches_columns_by_name_and_writes_labels_as_text(tmp_path, cli
         result.predict(new.drop(columns="age"))
     with pytest.raises(api.InputError, match="line 2: in column age, the value 'old'"):
         result.predict(new.assign(age="old"))
-    assert json.loads((tmp_path / "run" / "model.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "run" / "model.json").read_text())["format_version"] == 2
     report_run(tmp_path / "run", tmp_path)
     assert all(
         (tmp_path / "figures" / f"{name}.png").exists() for name in ("confusion", "coefficients")

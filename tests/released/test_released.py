@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 import monode_mpi as api
+from monode_mpi.compat.releases import release_of
 from monode_mpi.core.archive import read_archive
 from monode_mpi.reporting.of_run import report_run
 from monode_mpi.reporting.of_sweep import report_sweep
-from monode_mpi.results.folder import release_that_began
+from monode_mpi.results.folder import run_that_began
 from monode_mpi.results.prediction import StoredModel
 
 from harness import Job, run
@@ -181,4 +182,4 @@ def test_new_files_record_their_release_and_old_ones_are_told_apart(tmp_path, mo
     for file in ("stopped/unfinished.json", "run/summary.json"):
         assert json.loads(Path(file).read_text())["release"] == header["release"] == api.__version__
     folders = [SECOND / "runs" / "dual", THIRD / "runs" / "relay", THIRD / "model"]
-    assert list(map(release_that_began, folders)) == [(0, 2), (0, 3), (0, 3)]
+    assert [release_of(run_that_began(folder)) for folder in folders] == [(0, 2), (0, 3), (0, 3)]

@@ -18,6 +18,7 @@ from monode_mpi.data.files.text_format import Block, TextFormat
 
 # Up to version 115, a file opens with its version, its byte order and a 1.
 STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
+GEOJSON = re.compile(r'"type"\s*:\s*"FeatureCollection"|"features"\s*:\s*\[\s*\{[^\[]*"geometry"')
 # How the formats that are not read begin, and what to do with them.
 UNREAD = {
     rb"\xd0\xcf\x11\xe0": "is in Excel's old format; save it as .xlsx or CSV",
@@ -73,7 +74,8 @@ def _open_text(file: TextFile, name: str, expected: Expected) -> Any:
 
         return arff_table(file)
     is_tsplib = re.match(r"NAME\s*:", opening) and re.search(r"\n(TYPE|DIMENSION)\s*:", opening)
-    if is_tsplib or re.match(r'(?s)\{.{0,200}"type"\s*:\s*"FeatureCollection"', opening):
+    is_geojson = opening.startswith("{") and GEOJSON.search(next(file.blocks()))
+    if is_tsplib or is_geojson:
         from monode_mpi.data.files.point_formats import geojson_table, tsplib_table
 
         return tsplib_table(file) if is_tsplib else geojson_table(file)

@@ -133,17 +133,15 @@ def parquet_table(source: locating.Source, file: Origin) -> Table:
 def stata_table(source: locating.Source, file: Origin) -> Table:
     """A column holds categories if each of its values has a label."""
     with _reading(file, "Stata"):
-        content = locating.seekable(source)
-        frame = pd.read_stata(content, convert_categoricals=False)
-        content.seek(0)
-        try:
-            labelled = pd.read_stata(content).select_dtypes("category")
-        except ValueError:
-            file.note("two values share a label, so all labelled values are read as numbers")
-            return frame_table(frame, file)
-    for name, column in labelled.items():
-        if all(isinstance(value, str) for value in column.cat.categories):
-            frame[name] = column
+        reader: Any = pd.read_stata(locating.seekable(source), iterator=True)
+        with reader:
+            frame, labels = reader.read(convert_categoricals=False), reader.value_labels()
+            # pandas tells in no other way which labels go with which column.
+            sets = dict(zip(frame.columns, reader._lbllist, strict=True))
+    for name in [name for name in frame.columns if sets[name] in labels]:
+        labelled = frame[name].map(labels[sets[name]])
+        if labelled.count() == frame[name].count():
+            frame[name] = labelled.astype("category")
         else:
             file.note(
                 f"only some values of column {name} have labels, so all are read as numbers; "

@@ -24,7 +24,7 @@ PARSE_ERRORS = (TokenError, ValueError, LookupError, TypeError, ArithmeticError,
 
 
 class Grid(NamedTuple):
-    """A matrix without names. An entry may be NaN, for a missing value."""
+    """A matrix without names. An entry may be NaN, for a missing value, or a stored 0."""
 
     file: Origin
     rows: Rows
@@ -57,7 +57,6 @@ def as_grid(matrix: Any, origin: Origin, first_id: int) -> Grid:
     labels = np.zeros(matrix.shape[0])
     if is_sparse:
         matrix.sum_duplicates()
-        matrix.eliminate_zeros()
         rows = Rows(
             matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data, labels
         )
@@ -93,8 +92,6 @@ def read_matrix_market(file: TextFile) -> Grid:
 
 
 def read_binary(source: locating.Source, origin: Origin) -> Grid:
-    from scipy import sparse
-
     content = locating.seekable(source)
     start = content.read(6)
     content.seek(0)
@@ -106,7 +103,7 @@ def read_binary(source: locating.Source, origin: Origin) -> Grid:
             content.seek(0)
             matrix = np.load(content, allow_pickle=False)
         else:
-            return as_grid(sparse.load_npz(_mat_as_npz(content, origin)), origin, first_id=1)
+            return as_grid(_read_npz(_mat_as_npz(content, origin), origin), origin, first_id=1)
     except InputError:
         raise
     except (*locating.READ_ERRORS, *PARSE_ERRORS) as error:
@@ -181,5 +178,7 @@ def _convert_mat() -> None:
         sys.exit(EXIT_BAD_INPUT)
     if hasattr(matrix, "check_format"):
         matrix.check_format()
-    sparse.save_npz(packed, sparse.coo_array(matrix.astype(matrix.dtype.newbyteorder("="))))
+        sparse.save_npz(packed, matrix.astype(matrix.dtype.newbyteorder("=")))
+    else:
+        np.savez(packed, matrix)
     sys.stdout.buffer.write(packed.getvalue())

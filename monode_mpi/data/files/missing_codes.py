@@ -1,4 +1,4 @@
-"""Cells such as -200 or 999 that stand for "missing": blanking them, and noticing likely ones."""
+"""Empties the cells that --missing names, such as -200 or 999."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -13,8 +13,6 @@ from monode_mpi.data.files.table import Column, Table
 from monode_mpi.data.rows import DenseRows
 
 Opened = TypeVar("Opened")
-# A code fills at least so many cells and this share of them, beside so many other values.
-FEWEST_CELLS, LEAST_SHARE, FEWEST_OTHERS = 3, 0.01, 8
 
 
 def without_codes(opened: Opened, codes: Sequence[str], spares_ids: bool = False) -> Opened:
@@ -45,22 +43,6 @@ def without_codes(opened: Opened, codes: Sequence[str], spares_ids: bool = False
             rows = replace(rows, values=_blanked(rows.values, numbers))
         return opened._replace(rows=rows, labels=opened.labels and blanked(opened.labels))
     return opened
-
-
-def likely_code(cells: Vector) -> float | None:
-    """A value that is common, and further from all others than most of them are from one another.
-
-    0 is never taken for one, since many columns are truly 0 in most rows.
-    """
-    values, counts = np.unique(cells[np.isfinite(cells)], return_counts=True)
-    if len(values) <= FEWEST_OTHERS:
-        return None
-    for end, nearest, others in ((0, 1, values[1:]), (-1, -2, values[:-1])):
-        is_common = counts[end] >= max(FEWEST_CELLS, LEAST_SHARE * counts.sum())
-        usual_range = others[-1 - len(others) // 10] - others[len(others) // 10]
-        if values[end] and is_common and abs(values[end] - values[nearest]) > usual_range:
-            return float(values[end])
-    return None
 
 
 def _blanked(values: Vector, numbers: list[float]) -> Vector:

@@ -12,6 +12,13 @@ from monode_mpi.data.files.frames import frame_table
 from monode_mpi.data.files.table import Table
 from monode_mpi.data.files.text import TextFile
 
+NO_POINT = {"type": "Point", "coordinates": []}
+TSPLIB_TYPES = ("EUC_2D", "CEIL_2D", "ATT", "GEO")
+# In a property, they repeat the point or are those of another.
+AXIS_NAME = re.compile(
+    r"(?i)(.*[\W_])?(lat(itude)?|lo?ng(itude)?|lon|easting|northing)([\W_].*)?|[xy]"
+)
+
 
 def tsplib_table(file: TextFile) -> Table:
     """Distances are not rounded to whole numbers, as they are for a tour."""
@@ -27,7 +34,15 @@ def tsplib_table(file: TextFile) -> Table:
     if not nodes:
         raise file.error(None, "this TSPLIB file has no coordinates under NODE_COORD_SECTION")
     frame = pd.DataFrame(nodes, columns=["id", "x", "y"])
-    if any(re.fullmatch(r"EDGE_WEIGHT_TYPE\s*:\s*GEO", line) for _, line in lines):
+    types = (re.fullmatch(r"EDGE_WEIGHT_TYPE\s*:\s*(.*)", line) for _, line in lines)
+    kind = next((found[1].upper() for found in types if found), "EUC_2D")
+    if kind not in TSPLIB_TYPES:
+        cause = f"its distances are of the type {kind}, and only {', '.join(TSPLIB_TYPES)} are read"
+        raise file.error(None, f"{cause}; give the distances as a list or a matrix")
+    if kind == "ATT":
+        frame[["x", "y"]] /= np.sqrt(10)
+        file.note("its distances are of the type ATT, so the coordinates are divided by √10")
+    if kind == "GEO":
         minutes, degrees = np.modf(frame[["x", "y"]].to_numpy())  # 38.24 is 38° 24'.
         frame = pd.DataFrame(degrees + minutes * 100 / 60, frame["id"], ["lat", "lon"])
     return frame_table(frame, file)
@@ -37,20 +52,27 @@ def geojson_table(file: TextFile) -> Table:
     """A row has a feature's properties, its id and its point."""
     try:
         content = json.loads("".join(file.blocks()))
-        crs = json.dumps(content.get("crs") or "CRS84")
-        axes = ("lon", "lat") if re.search(r"CRS84|\b(4326|4269|4258)\b", crs) else ("x", "y")
-        rows = [_row(file, feature, axes) for feature in content["features"]]
+        features, crs = content["features"], json.dumps(content.get("crs") or "CRS84")
+        geometries = [feature["geometry"] or NO_POINT for feature in features]
+        kinds = {str(geometry["type"]) for geometry in geometries} - {"Point"}
+        points = [] if kinds else [[*map(float, own["coordinates"][:2])] for own in geometries]
+        rows = [_properties(feature) for feature in features]
     except (ValueError, RecursionError, KeyError, TypeError, AttributeError) as error:
         raise file.error(None, f"not valid GeoJSON ({error!r})") from None
-    if not rows:
-        raise file.error(None, "the file holds no data")
+    if kinds:
+        raise file.error(None, f"it holds a {min(kinds)}, and only points are read")
+    if not any(points):
+        raise file.error(None, "the file holds no points")
+    # There are hundreds of systems in degrees, and those in metres have far larger numbers.
+    largest = np.abs([point for point in points if len(point) == 2] or [[0, 0]]).max(axis=0)
+    is_degrees = re.search(r"CRS84|\b4326\b", crs) or (largest <= (360, 90)).all()
+    axes = ("lon", "lat") if is_degrees else ("x", "y")
+    for row, point in zip(rows, points, strict=True):
+        row |= zip(axes, point, strict=False)
     return frame_table(pd.DataFrame(rows), file)
 
 
-def _row(file: TextFile, feature: dict[str, Any], axes: tuple[str, str]) -> dict[str, Any]:
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     row = {"id": feature["id"]} if "id" in feature else {}
-    row |= feature.get("properties") or {}
-    geometry = feature["geometry"] or {"type": "Point", "coordinates": []}
-    if geometry["type"] != "Point":
-        raise file.error(None, f"it holds a {geometry['type']}, and only points are read")
-    return row | dict(zip(axes, geometry["coordinates"], strict=False))
+    properties = (feature.get("properties") or {}).items()
+    return row | {name: value for name, value in properties if not AXIS_NAME.fullmatch(name)}

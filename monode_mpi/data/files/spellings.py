@@ -207,9 +207,23 @@ def _seconds(word: str, kind: str) -> float:
         return np.nan
 
 
+def lacks_value(column: Column) -> Mask:
+    """Where a number should be."""
+    if column.words is None:
+        return column.is_empty()
+    return np.asarray(np.isin(kinds_of(column), ("missing", "none"))[column.values])
+
+
+def lacks_id(column: Column) -> Mask:
+    words, codes = column.coded
+    is_none = np.array([word in NO_ID for word in words], dtype=bool)
+    return is_none[codes] if is_none.any() else np.zeros(len(codes), dtype=bool)
+
+
 def read_ids(column: Column, what: str) -> Numbered:
     words, codes = column.coded
-    _refuse(column, np.isin(words, NO_ID), f"{what} is missing")
+    if (is_lacking := lacks_id(column)).any():
+        raise column.fault(is_lacking, lambda _: f"{what} is missing")
     names = [word if word.isdigit() else plain_id(word) for word in words]
     lost = f"{what} {{}} has lost digits; export ids as text"
     _refuse(column, np.array([not name for name in names], bool), lost)

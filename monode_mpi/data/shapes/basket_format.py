@@ -45,12 +45,17 @@ def basket_format(table: Table, is_told: bool) -> BasketFormat:
     header = lines.pop(0) if has_header(lines) else []
     is_in_one_cell = _is_in_one_cell(lines)
     leading = len(lines[0]) - 1 if is_in_one_cell else _leading(header, lines)
-    baskets = [items_of(cells, leading, is_in_one_cell) for cells in lines]
+    baskets = [trimmed(items_of(cells, leading, is_in_one_cell)) for cells in lines]
     is_baskets = is_told or (not _names_pairs(table, header) and _are_baskets(baskets, leading))
     if is_baskets and not is_told and _may_be_neighbours(lines, leading):
         raise table.error(
             "each line may be a numbered basket, or a node and its neighbours; give --layout "
             "baskets for the first, or else write one link a line"
+        )
+    if not (is_baskets or header) and _may_be_even_baskets(lines):
+        raise table.error(
+            f"each line may be a basket of {len(lines[0])} items; if so, give --layout baskets, or "
+            "else --layout list or graph"
         )
     return BasketFormat(separator, leading, is_in_one_cell, is_baskets, len(lines))
 
@@ -65,7 +70,7 @@ def trimmed(cells: Sequence[str]) -> Sequence[str]:
 
 def items_of(cells: Sequence[str], leading: int, is_in_one_cell: bool) -> Sequence[str]:
     if is_in_one_cell and len(cells) > leading:
-        return trimmed(split(cells[leading], ","))
+        return split(cells[leading], ",")
     return cells[leading:]
 
 
@@ -165,6 +170,19 @@ def _are_baskets(baskets: Lines, leading: int) -> bool:
     is_distinct = repeating <= 0.1 * len(baskets)
     has_other_widths = is_ragged or (is_distinct and (len(widths) > 1 or not leading))
     return len(widths) >= 6 or (is_shared and has_other_widths)
+
+
+def _may_be_even_baskets(lines: Lines) -> bool:
+    """A weight or a rating would now and then equal an id beside it, and be less varied."""
+    if len(lines) < FEW_LINES or len({len(cells) for cells in lines}) > 1 or len(lines[0]) < 3:
+        return False
+    if not all(len(set(cells)) == len(cells) and "".join(cells).isdecimal() for cells in lines):
+        return False
+    others = {cell for cells in lines for cell in cells[:-1]}
+    ascend = all(list(cells) == sorted(cells, key=_by_value) for cells in lines)
+    firsts, lasts = ({cells[end] for cells in lines} for end in (0, -1))
+    is_mixed = 2 * len(firsts & lasts) > max(len(firsts), len(lasts))
+    return is_mixed or (ascend and 3 * len(lasts & others) > len(lasts))
 
 
 def _by_value(number: str) -> tuple[int, str]:

@@ -21,7 +21,7 @@ def read_baskets(
     tables: Sequence[Table], form: BasketFormat, weight: str | None, missing: Collection[str]
 ) -> Dataset:
     """`tables` are the files of one site."""
-    codes: dict[str, int] = dict.fromkeys((*MISSING, "None", *missing), -1)
+    codes: dict[str, int] = dict.fromkeys(("", *missing, *_padding(tables, form)), -1)
     cells, lengths, labels, weights = list[int](), list[int](), list[str](), list[float]()
     for table in tables:
         header, records = _below_header(table, form)
@@ -50,6 +50,25 @@ def read_baskets(
         reading=READING,
         row_ids=labels if has_ids else None,
     )
+
+
+def _padding(tables: Sequence[Table], form: BasketFormat) -> set[str]:
+    """A word such as NA pads the lines if it makes them equally long. Or else it is an item."""
+    words, padding = {*MISSING, "None"}, set[str]()
+    for table in tables:
+        header, records = _below_header(table, form)
+        lines = [
+            items_of(r.cells, form.leading, form.is_in_one_cell)
+            for r in islice(records, SAMPLE_LINES)
+        ]
+        is_even = len({len(cells) for cells in lines}) == 1 and all(map(all, lines))
+        for word in words:
+            counts = [cells.count(word) for cells in lines]
+            ends = sum(cells[-1:] == [word] for cells in lines)
+            is_last = is_even and ends == np.count_nonzero(counts)
+            if is_last or max(counts, default=0) > 1 or (is_even and header):
+                padding.add(word)
+    return padding
 
 
 def _below_header(table: Table, form: BasketFormat) -> tuple[Sequence[str], Iterator[Record]]:

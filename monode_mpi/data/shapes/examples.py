@@ -11,13 +11,14 @@ from monode_mpi.core.vectors import Mask
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.files.matrices import Grid
-from monode_mpi.data.files.spellings import kinds_of
+from monode_mpi.data.files.spellings import kinds_of, lacks_value
 from monode_mpi.data.files.table import Column, Expected, Table
 from monode_mpi.data.files.text import Origin
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import read_weights, weight_place
 
 LABEL_NAMES = ("label", "target", "class", "y", "response", "outcome")
+MOST_IDLE_FEATURES = 100_000
 
 
 class Wanted(NamedTuple):
@@ -65,16 +66,26 @@ def read_examples(opened: Table | Grid, wanted: Wanted) -> Examples:
     examples = (
         _from_grid(opened, wanted) if isinstance(opened, Grid) else _from_table(opened, wanted)
     )
+    if isinstance(examples.features, Dataset) and wanted.drops_ids:
+        examples = examples._replace(features=compacted(examples.features))
     examples = _labelled(examples, wanted)
     return _with_some_weight(examples, examples.weights) if examples.weights else examples
 
 
+def compacted(dataset: Dataset) -> Dataset:
+    """A sparse file may number its few features up to millions. Then only those that occur stay."""
+    rows, ids = dataset.rows, dataset.ids
+    if len(ids) <= max(MOST_IDLE_FEATURES, 4 * len(rows.values)):
+        return dataset
+    used = np.unique(rows.columns)
+    return Dataset(rows.within(used, len(ids)), [str(ids[place]) for place in used.tolist()])
+
+
 def _labelled(examples: Examples, wanted: Wanted) -> Examples:
     label = examples.label
-    is_unlabelled = label.is_empty()
-    if label.words is not None:
-        lacking = ("missing", "none") if wanted.label == "number" else ("missing",)
-        is_unlabelled = np.isin(kinds_of(label), lacking)[label.values]
+    is_unlabelled = lacks_value(label)
+    if label.words is not None and wanted.label == "class":  # A class may be called none.
+        is_unlabelled = (kinds_of(label) == "missing")[label.values]
     if not len(is_unlabelled):
         raise label.file.error(None, "the file holds no examples")
     if is_unlabelled.all():

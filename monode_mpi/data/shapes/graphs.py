@@ -109,6 +109,7 @@ def _linked(
 
 def _from_grid(grid: Grid, directed: bool, keeps_columns: bool) -> "Graph | Matrix":
     rows, side = grid.rows.sparse(), len(grid.ids)
+    rows = rows.keep(rows.values != 0)
     if len(rows) != side or np.isnan(rows.values).any():
         raise grid.file.error(
             None, f"expected a square matrix of numbers, not {len(rows)} by {side}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset
+from monode_mpi.data.files.header import COUNT_NOTE
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import rough_numbers
 from monode_mpi.data.files.table import Table
@@ -19,6 +21,7 @@ from monode_mpi.data.shapes.roads import Roads, roads_of_graph
 from monode_mpi.data.shapes.same_places import kind_of_list, whole_table
 
 LOCATIONS = DISTANCES._replace(names=[*DISTANCES.names, *COORDINATE_NAMES])
+BOTH_WAYS_SHARE, MOST_COLUMNS_OF_LINKS = 0.05, 40
 ROADS_OR_LIST = "give --layout graph for roads, or --layout list if no other pair can be used"
 
 
@@ -52,6 +55,7 @@ def read_locations(opened: Any, asked: Asked) -> Dataset | Places | Roads:
     if layout != "auto":
         return listed
     if is_matrix:
+        _refuse_links(opened)
         _refuse_few_sites(opened, listed, asked.cardinality)
     return _by_its_pairs(opened, listed, is_matrix, asked)
 
@@ -73,7 +77,18 @@ def _by_its_pairs(
         file.note("each pair is listed once, so its distance is taken for both directions")
         return whole_table(listed)
     file.note("taken for roads, which lead on to one another; if they do not, give --layout list")
-    return _as_roads(opened, listed, is_matrix)
+    roads = _as_roads(opened, listed, is_matrix)
+    both, count = roads.listed_both_ways(), roads.road_count()
+    # A few are repeats, as in the OR-Library, whose files open with a count.
+    if max(2, BOTH_WAYS_SHARE * count) <= both < count and not any(
+        COUNT_NOTE in n for n in file.notes
+    ):
+        raise file.error(
+            None,
+            f"{both:,} of its {count:,} roads are listed both ways and the others one way; give "
+            "--directed if those are one-way, or --layout graph if all are two-way",
+        )
+    return roads
 
 
 def _as_roads(opened: Table | Grid, listed: Dataset, is_matrix: bool) -> Roads:
@@ -84,6 +99,27 @@ def _as_roads(opened: Table | Grid, listed: Dataset, is_matrix: bool) -> Roads:
     if not (listed.row_ids or len(listed.rows) == len(listed.ids)):
         raise opened.file.error(None, "a matrix of roads has a row and a column for each place")
     return Roads.of(replace(listed, rows=listed.rows.keep(listed.rows.values > 0)))
+
+
+def _refuse_links(opened: Table | Grid) -> None:
+    """Two columns that number the same places, in pairs that differ, are the ends of links."""
+    if not isinstance(opened, Table) or len(opened.names) > MOST_COLUMNS_OF_LINKS:
+        return
+    columns = opened.read(range(min(4, len(opened.names))))
+    for first, second in pairwise(columns):
+        pairs = np.column_stack([rough_numbers(first), rough_numbers(second)])
+        if len(pairs) < 10 or (pairs != pairs.round()).any():
+            continue
+        places = np.unique(pairs)
+        is_shared = 2 * len(np.intersect1d(*pairs.T)) > len(places)
+        is_numbering = len(places) <= len(pairs) + 1 and np.ptp(places) < 1.25 * len(places)
+        differ = len(np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)) >= 0.98 * len(pairs)
+        if is_shared and differ and (is_numbering or 2 * len(places) <= len(pairs)):
+            raise opened.error(
+                f"the columns {first.name} and {second.name} look like the ends of roads; if so, "
+                "name them in --user-column and --item-column and the length in --rating-column, "
+                "or else give --layout matrix"
+            )
 
 
 def _refuse_few_sites(opened: Table | Grid, listed: Dataset, cardinality: int | None) -> None:

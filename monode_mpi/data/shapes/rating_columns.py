@@ -38,6 +38,7 @@ USUAL_NAMES = {
 }
 # For --rating-column: there is none, and every line counts as a rating of 1.
 NO_RATING = "none"
+NAMING_FLAGS = "--user-column, --item-column and --rating-column"
 
 
 class Roles(NamedTuple):
@@ -70,7 +71,7 @@ def find_roles(table: Table, named: Mapping[str, str | None]) -> Roles:
     else:
         raise table.error(
             f"cannot tell which of {abridged(table.names)} hold the user, item and rating; name "
-            "them with --user-column, --item-column and --rating-column, or give a --problem"
+            f"them with {NAMING_FLAGS}"
         )
     roles.places.update(weight)
     if len(set(roles.places.values())) < len(roles.places):

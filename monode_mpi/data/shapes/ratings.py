@@ -9,7 +9,13 @@ from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.files.matrices import Grid
-from monode_mpi.data.files.spellings import read_ids, read_numbers, read_seconds
+from monode_mpi.data.files.spellings import (
+    lacks_id,
+    lacks_value,
+    read_ids,
+    read_numbers,
+    read_seconds,
+)
 from monode_mpi.data.files.table import Column, Table, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES, find_roles
@@ -20,7 +26,7 @@ from monode_mpi.data.shapes.weights import read_weights, without_weights
 
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8
-NEGATIVE = "negative; choose --negative-ratings shift or --negative-ratings drop"
+NEGATIVE = "negative; choose --negative-ratings shift or drop, or name a code in --missing"
 
 
 def read_ratings(
@@ -36,7 +42,7 @@ def read_ratings(
     weight = named.get("weight")
     if isinstance(opened, Grid) and layout != "list" and not weight:
         rows = opened.rows.sparse()
-        rated = rows.keep(~np.isnan(rows.values))
+        rated = rows.keep(np.nan_to_num(rows.values) != 0)
         dataset = Dataset(rated, opened.ids, reading=RATINGS.matrix_reading())
         if len(opened.ids) in (2, 3, 4) and layout == "auto" and len(rows) > 30:
             file.note(
@@ -88,10 +94,12 @@ def read_list(
     read = table.read(list(places.values()), texts=[places["user"], places["item"]])
     columns = dict(zip(places, read, strict=True))
     # A row with both ids is never a total, as a rating of "Total Recall" might seem to be.
-    lacks_id = columns["user"].is_empty() | columns["item"].is_empty()
-    if lacks_id.any():
-        columns = dict(zip(places, without_totals(read, among=lacks_id), strict=True))
-    if not len(read[0].values):
+    has_gap = columns["user"].is_empty() | columns["item"].is_empty()
+    if has_gap.any():
+        columns = dict(zip(places, without_totals(read, among=has_gap), strict=True))
+    if terms is RATINGS:
+        columns = _complete_rows(columns)
+    if not len(columns["user"].values):
         raise file.error(None, f"the file holds no {terms.value}s")
     _note_unused(table, list(places.values()), has_values="rating" in places)
     users = read_ids(columns["user"], f"the {terms.user}")
@@ -125,6 +133,19 @@ def read_list(
     return Dataset(
         rows, items.ids, times=first_times, weights=weights, reading=reading, row_ids=users.ids
     )
+
+
+def _complete_rows(columns: dict[str, Column]) -> dict[str, Column]:
+    """A log has events without an item, and a survey questions without an answer."""
+    for role in [role for role in ("user", "item", "rating") if role in columns]:
+        column = columns[role]
+        is_lacking = lacks_value(column) if role == "rating" else lacks_id(column)
+        if is_lacking.any() and not is_lacking.all():
+            line = column.file.line_name(int(column.lines[is_lacking.argmax()]))
+            rows = counted(int(is_lacking.sum()), "row")
+            column.file.note(f"left out {rows} with no {role}, the first on line {line}")
+            columns = {name: own.take(~is_lacking) for name, own in columns.items()}
+    return columns
 
 
 def _note_unused(table: Table, used: list[int], has_values: bool) -> None:

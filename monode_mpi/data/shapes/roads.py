@@ -24,6 +24,8 @@ class Roads(NamedTuple):
     weights: Mapping[str, float] = {}
     # The columns that they come from.
     columns: str = ""
+    # Whether the file itself says that the links are one-way.
+    is_directed: bool = False
 
     @classmethod
     def of(cls, listed: Dataset) -> Self:
@@ -48,17 +50,23 @@ class Roads(NamedTuple):
             np.concatenate([new[part.ends] for new, part in moved]),
             np.concatenate([part.lengths for part in parts]),
             columns=parts[0].columns,
+            is_directed=all(part.is_directed for part in parts),
         )
 
     def two_way(self) -> Self:
-        """A link that is listed in both directions keeps the length of each."""
-        count = len(self.places)
-        lacks = ~np.isin(self.ends * count + self.starts, self.starts * count + self.ends)
+        """Each link in both directions. Of several between two places, the shortest counts."""
+        is_loop = self.starts == self.ends
         return self._replace(
-            starts=np.append(self.starts, self.ends[lacks]),
-            ends=np.append(self.ends, self.starts[lacks]),
-            lengths=np.append(self.lengths, self.lengths[lacks]),
+            starts=np.append(self.starts, self.ends[~is_loop]),
+            ends=np.append(self.ends, self.starts[~is_loop]),
+            lengths=np.append(self.lengths, self.lengths[~is_loop]),
         )
+
+    def listed_both_ways(self) -> int:
+        """How many roads are."""
+        count = len(self.places)
+        links = np.unique((self.starts * count + self.ends)[self.starts != self.ends])
+        return len(links) - self.road_count()
 
     def weights_of(self, places: Sequence[str]) -> Vector | None:
         """A place without a weight is a junction."""
@@ -103,5 +111,6 @@ def roads_of_graph(graph: Any, length: str | None, weight: str | None) -> Roads:
     places = merge_items([list(graph)])
     starts, ends = (places_of([link[side] for link in links], places) for side in (0, 1))
     weights = dict(zip(places, node_weights(graph, places, weight), strict=True)) if weight else {}
-    roads = Roads(places, starts, ends, lengths, weights, length or "all of length 1")
-    return roads if graph.is_directed() else roads.two_way()
+    return Roads(
+        places, starts, ends, lengths, weights, length or "all of length 1", graph.is_directed()
+    )

@@ -1,6 +1,6 @@
 """From columns to rows of features, for learning and for predicting alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -14,8 +14,10 @@ from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import kinds_of, read_numbers, read_seconds
 from monode_mpi.data.files.table import Column, Table
 from monode_mpi.data.rows import BLOCK_ROWS, DenseRows, Rows, matrix_of
-from monode_mpi.data.shapes.examples import Examples, needed_columns
+from monode_mpi.data.shapes.examples import Examples, compacted, needed_columns
 from monode_mpi.data.shapes.weights import read_weights
+from monode_mpi.data.sites.far_cells import code_ids, spike_note, spikes_in, without_far
+from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.profiles import TRUTH_OF, Matching, key_of
 from monode_mpi.data.sites.schema import Schema
 
@@ -98,14 +100,28 @@ def codes_of(column: Column, categories: Sequence[str]) -> Indices:
 
 
 def read_like(
-    opened: Table | Grid, features: Sequence[Feature], ids: Sequence[str] | range
+    opened: Table | Grid,
+    features: Sequence[Feature],
+    ids: Sequence[str] | range,
+    far: Mapping[str, Far],
 ) -> Dataset:
     """One row for each row, for a model that learned from these columns, or else from these ids."""
+    if codes := set(code_ids(far)):
+        ids = [str(name) for name in ids if name not in codes]
+    dataset = _as_given(opened, features, ids)
+    if spikes := spikes_in(dataset, far):
+        opened.file.note(spike_note([f"{cell} in row {row + 1}" for row, cell in spikes]))
+    return without_far(dataset, far)
+
+
+def _as_given(
+    opened: Table | Grid, features: Sequence[Feature], ids: Sequence[str] | range
+) -> Dataset:
     file, names = opened.file, [feature.name for feature in features] or ids
     if isinstance(opened, Grid) and opened.labels:
         if features:
             raise file.error(None, f"the model needs a table with the columns {abridged(names)}")
-        return Dataset(opened.rows, opened.ids)
+        return compacted(Dataset(opened.rows, opened.ids))
     width = len(opened.ids if isinstance(opened, Grid) else opened.names)
     is_in_order = isinstance(opened, Grid) or (opened.is_unnamed and width == len(names))
     if is_in_order and width != len(names):

@@ -1,5 +1,6 @@
 """One column of all sites, and the rules that tell from their counts what it is."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,13 +11,18 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import class_order
 from monode_mpi.data.files.table import is_id_name
 from monode_mpi.data.shapes.examples import Wanted
-from monode_mpi.data.sites.profiles import TRUTHS, Matching, Profile, Tally, key_of
+from monode_mpi.data.sites.profiles import TRUTHS, Matching, Profile, Span, Tally, key_of
 
 MOST_CATEGORIES = 1000
 # A category that occurs in fewer rows, over all sites, leaves its site only as a hash.
 LEAST_ROWS = 3
 # A column that is called an id and has more values names records. With fewer, it may be a scale.
 MOST_CODES = 10
+# Whole numbers that measure something and repeat, such as ages, have no more values than this.
+MOST_MEASURED = 300
+# An index may be one of body mass or of house prices, and a key one of music.
+NAMES_MEASURES_TOO = re.compile(r"(?i)[\W_](index|idx|key)$|^key$")
+CODE_NAME = re.compile(r"ID$|(?i:(code|(^|[\W_])(no|nr|num|number|ref))\.?$)")
 
 
 @dataclass
@@ -32,7 +38,7 @@ class Field:
     # First their fingerprints, and in the end their names.
     categories: list[Any] = field(default_factory=list)
     declared: Literal["text", "category", "label"] | None = None
-    span: tuple[float, float] | None = None
+    span: Span | None = None
 
     @property
     def most_categories(self) -> int:
@@ -58,7 +64,7 @@ def pooled(profiles: Sequence[Profile | None], is_category: bool = False) -> Fie
 
     spans = [own.span for own in known if own.span]
     if spans and all(own.span for own in known if own.cells["number"]):
-        one.span = min(low for low, _ in spans), max(high for _, high in spans)
+        one.span = Span.joined(spans)
     return one
 
 
@@ -137,25 +143,44 @@ def _are_truths(profiles: list[Profile]) -> bool:
 
 
 def _may_name_rows(one: Field) -> bool:
-    if not one.span:
-        return False
-    low, high = one.span
-    count = one.cells["number"]
+    return bool(one.span) and (is_id_name(one.name) or _are_ids_if_distinct(one))
+
+
+def _are_ids_if_distinct(one: Field) -> bool:
+    assert one.span
+    (low, high, *_), count = one.span, one.cells["number"]
+    is_named = is_id_name(one.name) and not NAMES_MEASURES_TOO.search(one.name)
     # So many numbers from so short a range would not all differ by chance.
     is_serial = high - low < max(1.2 * count, min(1.9 * count, count**2 / 20))
+    if count < 30:
+        return count > 2 and (is_named or (is_id_name(one.name) and high - low < count))
     # Air pressures in pascals look like codes too, but in a long table some of them repeat.
     is_code = high < 1.1 * low and low >= (1e5 if count > 200 else 1e6)
-    return is_id_name(one.name) or (count >= 30 and (is_serial or is_code))
+    digits = len(f"{high:.0f}")
+    if low >= max(1e4, 10 ** (digits - 1)):  # All are equally long.
+        takes_all_digits = high - low > 0.85 * 10**digits
+        is_drawn = one.span.is_even and (one.span.ascends or takes_all_digits)
+        is_code |= is_drawn or bool(CODE_NAME.search(one.name))
+    is_spread = one.span.is_even or one.span.ascends or low >= 1e4
+    return is_serial or is_code or (is_named and is_spread)
 
 
 def _is_id(one: Field, numbers: Counter[bytes], wanted: Wanted) -> bool:
-    if not _may_name_rows(one):
+    if not (one.span and _may_name_rows(one)):
         return False
     repeats = numbers.total() / len(numbers)
-    if is_id_name(one.name):
-        names_records = wanted.finds_repeated_ids and len(numbers) > MOST_CODES
-        return names_records or (len(numbers) > 2 and repeats < 2)
-    return repeats == 1
+    if repeats == 1:
+        return _are_ids_if_distinct(one)
+    if not is_id_name(one.name) or NAMES_MEASURES_TOO.search(one.name):
+        return False
+    # Records are numbered from the start, with many digits or with gaps. An age or a pulse is not.
+    low, high = one.span[:2]
+    is_numbering = low >= 1000 or (one.span.is_even and not 1 < low < 100)
+    is_numbering |= len(numbers) > MOST_MEASURED or (
+        repeats >= 2 and high - low > 10 * len(numbers)
+    )
+    names_records = wanted.finds_repeated_ids and len(numbers) > MOST_CODES
+    return is_numbering and (names_records or (len(numbers) > 2 and repeats < 2))
 
 
 def _are_slips(one: Field, strays: int, distinct_numbers: int, distinct_words: int) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from monode_mpi.core.vectors import Array, Indices, Mask, Matrix, Vector
 from monode_mpi.core.words import abridged, counted
 from monode_mpi.data.dataset import Dataset, Feature, places_of
 from monode_mpi.data.rows import DenseRows, Rows, matrix_of
+from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.moments import Moments, merged_ids, pooled_moments, ratio
 
 INTERCEPT = "(intercept)"
@@ -102,6 +103,8 @@ class Agreed(NamedTuple):
     id_columns: list[str]
     # The cells that --missing names.
     missing: Sequence[str] = ()
+    # By column, the other cells that count as missing.
+    far: Mapping[str, Far] = {}
 
     @classmethod
     def of(
@@ -129,6 +132,7 @@ class Agreed(NamedTuple):
             "styles": styles,
             "id_columns": self.id_columns,
             **({"missing": list(self.missing)} if self.missing else {}),
+            "far": {name: own._asdict() for name, own in self.far.items()},
         }
 
 

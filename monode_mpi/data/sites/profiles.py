@@ -4,7 +4,7 @@ import hashlib
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -27,6 +27,35 @@ TRUTH_OF = {word: TRUTHS[0][place] for pair in TRUTHS for place, word in enumera
 Matching: TypeAlias = Literal["exact", "spelling", "value", "truth"]
 
 
+class Span(NamedTuple):
+    """Of whole numbers that may name the rows."""
+
+    low: float
+    high: float
+    # Counted from `low`: the sum of the numbers, and of their squares.
+    total: float
+    squares: float
+    count_of_numbers: int
+    ascends: bool
+
+    @classmethod
+    def joined(cls, spans: Sequence[Self]) -> Self:
+        low, high = min(own.low for own in spans), max(own.high for own in spans)
+        total = squares = 0.0
+        for own in spans:
+            shift = own.low - low
+            total += own.total + own.count_of_numbers * shift
+            squares += own.squares + 2 * shift * own.total + own.count_of_numbers * shift**2
+        count = sum(own.count_of_numbers for own in spans)
+        return cls(low, high, total, squares, count, all(own.ascends for own in spans))
+
+    @property
+    def is_even(self) -> bool:
+        """Evenly spread numbers have a deviation of 0.29 of their range, and measures have less."""
+        variance = self.squares / self.count_of_numbers - (self.total / self.count_of_numbers) ** 2
+        return variance >= (0.25 * (self.high - self.low)) ** 2
+
+
 class Profile(NamedTuple):
     name: str
     declared: str | None
@@ -35,8 +64,7 @@ class Profile(NamedTuple):
     style: str | None
     # The spellings of truth in it, if it holds nothing else.
     truths: frozenset[str] | None
-    # The least and the greatest, if it holds whole numbers that may name the rows.
-    span: tuple[float, float] | None
+    span: Span | None
 
     @classmethod
     def of(cls, column: Column) -> Self:
@@ -123,7 +151,7 @@ def _truths(column: Column) -> frozenset[str] | None:
     return keys if keys <= TRUTH_OF.keys() else None
 
 
-def _span(column: Column) -> tuple[float, float] | None:
+def _span(column: Column) -> Span | None:
     numbers = column.values
     if column.words is not None:
         spelled = words_of(column, "number")
@@ -135,4 +163,8 @@ def _span(column: Column) -> tuple[float, float] | None:
         repeats = not is_id_name(column.name) and len(np.unique(known)) < len(known)
         if repeats or (known != known.round()).any():
             return None
-    return (float(known.min()), float(known.max())) if len(known) else None
+    if not len(known) or not np.abs(known).max() < 1e100:
+        return None
+    low = float(known.min())
+    above, ascends = known.astype(np.float64) - low, bool((np.diff(known) > 0).all())
+    return Span(low, float(known.max()), above.sum(), float(above @ above), len(known), ascends)
