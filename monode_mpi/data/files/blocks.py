@@ -1,5 +1,6 @@
 """The one reader: a block of a text file becomes typed columns, and the lines that it refuses."""
 
+import codecs
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -207,16 +208,16 @@ def _by_arrow(data: bytes, separator: str, width: int, is_text: dict[int, bool])
     from pyarrow import csv
 
     words = arrow.dictionary(arrow.int32(), arrow.string())
+    if not data or data.startswith(codecs.BOM_UTF8):
+        data = b"\n" + data  # Or Arrow would refuse the one, and drop the other from its cell.
 
     def read(numbers: Any) -> dict[int, Any]:
         types = {str(place): words if is_text[place] else numbers for place in is_text}
         names = list(map(str, range(width)))
         table = csv.read_csv(
-            arrow.BufferReader(
-                b"\n" + data
-            ),  # Or it would drop a byte-order mark, or find no text.
-            csv.ReadOptions(use_threads=False, block_size=len(data) + 2, column_names=names),
-            csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow.BufferReader(data),
+            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data),
             csv.ConvertOptions(column_types=types, null_values=MISSING, include_columns=[*types]),
         )
         return {place: cells.chunk(0) for place, cells in zip(is_text, table.columns, strict=True)}

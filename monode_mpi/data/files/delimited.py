@@ -24,6 +24,8 @@ def delimited_table(file: TextFile, expected: Expected) -> Table:
 
     def read(places: Sequence[int], texts: Collection[int], most: int | None) -> list[Column]:
         """A column is read as numbers until a cell is none. Then it starts again, as text."""
+        import pyarrow as arrow
+
         room = file.line_count + 1
         words: dict[int, list[Any]] = {p: [] for p in places if p in texts or p in spelled}
         numbers = {place: np.empty(room) for place in places if place not in words}
@@ -51,6 +53,7 @@ def delimited_table(file: TextFile, expected: Expected) -> Table:
                 cells = numbers[place][:count]
                 column = Column(file, form.names[place], lines, cells, mark=form.mark)
             columns[place] = column.take(np.arange(count) < most) if most else column
+        arrow.default_memory_pool().release_unused()
         return [columns[place] for place in places]
 
     return Table(file, form.names, form.has_header, form.line, read, form.separator)

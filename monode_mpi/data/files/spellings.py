@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from monode_mpi.core.vectors import Array, Indices, Mask, Vector
+from monode_mpi.core.vectors import Array, Mask, Vector
 from monode_mpi.data.dataset import id_order
 from monode_mpi.data.files.table import Column
 
@@ -61,7 +61,7 @@ _KINDS: WeakKeyDictionary[Column, Array] = WeakKeyDictionary()
 class Numbered(NamedTuple):
     """A column of ids, as indices into the sorted distinct ids."""
 
-    codes: Indices
+    codes: Array
     ids: list[str]
 
 
@@ -214,22 +214,16 @@ def lacks_value(column: Column) -> Mask:
     return np.asarray(np.isin(kinds_of(column), ("missing", "none"))[column.values])
 
 
-def lacks_id(column: Column) -> Mask:
-    words, codes = column.coded
-    is_none = np.array([word in NO_ID for word in words], dtype=bool)
-    return is_none[codes] if is_none.any() else np.zeros(len(codes), dtype=bool)
-
-
 def read_ids(column: Column, what: str) -> Numbered:
     words, codes = column.coded
-    if (is_lacking := lacks_id(column)).any():
+    if (is_lacking := column.among(NO_ID)).any():
         raise column.fault(is_lacking, lambda _: f"{what} is missing")
     names = [word if word.isdigit() else plain_id(word) for word in words]
     lost = f"{what} {{}} has lost digits; export ids as text"
     _refuse(column, np.array([not name for name in names], bool), lost)
     ids = sorted(set(names), key=id_order)
     place = {name: code for code, name in enumerate(ids)}
-    return Numbered(np.array([place[name] for name in names], dtype=np.intp)[codes], ids)
+    return Numbered(np.array([place[name] for name in names], dtype=np.int32).take(codes), ids)
 
 
 def plain_id(word: str) -> str:

@@ -91,7 +91,13 @@ class Column:
     def is_empty(self) -> Mask:
         if self.words is None:
             return np.isnan(self.values)
-        return np.array([not word for word in self.words], dtype=bool)[self.values]
+        return self.among([""])
+
+    def among(self, wanted: Collection[str]) -> Mask:
+        """Whether each cell is one of these words."""
+        words, codes = self.coded
+        is_wanted = np.array([word in wanted for word in words], dtype=bool)
+        return is_wanted[codes] if is_wanted.any() else np.zeros(len(codes), dtype=bool)
 
 
 # Takes places, those of them that must keep their spelling, and the most rows if any.

@@ -125,20 +125,21 @@ def delimited_format(
 
 def record_blocks(text: Iterable[bytes], separator: str, least_bytes: int = 0) -> Iterator[Block]:
     """The same text, in pieces that do not end within a quoted cell."""
-    line, held = 1, b""
+    line, pieces = 1, list[bytes]()
     for lines in text:
-        held += lines
-        if len(held) < least_bytes:
+        pieces.append(lines)
+        if sum(map(len, pieces)) < least_bytes:
             continue
+        held = b"".join(pieces)
         end = end_of_records(held, separator)
         if len(held) - end > MAX_LINE_BYTES:  # No cell is that long, so its quote is a stray one.
             end = held.index(b"\n", end) + 1
         if end:
-            block, held = Block(line, held[:end]), held[end:]
-            yield block
+            yield (block := Block(line, held[:end]))
             line += count_of(ord("\n"), block.data)
-    if held:
-        yield Block(line, held)
+        pieces = [held[end:]] if end < len(held) else []
+    if pieces:
+        yield Block(line, b"".join(pieces))
 
 
 def _separator_and_shape(

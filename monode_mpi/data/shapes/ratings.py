@@ -10,7 +10,7 @@ from monode_mpi.core.words import counted
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import (
-    lacks_id,
+    NO_ID,
     lacks_value,
     read_ids,
     read_numbers,
@@ -26,6 +26,8 @@ from monode_mpi.data.shapes.weights import read_weights, without_weights
 
 # A number this large in the rating's place is a timestamp or an id.
 MAX_RATING = 1e8
+# Touching new memory costs more than the work, so long arrays are taken in parts.
+SORTED_PART = 2**14
 NEGATIVE = "negative; choose --negative-ratings shift or drop, or name a code in --missing"
 
 
@@ -115,7 +117,10 @@ def read_list(
             raise columns["time"].fault(np.isnan(times), lambda _: "the time is missing")
         np.minimum.at(first_times, users.codes, times)
 
-    pairs, ratings = _sort_by_pair(users.codes * len(items.ids) + items.codes, ratings)
+    pairs = np.multiply(users.codes, len(items.ids), dtype=np.intp)
+    pairs += items.codes
+    del read, columns  # Sorting needs their room.
+    pairs, ratings = _sort_by_pair(pairs, ratings)
     is_new = np.concatenate(([True], pairs[1:] != pairs[:-1]))
     if not is_new.all():
         user, item = divmod(int(pairs[is_new.argmin()]), len(items.ids))
@@ -139,7 +144,7 @@ def _complete_rows(columns: dict[str, Column]) -> dict[str, Column]:
     """A log has events without an item, and a survey questions without an answer."""
     for role in [role for role in ("user", "item", "rating") if role in columns]:
         column = columns[role]
-        is_lacking = lacks_value(column) if role == "rating" else lacks_id(column)
+        is_lacking = lacks_value(column) if role == "rating" else column.among(NO_ID)
         if is_lacking.any() and not is_lacking.all():
             line = column.file.line_name(int(column.lines[is_lacking.argmax()]))
             rows = counted(int(is_lacking.sum()), "row")
@@ -163,9 +168,11 @@ def checked_ratings(column: Column, negatives: str) -> Vector:
     ratings = read_numbers(column, "the rating", may_lack=False)
     if negatives == "refuse" and ratings.min() < 0:
         raise column.fault(ratings < 0, lambda cell: f"the rating {cell} is {NEGATIVE}")
-    if (is_huge := np.abs(ratings) >= MAX_RATING).any():
+    if max(ratings.max(), -ratings.min()) >= MAX_RATING:
         flaw = "too large to be one; see --rating-column"
-        raise column.fault(is_huge, lambda cell: f"the rating {cell} is {flaw}")
+        raise column.fault(
+            np.abs(ratings) >= MAX_RATING, lambda cell: f"the rating {cell} is {flaw}"
+        )
     return ratings
 
 
@@ -176,8 +183,12 @@ def _sort_by_pair(pairs: Indices, ratings: Vector) -> tuple[Indices, Vector]:
         return pairs[order], ratings[order]
     # Sorting keys with the row number packed in is several times faster than argsort.
     pairs <<= row_bits
-    pairs |= np.arange(len(pairs))
+    parts = [slice(first, first + SORTED_PART) for first in range(0, len(pairs), SORTED_PART)]
+    for part in parts:
+        pairs[part] |= np.arange(*part.indices(len(pairs)))
     pairs.sort()
-    ratings = ratings[pairs & (2**row_bits - 1)]
+    ordered = np.empty(len(pairs))
+    for part in parts:
+        ratings.take(pairs[part] & (2**row_bits - 1), out=ordered[part], mode="clip")
     pairs >>= row_bits
-    return pairs, ratings
+    return pairs, ordered

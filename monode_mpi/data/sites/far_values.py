@@ -17,7 +17,7 @@ from monode_mpi.data.sites.schema import Agree
 
 # A bin holds the numbers that share their sign, their exponent and five more bits.
 DROPPED_BITS = 47
-SAMPLE = 500
+SAMPLE = 4000
 # A code fills at least so many cells. Spikes are two, or at most this share of the cells.
 FEWEST_OF_CODE, MOST_SPIKES_SHARE = 3, 0.02
 # Beyond these, what lies apart is a second group of true values.
@@ -80,16 +80,23 @@ def has_gap(cells: Matrix) -> Mask:
     """Of each column. It holds at some site for every column that has a far value."""
     if not len(cells):
         return np.zeros(cells.shape[1], dtype=bool)
-    low, high = np.fmin.reduce(cells), np.fmax.reduce(cells)
+    low, high = (_extremes(cells, extreme) for extreme in (np.fmin, np.fmax))
     sample = np.sort(np.vstack([cells[:: 1 + len(cells) // SAMPLE], low, high]), axis=0)
     with np.errstate(over="ignore"):
-        is_torn = np.fmax.reduce(np.diff(sample, axis=0)) >= (high - low) / 5
+        is_torn = np.fmax.reduce(np.diff(sample, axis=0)) >= (high - low) / 4
     has_negative_code = (low < HIGHEST_NEGATIVE_CODE) & (
         ((sample < 0) & (sample > low)).mean(axis=0) < 0.3
     )
     return np.asarray(
         (is_torn | has_negative_code) & ~(np.isin(low, (0, 1)) & np.isin(high, (0, 1)))
     )
+
+
+def _extremes(cells: Matrix, extreme: np.ufunc) -> Vector:
+    """Several times sooner with many rows laid side by side."""
+    whole, width = len(cells) // 64 * 64, cells.shape[1]
+    wide = extreme.reduce(cells[:whole].reshape(whole // 64, 64 * width), initial=np.nan)
+    return np.asarray(extreme.reduce(np.vstack([wide.reshape(64, width), cells[whole:]])))
 
 
 def _bins(cells: Vector) -> Array:

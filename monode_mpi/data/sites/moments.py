@@ -40,10 +40,12 @@ class Moments(NamedTuple):
         count = len(rows) if weights is None else float(weights.sum())
         sums, missing_cells = np.zeros((4, width + 1)), 0
         for part, summed in _chunks(rows, weights, width):
-            is_missing = np.isnan(part.values)
-            known = np.where(is_missing, 0, part.values)
-            sums[:3, :-1] += [summed(entries) for entries in (is_missing, known != 0, known)]
-            missing_cells += int(is_missing.sum())
+            known = part.values
+            if (is_missing := np.isnan(known)).any():
+                known = np.where(is_missing, 0, known)
+                sums[0, :-1] += summed(is_missing)
+                missing_cells += int(is_missing.sum())
+            sums[1:3, :-1] += summed(known != 0), summed(known)
         means = ratio(sums[2], count - sums[0])
         for part, summed in _chunks(rows, weights, width):
             deviations = part.values - part.by_entry(means[:-1])
