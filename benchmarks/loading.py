@@ -28,10 +28,11 @@ def write_ratings(path: Path, millions: int) -> None:
     """Sorted by user and not by movie, like MovieLens 1M."""
     rng = np.random.default_rng(0)
     with path.open("w") as file:
+        file.write("user,item,rating,timestamp\n")
         for user in range(1, 6250 * millions + 1):
             movies = (rng.choice(3952, 160, replace=False) + 1).tolist()
             rows = zip(movies, rng.integers(1, 6, 160).tolist(), strict=True)
-            file.writelines(f"{user}::{m}::{stars}::{978300000 + m}\n" for m, stars in rows)
+            file.writelines(f"{user},{m},{stars},{978300000 + m}\n" for m, stars in rows)
 
 
 def as_rank(flags: list[str]) -> None:
@@ -58,29 +59,21 @@ def to_first_step(path: Path, problem: str) -> tuple[float, float]:
     return seconds - (time.time() - reached), peak
 
 
+def compare(name: str, path: Path, problem: str) -> None:
+    reading = f"import pandas; pandas.read_csv({str(path)!r})"
+    turns = [(launch(0, "-c", reading)[0], *to_first_step(path, problem)) for _ in range(REPEATS)]
+    pandas, ours, peaks = zip(*turns, strict=True)
+    print(f"{name}: {spread(ours)} s, over pandas {spread(ratios(ours, pandas))}", end=", ")
+    print(f"{max(peaks) / 1e6:.0f} MB")
+
+
 def main(folder: Path) -> None:
-    for rows in (10**5, 10**6):
-        write_table(folder / f"{rows}.csv", rows)
-    reading = f"import pandas; pandas.read_csv({str(folder / '1000000.csv')!r})"
-    turns = [
-        (
-            launch(0, "-c", reading)[0],
-            *to_first_step(folder / "1000000.csv", "classify"),
-            to_first_step(folder / "100000.csv", "classify")[0],
-        )
-        for _ in range(REPEATS)
-    ]
-    pandas, ours, peaks, tenth = zip(*turns, strict=True)
-    print("1M rows, s            ", spread(ours))
-    print("over pandas           ", spread(ratios(ours, pandas)))
-    print("over a tenth of them  ", spread(ratios(ours, tenth)))
-    print("peak over the table   ", spread(peak / (8e6 * COLUMNS) for peak in peaks))
+    for rows in (10**3, 10**6):
+        write_table(path := folder / f"{rows}.csv", rows)
+        compare(f"{rows:,} rows", path, "classify")
     for millions in (1, 10):
-        write_ratings(path := folder / f"{millions}.dat", millions)
-        seconds, peaks = zip(
-            *(to_first_step(path, "facility") for _ in range(REPEATS)), strict=True
-        )
-        print(f"{millions}M ratings: {spread(seconds)} s, {max(peaks) / 1e6:.0f} MB")
+        write_ratings(path := folder / f"{millions}M.csv", millions)
+        compare(f"{millions}M ratings", path, "facility")
 
 
 if __name__ == "__main__":

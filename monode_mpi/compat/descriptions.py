@@ -15,11 +15,14 @@ def link_of(model: Mapping[str, Any]) -> Link:
 
 
 def kept_far_values(earlier: Mapping[str, Any]) -> bool:
-    return "reading_version" not in earlier
+    missing = earlier["config"].get("missing") or ""
+    return "reading_version" not in earlier or missing.endswith("none")
 
 
 def with_far_values(missing: str | None) -> str:
     """The --missing that says today what this one said up to 0.4."""
+    if missing and missing.endswith("none"):
+        return missing
     return f"{missing},none" if missing else "none"
 
 

@@ -86,9 +86,13 @@ def _format_of(content: bytes, code_page: str | None, names: list[str]) -> TextF
         ]
         for (line, cells, text), mark in sorted(found, key=lambda pair: pair[0].line):
             form = TextFormat(mark, cells, True, line, line + 1 + text.count("\n"), wide=wide)
-            if keys <= set(map(name_key, cells)):
+            if keys <= set(map(name_key, cells)) and "\0" not in text:
                 return form
-            if line == 1 and (not closest or _known(form, keys) > _known(closest, keys)):
+            if (
+                line == 1
+                and "\0" not in text
+                and (not closest or _known(form, keys) > _known(closest, keys))
+            ):
                 closest = form
     return closest or TextFormat(",", [])
 

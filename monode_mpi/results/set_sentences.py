@@ -37,7 +37,7 @@ def worth_of_set(summary: dict[str, Any]) -> list[str]:
         return []
     answer, wording = summary["answer"], wording_of(summary)
     limit = wording.limit
-    if _has_some_candidates(summary):
+    if _has_drawn_candidates(summary):
         limit = limit.replace("no set", "no set of these candidates")
     sentences = [_sentence(answer, wording, limit)]
     if wording is REWARD:
@@ -88,12 +88,14 @@ def _meaning(summary: dict[str, Any]) -> list[str]:
     return [f"A set's worth is {MEANINGS[problem]}."] if problem in MEANINGS else []
 
 
-def _has_some_candidates(summary: dict[str, Any]) -> bool:
+def _has_drawn_candidates(summary: dict[str, Any]) -> bool:
     """Other rows or places might then do better than the bound."""
     config = summary["config"]
     if config["problem"] == "summarize" and not config.get("candidates"):
         return bool(summary["dimension"] < summary["data"]["rows"] or config.get("holdout"))
-    return config["problem"] in ("summarize", "locate") and bool(config.get("candidates"))
+    return (
+        config["problem"] in ("summarize", "locate") and str(config.get("candidates")).isdecimal()
+    )
 
 
 def _sentence(answer: dict[str, Any], wording: Wording, limit: str) -> str:

@@ -75,6 +75,8 @@ class Cutter:
             return None
         if re.fullmatch(r"\S+( +\d+:[^\s:]+)+", lines[0].strip()):
             raise file.error(None, f"this is a LIBSVM file; {ONLY_TEXT}")
+        if re.match(r"\s*\[\s*(\{|$)", lines[0]):
+            raise file.error(None, f"this is a JSON list; {ONLY_TEXT}")
         if objects := json_rows(Block(1, "\n".join(lines).encode()))[0]:
             return TextFormat("", list(dict.fromkeys(chain(*objects.values()))))
         form = self._delimited(file, text, earlier)

@@ -196,5 +196,4 @@ def test_a_total_under_a_list_is_left_out_but_not_an_item_of_that_name(tmp_path)
     rows = "user,item,rating\nann,Up,2\nann,Total Recall,2\nbo,Up,1\ncy,Heat,3\n"
     matrix, data, notes = read(tmp_path / "r.csv", rows + "Total,,8\n")
     assert np.sum(matrix) == 8 and "Total Recall" in data.ids and "line 6" in str(notes)
-    with pytest.raises(InputError, match="the item is missing"):
-        read(tmp_path / "r.csv", rows + "Total,,5\n")
+    assert "1 row with no item" in str(read(tmp_path / "r.csv", rows + "Total,,5\n")[2])

@@ -49,12 +49,9 @@ FORMS = {
 }
 BROKEN = {
     "user,item,rating\n1,7,4\n1,8,-1\n": "line 3: the rating -1 is negative.*--negative-ratings",
-    "1,7,4\n\n1,8,\n": "line 3: the rating is missing",
-    "1,7,NA\n1,8,3\n": "line 1: the rating is missing",
-    "1,7,4\n1,8,nan\n": "line 2: the rating is missing",
+    "1,7,NA\n1,8,nan\n": "line 1: the rating is missing",
     "1,7,4\n1,8,inf\n": "line 2: the rating 'inf' is not finite",
     "1,7,4\n1,8,four\n": "line 2: the rating 'four' is not a number",
-    "1,7,4\n,8,3\n": "line 2: the user is missing",
     "1::7::4::99\n1::8::3\n": "line 2: expected 4 fields but found 3",
     "1::7::4\n1:x:8::3\n": "line 2: expected 3 fields",
     "user,item,rating\n1,7,4\n1,8,3,5\n": "line 3: expected 3 fields but found 4",

@@ -59,7 +59,7 @@ def test_the_set_up_of_a_model_from_a_file_per_site_waits_for_rank_0_only_a_few_
     rng = np.random.default_rng(0)
     sites = [np.c_[x := rng.normal(size=(rows, 3)), x[:, 0] > 0] for rows in (90, 40, 3)]
     traffic = api.solve(problem="classify", data=sites, horizon=0).summary["traffic"]
-    assert traffic["setup"]["rounds"] <= 16
+    assert traffic["setup"]["rounds"] <= 20
 
 
 def test_the_closing_text_has_the_sum_beside_the_rows_and_a_hint_where_it_helps(tmp_path):

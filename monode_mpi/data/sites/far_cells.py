@@ -49,7 +49,7 @@ def without_far(dataset: Dataset, far: Mapping[str, Far]) -> Dataset:
         return dataset
     cells = {name: _cells(dataset, name, place_of[name]) for name in far}
     marks = [cells[name] == code for name, own in far.items() for code in own.codes]
-    marked = np.reshape(marks, (len(marks), len(rows))).T
+    marked = np.array(marks, dtype=bool).reshape(len(marks), len(rows)).T
     ids = [*map(str, dataset.ids), *code_ids(far)] if marks else dataset.ids
     if isinstance(rows, DenseRows):
         matrix = np.hstack((rows.matrix, marked))
