@@ -194,6 +194,22 @@ def memory() -> None:
             print(f"{problem}, {rows:,} rows: {sizes}, {seconds:.0f} s")
 
 
+def files() -> None:
+    """The first launch on so many daily files, the next, and one after half were deleted."""
+    for days in (500, 3000):
+        Path(folder := f"days-{days}").mkdir()
+        for day in range(days):
+            rows = "".join(f"{day}-{n},{n % 7},3\n" for n in range(20))
+            Path(folder, f"{day}.csv").write_text(f"user,item,rating\n{rows}")
+        flags = ("--problem=recommend", f"--data={folder}/*.csv", f"--out={folder}.out")
+        command = ("-m", "monode_mpi", "stream", "--stop-when-idle=0", *flags)
+        seconds = [launch(0, *command)[0] for _ in range(2)]
+        for day in range(days // 2):
+            Path(folder, f"{day}.csv").unlink()
+        seconds.append(launch(0, *command)[0])
+        print(f"{days:,} files: " + ", ".join(f"{own:.1f} s" for own in seconds))
+
+
 def kills() -> None:
     """Every row has a user of its own, so that a lost one shows in the number of users."""
     rng, rows = np.random.default_rng(0), 20_000
@@ -222,6 +238,6 @@ def kills() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("ratings", "adult", "speed", "memory", "kills"):
+    for name in sys.argv[1:] or ("ratings", "adult", "speed", "memory", "files", "kills"):
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             globals()[name]()

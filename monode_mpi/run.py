@@ -4,12 +4,12 @@ import gc
 import sys
 from collections.abc import Sequence
 
-from monode_mpi.mpi.guard import abort_on_error, stop_signal
+from monode_mpi.mpi.guard import StopSignals, abort_on_error
 from monode_mpi.mpi.launcher import default_to_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    stop_requested = stop_signal()
+    stop_requested = StopSignals()
     default_to_one_thread()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     with abort_on_error():

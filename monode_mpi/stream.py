@@ -1,14 +1,15 @@
 """mpirun -n AGENTS python -m monode_mpi.stream [flags]"""
 
+import signal
 import sys
 from collections.abc import Sequence
 
-from monode_mpi.mpi.guard import abort_on_error, stop_signal
+from monode_mpi.mpi.guard import StopSignals, abort_on_error
 from monode_mpi.mpi.launcher import default_to_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    stop_requested = stop_signal()
+    stop_requested = StopSignals(signal.SIGTERM)
     default_to_one_thread()
     with abort_on_error():
         from monode_mpi.streaming.command import stream_command  # Loads numpy, so it comes last.

@@ -6,7 +6,7 @@ from monode_mpi.assembly.registry import PROBLEMS, arguments_of, find_problem
 from monode_mpi.assembly.workload import Workload
 from monode_mpi.mpi.team import Team
 from monode_mpi.network import GRAPH_NAMES
-from monode_mpi.settings.declarations import Settings
+from monode_mpi.settings.declarations import Settings, names_file
 
 PAIRS = ("layout", "user_column", "item_column", "weight_column")
 TABLE = ("drop_columns", "category_columns")
@@ -79,7 +79,7 @@ def _of_rows(kind: str, settings: Settings, workload: Workload) -> set[str]:
     names = {"batch_size", "split", *always}
     if workload.finish or chooses_set(workload.problem) or settings.batch_size == "all":
         names.add("site_weights")
-    if kind == "unlabelled" and not (settings.candidates or "0").isdecimal():
+    if kind == "unlabelled" and names_file(settings.candidates):
         names.add("encoding")
     if settings.data is None:
         return names

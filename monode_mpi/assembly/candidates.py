@@ -17,11 +17,12 @@ from monode_mpi.data.files.missing_codes import without_codes
 from monode_mpi.data.files.spellings import plain_id
 from monode_mpi.data.files.table import Expected, Table, is_id_name
 from monode_mpi.data.shapes.places import COORDINATE_NAMES
+from monode_mpi.settings.declarations import ALL_CANDIDATES, names_file
 
 
 def candidate_file(site: Site) -> str | None:
     wanted = site.settings.candidates
-    return wanted if wanted and not wanted.isdecimal() else None
+    return wanted if names_file(wanted) else None
 
 
 def open_candidates(site: Site) -> Table:
@@ -51,15 +52,18 @@ def require_known(site: Site, listed: Sequence[str], known: Collection[str]) -> 
 def candidates_among(site: Site, ids: Sequence[str], listed: Sequence[str] | None) -> Indices:
     """`listed` has the ids in the file, if there is one. What is named by a flag stays in."""
     settings = site.settings
-    if not settings.candidates:
+    if settings.candidates in (None, ALL_CANDIDATES):
         return np.arange(len(ids))
     named = listed_ids(settings.include) + listed_ids(settings.exclude)
     wanted = {*(listed or ()), *named, *(name.removeprefix(f"{site.rank}:") for name in named)}
     is_wanted = np.array([name in wanted for name in ids], dtype=bool)
     if listed is None:
-        require(int(settings.candidates), "--candidates must be a file, or a number from 1 up")
+        require(
+            count := int(str(settings.candidates)),
+            "--candidates must be a file, all, or a number from 1 up",
+        )
         rng = generator(settings.seed, Purpose.CANDIDATES, site.rank)
-        is_wanted[rng.permutation(len(ids))[: int(settings.candidates)]] = True
+        is_wanted[rng.permutation(len(ids))[:count]] = True
     return np.flatnonzero(is_wanted)
 
 

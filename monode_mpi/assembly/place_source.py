@@ -32,6 +32,11 @@ def places(site: Site, own: Places) -> Loaded[Geography]:
     """A row holds a point's vector."""
     settings = site.settings
     site.each(lambda: require(not settings.drift, "--drift needs ratings, and not coordinates"))
+    complaint = (
+        "the candidate sites are shared among all agents, so with a file per agent you must name "
+        "them: --candidates FILE, or N or all to share so many points of each"
+    )
+    site.each(lambda: require(settings.candidates or not site.team, complaint))
     candidates = _agreed_candidates(site, own)
     vectors = as_vectors(own.coordinates, own.is_degrees)
     geography = Geography(as_vectors(candidates.coordinates, own.is_degrees), 0, settings.within)

@@ -37,7 +37,7 @@ from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed
 from monode_mpi.data.sites.scales import SAMPLE, Scales
 from monode_mpi.data.sites.schema import decide_schema
-from monode_mpi.settings.declarations import Settings
+from monode_mpi.settings.declarations import ALL_CANDIDATES, Settings, names_file
 
 CANDIDATES, MOST_CANDIDATE_BYTES = 2000, 2**29
 
@@ -97,7 +97,7 @@ def unlabelled(site: Site) -> Loaded[Candidates]:
     wanted = site.settings.candidates
     complaint = (
         "the candidates for a summary are shared among all agents, so with a file per agent "
-        "you must name them: --candidates FILE, or --candidates N to share N rows of each"
+        "you must name them: --candidates FILE, or N or all to share so many rows of each"
     )
     site.each(lambda: require(wanted or not site.team, complaint))
     make_up = partial(synthetic.synthetic_clusters, clusters=30)
@@ -105,11 +105,11 @@ def unlabelled(site: Site) -> Loaded[Candidates]:
     loaded = _prepared(site, Recipe(None, make_up, tidies=True, keeps_scale=is_cosine))
     training, agreed = loaded.training, loaded.shared
     preparation = agreed.preparation
-    file = wanted if wanted and not wanted.isdecimal() else None
+    file = wanted if names_file(wanted) else None
 
     def draw() -> Dataset:
         rng = generator(site.settings.seed, Purpose.CANDIDATES, site.rank)
-        count = 0 if file else int(wanted or CANDIDATES)
+        count = None if wanted == ALL_CANDIDATES else 0 if file else int(wanted or CANDIDATES)
         drawn = rng.permutation(len(training.rows))[:count]
         named = listed_ids(site.settings.include) + listed_ids(site.settings.exclude)
         own = [name.removeprefix(f"{site.rank}:") for name in named]

@@ -14,23 +14,24 @@ def link_of(model: Mapping[str, Any]) -> Link:
     return LOGIT if model["classes"] else IDENTITY
 
 
-def kept_far_values(earlier: Mapping[str, Any]) -> bool:
-    missing = earlier["config"].get("missing") or ""
-    return "reading_version" not in earlier or missing.endswith("none")
-
-
-def with_far_values(missing: str | None) -> str:
-    """The --missing that says today what this one said up to 0.4."""
-    if missing and missing.endswith("none"):
-        return missing
-    return f"{missing},none" if missing else "none"
+def former_defaults(earlier: Mapping[str, Any]) -> dict[str, str]:
+    """The settings that say today what a run of up to 0.4 did without them."""
+    config = earlier["config"]
+    if "reading_version" in earlier:  # Such a run may have been resumed to its end.
+        has_none = (config.get("missing") or "").endswith("none")
+        kept = {"missing": has_none, "candidates": config.get("candidates") == "all"}
+        return {name: config[name] for name in kept if kept[name]}
+    if config["data"] is None:
+        return {}
+    former = {"missing": ",".join(filter(None, [config.get("missing"), "none"]))}
+    if config["problem"] == "locate" and not config.get("candidates"):
+        former["candidates"] = "all"
+    return former
 
 
 def migrated_description(earlier: dict[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
     """That of a run to resume, as it can be compared with the present one."""
-    if kept_far_values(earlier) and now["config"]["missing"]:
-        missing = with_far_values(earlier["config"].get("missing"))
-        earlier = earlier | {"config": earlier["config"] | {"missing": missing}}
+    earlier = earlier | {"config": earlier["config"] | former_defaults(earlier)}
     if release_of(earlier) > RELEASE_0_2:
         return earlier
     # It had no finish, and its checkpoints show that it gossiped.

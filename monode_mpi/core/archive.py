@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
@@ -26,13 +26,13 @@ class DamagedArchiveError(InputError):
 
 
 @contextmanager
-def atomic_file(path: Path) -> Iterator[BinaryIO]:
+def atomic_file(path: Path, is_private: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once all of it is on disk."""
     # Not the process id, which jobs on two hosts may share.
     partial = path.with_name(f".{path.name}.{os.urandom(6).hex()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
+        with private_file(partial, "wb") if is_private else partial.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -43,6 +43,11 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def private_file(path: Path, mode: Literal["ab", "wb"]) -> BinaryIO:
+    """Only its owner may read it, from the moment that it exists. It keeps what it holds."""
+    return open(path, mode, opener=lambda name, flags: os.open(name, flags & ~os.O_TRUNC, 0o600))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -64,9 +69,7 @@ def csv_text(names: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     import csv
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(_inert, row) for row in chain([names], rows)
-    )
+    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in chain([names], rows))
     return text.getvalue()
 
 
@@ -119,7 +122,7 @@ def read_archive(path: Path) -> tuple[dict[str, Any], State]:
     return header, state
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
     if not isinstance(value, str) or re.fullmatch(r"[+-]?\d+(\.\d+)?", value):
         return value

@@ -3,7 +3,7 @@
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -16,12 +16,21 @@ TURN_SECONDS = 0.3
 LAST_TURN = 12
 
 
-def stop_signal() -> Callable[[], bool]:
-    """Gives a test of whether SIGUSR1 has come since."""
-    signals: list[int] = []
-    if hasattr(signal, "SIGUSR1"):  # Windows lacks it.
-        signal.signal(signal.SIGUSR1, lambda number, _: signals.append(number))
-    return lambda: bool(signals)
+class StopSignals:
+    """A call tells whether SIGUSR1 has come since, or one of the `others`."""
+
+    def __init__(self, *others: signal.Signals) -> None:
+        self._others, self._received = others, list[int]()
+        for number in (*others, *filter(None, [getattr(signal, "SIGUSR1", None)])):  # Not Windows.
+            signal.signal(number, lambda number, _: self._received.append(number))
+
+    def __call__(self) -> bool:
+        return bool(self._received)
+
+    @property
+    def asks_again(self) -> bool:
+        """A scheduler sends SIGUSR1 to a job that it is to start again."""
+        return any(number not in self._others for number in self._received)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, require
-from monode_mpi.core.words import abridged, counted, duration, in_units, one_line
+from monode_mpi.core.words import abridged, counted, duration, in_units, printable
 from monode_mpi.results import STATUS, SUMMARY, UNFINISHED
 
 STATUS_FORMAT = 1
@@ -45,9 +45,14 @@ def load_status(folder: Path) -> dict[str, Any]:
 
 def status_text(status: Mapping[str, Any], folder: Path, is_running: bool) -> str:
     try:
-        return "\n".join(_lines(status, folder, is_running))
+        return "\n".join(map(printable, _lines(status, folder, is_running)))
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the status in {folder} is damaged ({error!r})") from None
+
+
+def has_died(status: Mapping[str, Any], is_running: bool) -> bool:
+    """A stream that is "stopping" has made its rows safe, and its launcher may not have waited."""
+    return not is_running and status["stage"] not in ("stopping", "stopped", "finished")
 
 
 def progress_line(status: Mapping[str, Any]) -> str:
@@ -65,19 +70,19 @@ def _lines(status: Mapping[str, Any], folder: Path, is_running: bool) -> list[st
         "stage": stage,
         "progress": _progress(status["progress"]),
         "running score" if is_stream else "score": _scores(status.get("score") or {}),
-        "answer": _answer(status.get("answer") or {}),
-        "serving": one_line(abridged((status.get("answer") or {}).get("served", ()))),
+        "answer": _answer(status.get("answer") or {}, status),
+        "serving": abridged((status.get("answer") or {}).get("served", ())),
         "traffic": _traffic(status.get("traffic") or {}),
         "rank 0 sent": _traffic(status.get("traffic_of_first_agent") or {}),
         "written": _ago(status["written_at"]),
     }
-    lines = [one_line(f"{status['command']} of {status['problem']} in {folder}")]
+    lines = [f"{status['command']} of {status['problem']} in {folder}"]
     lines += [f"{name:<15}{text}" for name, text in facts.items() if text]
     if sites := status["sites"]:
         lines += ["", *_site_lines(sites, is_stream)]
     remarks = [f"note: {note}" for note in status.get("notes", ())]
     remarks += [f"WARNING: {warning}" for warning in status.get("warnings", ())]
-    return lines + [""] * bool(remarks) + list(map(one_line, remarks))
+    return lines + [""] * bool(remarks) + remarks
 
 
 def _progress(progress: Mapping[str, int]) -> str:
@@ -97,10 +102,16 @@ def _worth(answer: Mapping[str, Any]) -> str:
     return f"the set is worth {answer['objective']:.4g}" if "objective" in answer else ""
 
 
-def _answer(answer: Mapping[str, Any]) -> str:
+def _kept(status: Mapping[str, Any]) -> str:
+    sites = [site for site in status["sites"] if not site["is_lost"]]
+    kept, read = (sum(site[key] for site in sites) for key in ("rows_kept", "rows_read"))
+    return f"the latest {counted(kept, 'row')}" if kept < read else "the pooled rows"
+
+
+def _answer(answer: Mapping[str, Any], status: Mapping[str, Any]) -> str:
     if not answer:
         return ""
-    source = "that of the pooled rows" if answer["source"] == "finish" else "the learner's"
+    source = f"that of {_kept(status)}" if answer["source"] == "finish" else "the learner's"
     greedy = f"greedy's {answer['greedy_objective']:.4g}" if "greedy_objective" in answer else ""
     return "; ".join(filter(None, [source, ", and ".join(filter(None, [_worth(answer), greedy]))]))
 
@@ -124,7 +135,7 @@ def _site_lines(sites: list[dict[str, Any]], is_stream: bool) -> list[str]:
         if is_stream:
             last = "lost" if site["is_lost"] else _ago(site["last_row_at"])
             cells += [f"{site['rows_refused']:,}", last]
-        table.append([*cells, one_line(site["file"] or "")])
+        table.append([*cells, site["file"] or ""])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in table]
     more = len(sites) - MOST_SITES

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from monode_mpi.assembly.finish_plan import no_finish
 from monode_mpi.assembly.parts import Parts, assemble
@@ -71,8 +71,8 @@ def _as_it_began(settings: Settings, team: Team) -> tuple[Settings, Conventions]
         return settings, CURRENT
     from monode_mpi.compat.conventions import conventions_of
 
-    release, missing = team.from_root(lambda: _beginning(settings))
-    return replace(settings, missing=missing), conventions_of(release) if release else CURRENT
+    release, former = team.from_root(lambda: _beginning(settings))
+    return replace(settings, **former), conventions_of(release) if release else CURRENT
 
 
 # Only the root comes below, and all other ranks start sooner without these imports.
@@ -87,16 +87,21 @@ def _claim(
     return claim(claims, settings, parts.description, parts.lasting, progress, parts.sites, ledger)
 
 
-def _beginning(settings: Settings) -> tuple[tuple[int, int] | None, str | None]:
-    """The release that began the run, and the --missing that reads its rows."""
-    from monode_mpi.compat.descriptions import kept_far_values, with_far_values
+def _beginning(settings: Settings) -> tuple[tuple[int, int] | None, dict[str, Any]]:
+    """The release that began the run, and the settings that it had without their flags."""
+    from monode_mpi.compat.descriptions import former_defaults
     from monode_mpi.compat.releases import release_of
     from monode_mpi.results.folder import run_that_began
 
-    earlier, missing = run_that_began(Path(settings.out or "").expanduser()), settings.missing
-    if earlier and kept_far_values(earlier) and settings.data is not None:
-        missing = with_far_values(missing)
-    return release_of(earlier) if earlier else None, missing
+    if not (earlier := run_that_began(Path(settings.out or "").expanduser())):
+        return None, {}
+    # A flag that has changed since is left for the check of the folder to refuse.
+    former = {
+        name: value
+        for name, value in former_defaults(earlier).items()
+        if (getattr(settings, name) or "") in value
+    }
+    return release_of(earlier), former
 
 
 def _record(parts: Parts, measurements: Measurements | None, warnings: list[str]) -> "Record":

@@ -8,7 +8,7 @@ from typing import Any
 from monode_mpi.core.errors import blaming, require
 from monode_mpi.network import GRAPH_NAMES
 from monode_mpi.settings.checking import OptionRules, accepted, by_name, options_for
-from monode_mpi.settings.declarations import DOWNLOADS
+from monode_mpi.settings.declarations import DOWNLOADS, names_file
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         is_path = {
             "graph": value not in GRAPH_NAMES,
             "data": value not in DOWNLOADS,
-            "candidates": not value.isdecimal(),
+            "candidates": names_file(value),
             "out": True,
             **dict.fromkeys(("items", "schema"), (folder / value).exists()),
             **dict.fromkeys(

@@ -30,6 +30,7 @@ YIELDING = (
     *("epsilon", "delta", "schema", "gossip_rounds", "delay", "comparator", "missing"),
 )
 DEFAULT_CARDINALITY = 20
+ALL_CANDIDATES = "all"
 # Where alone some settings have an effect.
 _TABLE = "to a table of features that you bring"
 _ROWS = "to problems that learn from rows of data"
@@ -175,8 +176,8 @@ class Settings:
     delay: int = _problem(0, int, "the learner gets each function this many steps late")
     candidates: str | None = _problem(
         None, str,
-        "the rows or places that may be chosen: a file, or how many to draw; by default 2000 "
-        "rows, or all places",
+        "the rows or places that may be chosen: a file, how many to draw, or all; by default "
+        "2000 rows or all places, and required with a file per agent",
         placeholder="FILE", when="to summarize, and to locate with your own data",
     )  # fmt: skip
     cascades: int | None = _problem(
@@ -428,3 +429,7 @@ def plain(values: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in values.items()
     }
     return dict(json.loads(json.dumps(named, default=str), parse_constant=str))
+
+
+def names_file(candidates: str | None) -> bool:
+    return bool(candidates and candidates != ALL_CANDIDATES and not candidates.isdecimal())

@@ -41,8 +41,15 @@ class Window:
         # How many rows have left it.
         self.dropped = 0
         self._pieces: deque[Batch] = deque()
+        # The place of the first row among all that have come, and the number of rows.
+        self._keyed: dict[int, tuple[int, int]] = {}
+        self.times_taken_back = 0
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, key: int | None = None) -> None:
+        """The rows with one `key` follow one another, and can be taken back by it."""
+        if key is not None:
+            first, count = self._keyed.get(key, (self.dropped + self.size, 0))
+            self._keyed[key] = first, count + batch.size
         self._pieces.append(batch)
         self.size += batch.size
         while self.most and self.size > self.most:
@@ -55,6 +62,20 @@ class Window:
         if len(self._pieces) > MOST_PIECES:  # A piece of one row takes far more room than its row.
             newer = [self._pieces.pop() for _ in range(MOST_PIECES // 2)]
             self._pieces.append(Batch.joined(newer[::-1]))
+
+    def take_back(self, key: int | None) -> int:
+        """Gives the number of those rows that were still in it."""
+        place, count = self._keyed.pop(-1 if key is None else key, (0, 0))
+        first, stop = max(0, place - self.dropped), max(0, place + count - self.dropped)
+        if first < stop and (whole := self.whole()):
+            parts = (whole.between(0, first), whole.between(stop, whole.size))
+            self._pieces = deque(part for part in parts if part.size)
+            self.size -= stop - first
+            self.times_taken_back += 1
+            self._keyed = {
+                k: (at - (stop - first) * (at > place), n) for k, (at, n) in self._keyed.items()
+            }
+        return stop - first
 
     def whole(self) -> Batch | None:
         if not self.size:

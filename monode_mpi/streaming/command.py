@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from monode_mpi.assembly.parts import root_graph
-from monode_mpi.compat.journals import JournalMigration
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, require
-from monode_mpi.core.words import counted, say, show
+from monode_mpi.core.words import counted, show
+from monode_mpi.mpi.guard import StopSignals
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.neighbours import Network
@@ -23,6 +23,7 @@ from monode_mpi.streaming.live_model import LiveModel
 from monode_mpi.streaming.live_set import LiveSet
 from monode_mpi.streaming.pace import Pace
 from monode_mpi.streaming.parsing import LineParser
+from monode_mpi.streaming.publishing import log
 from monode_mpi.streaming.service import Service
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
@@ -30,7 +31,7 @@ from monode_mpi.streaming.stream_settings import StreamSettings, count_agents, p
 from monode_mpi.streaming.talk import Talk
 
 
-def stream_command(argv: Sequence[str], stop_requested: Callable[[], bool]) -> int:
+def stream_command(argv: Sequence[str], stop_requested: StopSignals) -> int:
     """Gives the exit status."""
     settings = parse_settings(argv)
     if is_launched():
@@ -42,7 +43,7 @@ def stream_command(argv: Sequence[str], stop_requested: Callable[[], bool]) -> i
     return max(status or 0 for status in statuses)
 
 
-def _as_agent(settings: StreamSettings, stop_requested: Callable[[], bool]) -> int:
+def _as_agent(settings: StreamSettings, stop_requested: StopSignals) -> int:
     team, of_run = join_team(threaded=False), settings.of_run
     team.require_agreement(plain(of_run.values()) | settings._asdict() | {"of_run": None})
     record = SiteRecord(team.rank, str(own_data(of_run.data, team.rank)))
@@ -59,10 +60,11 @@ def _as_agent(settings: StreamSettings, stop_requested: Callable[[], bool]) -> i
         team.on_each(lambda: folder.claim(claims, of_run.overwrite))
         folder.choose_writer(list(range(team.size)))
         team.on_each(lambda: folder.clear() if of_run.overwrite and folder.is_writer else None)
-        was_asked = _serve(settings, network, folder, record, stop_requested)
+        _serve(settings, network, folder, record, stop_requested)
+        asks_again = any(network.surviving(lambda: Talk(network).share(stop_requested.asks_again)))
         network.surviving(lambda: team.on_root(lambda: _close(folder.path)))
     network.close()
-    status = EXIT_STOPPED if was_asked else 0
+    status = EXIT_STOPPED if asks_again else 0
     team.transport.end(status)
     return status
 
@@ -73,7 +75,7 @@ def _serve(
     folder: StreamFolder,
     record: SiteRecord,
     stop_requested: Callable[[], bool],
-) -> bool:
+) -> None:
     team, of_run = network.team, settings.of_run
     stored = team.on_each(lambda: folder.read_checkpoint() if folder.is_writer else None)
     kind = LiveSet if of_run.problem == "recommend" else LiveModel
@@ -82,21 +84,19 @@ def _serve(
     parser = LineParser(cutter, of_run.missing_codes, reads_ratings=kind is LiveSet)
     has_finish = of_run.finish != "none"
     pace = Pace(kind.step_share, has_finish, of_run.checkpoint_every, settings.stop_when_idle)
-    with closing(
-        Journal(folder.journal, JournalMigration(learner.expected, of_run.encoding))
-    ) as journal:
-        inbox = Inbox(journal, parser, learner, folder.refused)
+    with closing(Journal(folder.journal)) as journal:
+        inbox = Inbox(journal, parser, learner, folder)
         service = Service(network, learner, inbox, folder, pace, stop_requested)
         service.start(stored)
         if team.is_root:
             agents = counted(team.size, "agent" if is_launched() else "simulated agent")
             verb = "going on with" if service.has_learned else "starting"
-            say(f"{verb} {of_run.problem} from {of_run.data}: {agents}, in {folder.path}")
+            log(f"{verb} {of_run.problem} from {of_run.data}: {agents}, in {folder.path}")
         with closing(inbox):
             try:
-                return service.run()
+                service.run()
             except InputError:
-                if not (service.has_learned or inbox.follower.has_pipe):
+                if not (service.has_learned or inbox.intake.has_pipe):
                     journal.discard()  # The files may be corrected, and are then read anew.
                 raise
 

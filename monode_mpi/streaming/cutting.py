@@ -18,6 +18,7 @@ from monode_mpi.data.files.text_format import Block, TextFormat, delimited_forma
 
 # An open quote is a stray one once so many lines behind it look like rows.
 ROWS_BEHIND_STRAY_QUOTE = 3
+SHOWN_OF_LONG_LINE = 200
 ONLY_TEXT = "a stream reads CSV and JSON lines"
 
 
@@ -28,41 +29,59 @@ class Cut(NamedTuple):
     size: int = 0
     # In UTF-8, with newlines.
     text: bytes = b""
+    # Whether it ends within a line that is too long. The text is then at most the start of that.
+    is_in_long_line: bool = False
 
 
 class Cutter:
     def __init__(
         self, expected: Expected, code_page: str | None, note: Callable[[str], None]
     ) -> None:
-        self._expected, self._code_page, self._note = expected, code_page, note
+        self._expected, self._code_page, self.note = expected, code_page, note
 
     def cut(
-        self, raw: bytes, path: str, form: TextFormat | None, earlier: TextFormat | None
+        self,
+        raw: bytes,
+        path: str,
+        form: TextFormat | None,
+        earlier: TextFormat | None,
+        is_skipping: bool = False,
+        is_end: bool = False,
     ) -> Cut:
-        """`form` is that of this file if it is known, and `earlier` that of the file before."""
+        """`form` is that of this file if it is known, and `earlier` that of the file before.
+
+        With `is_skipping`, the bytes start within a line that is too long.
+        """
         file, wide = Origin(path, []), form.wide if form else wide_encoding(raw)
         characters = codecs.getincrementaldecoder(wide)("replace").decode(raw) if wide else ""
         # A byte for each character, so that a place in it is one in the file.
         outline = characters.encode("ascii", "replace") if wide else raw
-        end = end_of_lines(outline) or len(outline) * (len(raw) >= MAX_LINE_BYTES)
 
-        def text() -> bytes:
+        def text(end: int) -> bytes:
             lines = with_newlines(characters[:end].encode() if wide else raw[:end])
             lines = as_utf8(lines, self._code_page, file.note_code_page)
             return lines.removeprefix(codecs.BOM_UTF8) + b"\n" * (not lines.endswith(b"\n"))
 
+        def size(end: int) -> int:
+            return len(characters[:end].encode(wide)) if wide else end
+
+        if is_skipping:
+            found = re.search(rb"\r\n?|\n", outline)
+            return Cut(form, size(found.end() if found else len(outline)), b"", not found)
+        end = len(outline) if is_end else end_of_lines(outline)
+        if not end and len(raw) >= MAX_LINE_BYTES:
+            return Cut(form, size(len(outline)), text(SHOWN_OF_LONG_LINE), is_in_long_line=True)
         if end and not form:
             with suppress(InputError):  # Its lines are refused with that cause.
-                if not (form := self.format_of(text(), path, earlier)):
+                if not (form := self.format_of(text(end), path, earlier)):
                     return Cut(None)
                 form = form._replace(wide=wide)
-        if form and form.separator and b'"' in outline and len(raw) < MAX_LINE_BYTES:
+        is_open = not is_end and len(raw) < MAX_LINE_BYTES and b'"' in outline
+        if end and form and form.separator and is_open:
             end = _end_of_rows(outline[:end].replace(b"\r", b"\n"), form)
-        if not end:
-            return Cut(form)
-        cut = Cut(form, len(characters[:end].encode(wide)) if wide else end, text())
+        cut = Cut(form, size(end), text(end)) if end else Cut(form)
         for note in file.notes:
-            self._note(note)
+            self.note(note)
         return cut
 
     def format_of(self, text: bytes, path: str, earlier: TextFormat | None) -> TextFormat | None:

@@ -1,278 +1,219 @@
-"""Follows a site's input: growing files, new files that match a pattern, and named pipes.
+"""Follows a site's files through growth, rotation and edits, so that each line comes out once.
 
-A file is known by its content, so that it is found again after it was renamed or replaced.
+A sweep first finds each known log again, and reads it on. Any other file is compared with the logs
+that it may stem from, and gives only the rows that are new.
 """
 
-import os
-import stat
 import time
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from monode_mpi.data.files.text import MAX_LINE_BYTES
-from monode_mpi.data.files.text_format import TextFormat
-from monode_mpi.settings.site_files import matching
-from monode_mpi.streaming.cutting import Cut, Cutter
+from monode_mpi.core.words import abridged, counted
+from monode_mpi.streaming.contents import ChangedError, Content, advanced
+from monode_mpi.streaming.finding import Finder
+from monode_mpi.streaming.journal import Journal
+from monode_mpi.streaming.kinship import overlap_of, relatives_of
+from monode_mpi.streaming.log_reading import LogReader
+from monode_mpi.streaming.logs import FileState, Log, Progress
+from monode_mpi.streaming.rotations import PACKED, Found
 
-BLOCK_BYTES = 2**20
-# So many bytes below the header, and before the place where reading stopped, identify a file.
-HEAD_BYTES, TAIL_BYTES = 512, 128
-# A file that has shrunk may be in the middle of being written again.
-GRACE_SECONDS = 1.0
-
-
-class Position(NamedTuple):
-    """How far one file has been read."""
-
-    path: str
-    inode: int = 0
-    offset: int = 0
-    lines: int = 0
-    form: TextFormat | None = None
-    head_bytes: int = 0
-    head_sum: int = 0
-    tail_bytes: int = 0
-    tail_sum: int = 0
-    # Of a pipe: the beginning of a row, as Latin-1.
-    pending: str = ""
-
-    @property
-    def has_rows(self) -> bool:
-        return self.lines > 1
+# A file that was changed in place may be in the middle of being written again.
+GRACE_SECONDS, LONGEST_GRACE = 1.0, 10.0
+# The last row of a file that has a successor counts once the file was left alone for so long.
+QUIET_SECONDS = 5.0
+# A file system's clock may lag by so many seconds.
+CLOCK_SLACK = 2.0
+OLD_BYTES, MOST_DOUBTS = 2**16, 10
 
 
-class Lines(NamedTuple):
-    """Whole rows of one file, in UTF-8."""
+class _Passed(NamedTuple):
+    """A file that has nothing new. It may yet grow, and is looked at anew whenever it changes."""
 
-    path: str
-    first_line: int
-    form: TextFormat | None
-    data: bytes
-
-
-class Progress(NamedTuple):
-    """What one reading has changed: new positions by path, with None for one that is gone."""
-
-    positions: dict[str, Position | None]
-    block: Lines | None = None
+    state: FileState
+    # The missing logs of which it is what is left.
+    logs: tuple[int, ...] = ()
+    doubt: str = ""
 
 
 class Follower:
+    """The caller puts each `Progress` into the journal before it asks for the next."""
+
     def __init__(
-        self,
-        pattern: str,
-        positions: dict[str, Position],
-        cutter: Cutter,
-        note: Callable[[str], None],
+        self, finder: Finder, journal: Journal, reader: LogReader, note: Callable[[str], None]
     ) -> None:
-        self._pattern, self._cutter, self._note = pattern, cutter, note
-        self._positions = positions  # The caller applies each `Progress` to these.
-        self._matches: list[str] = []
-        self._pipes: dict[str, int] = {}
-        self._last_form = next((p.form for p in reversed(positions.values()) if p.form), None)
-        # By path: the file's state when nothing more could be read; and since when it has shrunk.
-        self._exhausted: dict[str, tuple[int, ...]] = {}
-        self._shrunk: dict[str, tuple[float, int]] = {}
-        # The paths whose last line has no end yet.
-        self.unfinished: set[str] = set()
+        self._finder, self._journal, self._reader, self._note = finder, journal, reader, note
+        # By path; and since when a file is left to settle.
+        self._passed: dict[str, _Passed] = {}
+        self._settling: dict[str, float] = {}
+        self._was_broken_off = False
 
     @property
     def is_in_doubt(self) -> bool:
-        return bool(self._shrunk)
+        return bool(self._settling) or self._was_broken_off
 
-    @property
-    def has_pipe(self) -> bool:
-        return bool(self._pipes)
+    def sweep(self) -> Iterator[Progress]:
+        self._was_broken_off = False
+        try:
+            yield from self._sweep()
+        except ChangedError:
+            self._was_broken_off = True
 
-    def progress(self) -> Iterator[Progress]:
-        """All that is there now, the older files first."""
-        paths = [str(Path(path).expanduser()) for path in matching(self._pattern)]
-        self._matches = paths
-        for path in list(self._positions):
-            if moved := self._relocated(self._positions.get(path)):
-                yield Progress(moved)
-        for path in dict.fromkeys([*self._positions, *paths]):
-            try:
-                yield from self._read(path)
-            except FileNotFoundError:
-                pass  # It is looked for at the next call.
-            except OSError as error:
-                self._note(f"cannot read {path}: {error.strerror}")
+    def count_rests(self) -> Iterator[Progress]:
+        """For a clean stop."""
+        for number in sorted(self._finder.files):
+            yield from self._reader.count_rest(self._journal.logs[number], "for now")
 
-    def last_of_pipes(self) -> Iterator[Progress]:
-        """One reading takes all that a pipe holds."""
-        for path, descriptor in self._pipes.items():
-            yield from islice(self._read_pipe(path, os.fstat(descriptor).st_ino), 1)
+    def unfinished(self) -> list[str]:
+        """The files whose last row waits for its end."""
+        logs = (self._journal.logs[number] for number in self._finder.files)
+        return [log.path for log in logs if log.rest.strip() and not log.rest_counts]
 
-    def close(self) -> None:
-        for descriptor in self._pipes.values():
-            os.close(descriptor)
+    def warnings(self) -> list[str]:
+        logs = self._journal.file_logs()
+        doubts = [own.doubt for own in logs] + [own.doubt for own in self._passed.values()]
+        doubts += self._finder.unreadable.values()
+        warnings = list(dict.fromkeys(filter(None, doubts)))
+        if len(warnings) > MOST_DOUBTS:
+            more = counted(len(warnings) - MOST_DOUBTS, "more file")
+            warnings = [*warnings[-MOST_DOUBTS:], f"there are such doubts about {more}"]
+        if gone := [log for log in logs if log.fate in ("gone", "left")]:
+            places = abridged((f"{log.path} after line {log.lines:,}" for log in gone[::-1]), 5)
+            files = counted(len(gone), "file")
+            warnings.append(f"{files} cannot be found again, so any lines are lost from {places}")
+        return warnings
 
-    def _read(self, path: str) -> Iterator[Progress]:
-        facts = Path(path).stat()
-        if stat.S_ISFIFO(facts.st_mode):
-            yield from self._read_pipe(path, facts.st_ino)
-        elif path not in self._shrunk and self._exhausted.get(path) != _state(facts):
-            yield from self._read_file(path)
+    def _sweep(self) -> Iterator[Progress]:
+        finder, journal = self._finder, self._journal
+        files, was_found = finder.survey(), set(finder.files)
+        if journal.started is None:
+            for file in finder.rotations_so_far():
+                yield from self._pass_over(file)
+            journal.mark_start()
+        loose, paths = finder.find_in_place(files), {file.path for file in files}
+        if was_found - finder.files.keys():  # What passed for a copy may be all that is left.
+            self._passed.clear()
+        states = {file.path: file.state for file in loose}
+        self._passed = {p: own for p, own in self._passed.items() if states.get(p) == own.state}
+        loose = finder.find_moved([file for file in loose if file.path not in self._passed], paths)
+        self._settling = {f.path: self._settling[f.path] for f in loose if f.path in self._settling}
+        for number, file in sorted(finder.files.items()):
+            yield from self._read_known(journal.logs[number], file)
+        for file in loose:
+            with finder.reading(file) as content:
+                yield from self._read_other(file, content) if content else ()
+            if PACKED.search(file.path) and file.path in finder.unreadable:  # That may take long.
+                self._passed[file.path] = _Passed(file.state, doubt=finder.unreadable[file.path])
+        yield from self._settle_fates(paths)
+        yield from self._count_finished_rests()
 
-    def _read_file(self, path: str) -> Iterator[Progress]:
-        with Path(path).open("rb", buffering=0) as file:
-            descriptor, facts = file.fileno(), os.fstat(file.fileno())
-            if path not in self._positions and facts.st_ino in self._inodes():
-                return  # It was renamed just now, and is found again at the next call.
-            while True:
-                before = self._positions.get(path) or Position(path)
-                for size in (
-                    BLOCK_BYTES * (1 + len(before.form.names) // 1000 if before.form else 1),
-                    MAX_LINE_BYTES,
-                ):
-                    data = os.pread(descriptor, size, before.offset)
-                    cut = self._cutter.cut(data, path, before.form, self._last_form)
-                    if cut.size or len(data) < size:
-                        break
-                # Checked after the reading, in case the file was replaced during it.
-                if not _has_read_part(descriptor, before):
-                    return
-                if not cut.size:
-                    break
-                after = _marked(before, descriptor, data[: cut.size], facts.st_ino)
-                yield self._advanced(after, before, cut)
-        self._exhausted[path] = _state(facts)
-        self._set_unfinished(path, bool(data.strip() and (before.form or data[-1:] != b"\n")))
+    def _pass_over(self, file: Found) -> Iterator[Progress]:
+        """A rotation from before the first launch. Packing may give it a new date."""
+        with self._finder.reading(file) as content:
+            if content and (start := content.read(0, OLD_BYTES)):
+                log = Log(self._journal.new_number(), file.path, file.origin, file.state)
+                yield Progress([advanced(log, start)._replace(fate="old")])
 
-    def _read_pipe(self, path: str, inode: int) -> Iterator[Progress]:
-        if path in self._pipes and os.fstat(self._pipes[path]).st_ino != inode:
-            os.close(self._pipes.pop(path))
-        if path not in self._pipes:
-            self._pipes[path] = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        with suppress(BlockingIOError):
-            while data := os.read(self._pipes[path], BLOCK_BYTES):
-                before = self._positions.get(path) or Position(path)
-                data = before.pending.encode("latin-1") + data
-                cut = self._cutter.cut(data, path, before.form, self._last_form)
-                after = before._replace(pending=data[cut.size :].decode("latin-1"))
-                self._set_unfinished(path, bool(after.pending))
-                yield self._advanced(after, before, cut)
+    def _read_known(self, log: Log, file: Found) -> Iterator[Progress]:
+        fate = log.fate if log.fate in ("old", "finished") else ""
+        if (log.path, log.state[0], log.fate) != (file.path, file.state[0], fate):
+            if log.path != file.path and not fate:
+                self._note(f"{log.path} is now {file.path}, and is read on from the same place")
+            state = (
+                file.state if log.state == file.state or fate == "old" else (file.state[0], 0, 0)
+            )
+            log = log._replace(path=file.path, origin=file.origin, state=state, fate=fate)
+            yield Progress([log])
+        if log.state != file.state and fate != "old":
+            with self._finder.reading(file) as content:
+                if content and log.checksum is None:
+                    log = log._replace(checksum=content.checksum(log.offset))
+                yield from self._reader.read_on(log, content) if content else ()
 
-    def _set_unfinished(self, path: str, is_unfinished: bool) -> None:
-        if is_unfinished:
-            self.unfinished.add(path)
+    def _read_other(self, file: Found, content: Content) -> Iterator[Progress]:
+        finder, journal = self._finder, self._journal
+        if self._is_old(file, content):
+            self._passed[file.path] = _Passed(content.state)
+            return
+        relatives = relatives_of(file, content, journal, finder)
+        if self._must_settle(file, relatives):
+            return
+        log = Log(journal.new_number(), file.path, file.origin, (file.state[0], 0, 0))
+        if relatives:
+            hashes, has_rest = self._reader.all_hashes(log, content)
+            is_counted, sources, doubt = overlap_of(file, hashes, relatives, journal, finder)
+            is_copy = any(own.number in finder.files for own in sources)
+            edited = [own for own in sources if own.number not in finder.files]
+            # What is left of a shortened file may yet grow back, unless it has been rotated.
+            may_wait = is_copy or not (has_rest or (edited and (doubt or file.is_rotation)))
+            if may_wait and is_counted[hashes != 0].all():
+                numbers = tuple(own.number for own in edited)
+                self._passed[file.path] = _Passed(content.state, numbers, doubt)
+                return
+            for own in edited:
+                yield from self._replace(own)
+            if sources:
+                rows = counted(int(is_counted.sum()), "row")
+                self._note(f"{file.path} was edited or copied; {rows} of it were counted before")
+                journal.write_hashes(log.number, 0, (hashes + is_counted).tobytes())
+            log = log._replace(compared_lines=len(hashes) * bool(sources), doubt=doubt)
+        for progress in self._reader.read_on(log, content):
+            if progress.logs[0].offset or self._reader.has_last_row(progress.logs[0]):
+                yield progress
+        if log.number in journal.logs:
+            finder.add(journal.logs[log.number], file)
         else:
-            self.unfinished.discard(path)
+            self._passed[file.path] = _Passed(content.state)
 
-    def _advanced(self, after: Position, before: Position, cut: Cut) -> Progress:
-        self._last_form = cut.form or self._last_form
-        after = after._replace(form=cut.form, lines=before.lines + cut.text.count(b"\n"))
-        block = Lines(after.path, before.lines + 1, cut.form, cut.text) if cut.size else None
-        return Progress({after.path: after}, block)
+    def _is_old(self, file: Found, content: Content) -> bool:
+        """Whether it is a rotation from before the first launch, or a packed copy of one."""
+        if file.is_matched:
+            return False
+        old = (log for log in self._finder.alike(content) if log.fate == "old")
+        is_earlier = file.state[2] / 1e9 < (self._journal.started or 0) - CLOCK_SLACK
+        return is_earlier or any(map(content.begins_with, old))
 
-    def _inodes(self) -> set[int]:
-        return {position.inode for position in self._positions.values()}
+    def _must_settle(self, file: Found, relatives: list[Log]) -> bool:
+        missing = (log for log in relatives if log.number not in self._finder.files)
+        is_rewritten = any(log.state[0] == file.state[0] and not log.fate for log in missing)
+        since = self._settling.pop(file.path, time.monotonic())
+        is_fresh = abs(time.time() - file.state[2] / 1e9) < GRACE_SECONDS
+        if is_rewritten and is_fresh and time.monotonic() - since < LONGEST_GRACE:
+            self._settling[file.path] = since
+        return file.path in self._settling
 
-    def _relocated(self, known: Position | None) -> dict[str, Position | None]:
-        """The changes, if the file is no longer where it was, or no longer what it was."""
-        if known is None or not known.offset:
-            return {}
-        path, facts = known.path, _facts(known.path)
-        if facts and self._exhausted.get(path) == _state(facts):
-            return {}
-        is_same_file = bool(facts and facts.st_ino == known.inode)
-        if facts and (is_same_file or known.has_rows) and _is_at(path, known):
-            self._shrunk.pop(path, None)
-            return {} if is_same_file else {path: known._replace(inode=facts.st_ino)}
-        changes = self._moved(known) or self._cut(known, facts.st_size if facts else 0)
-        if changes:
-            self._shrunk.pop(path, None)
-            self._exhausted.pop(path, None)
-            if path in self.unfinished and len(changes) == 1:
-                self._note(f"{path} was changed or removed while its last line had no end")
-            self.unfinished.discard(path)
-        return changes
+    def _replace(self, log: Log) -> Iterator[Progress]:
+        yield from self._reader.take_back(log)
+        yield Progress([log._replace(fate="replaced", rest="", rest_counts="")])
 
-    def _moved(self, known: Position) -> dict[str, Position | None]:
-        """Rotation renames a file, or copies it under a longer name and then empties it."""
-        path = Path(known.path)
-        others = [other for other in self._matches if other not in self._positions]
-        with suppress(OSError):
-            others = [*map(str, path.parent.iterdir()), *others]
-        inodes = {other: facts.st_ino for other in others if (facts := _facts(other))}
-        inodes.pop(known.path, None)
-        for other in sorted(inodes, key=lambda other: inodes[other] != known.inode):
-            is_copy = known.has_rows and Path(other).name.startswith(path.name)
-            if not ((inodes[other] == known.inode or is_copy) and _is_at(other, known)):
+    def _settle_fates(self, paths: set[str]) -> Iterator[Progress]:
+        files, changed = self._finder.files, []
+        newest = files.get(max(files, default=0))
+        shortened = {number for own in self._passed.values() for number in own.logs}
+        for log in self._journal.file_logs():
+            file, fate = files.get(log.number), log.fate
+            if fate in ("old", "replaced") or (self._settling and not file):
                 continue
-            changes: dict[str, Position | None] = {known.path: None}
-            if older := self._positions.get(other):  # It has moved on in its turn, or is gone.
-                if _is_at(other, older) and older.offset >= known.offset:
-                    return changes
-                changes |= self._moved(older)
-            self._note(f"{known.path} is now {other}, which is read on from the same place")
-            self._exhausted.pop(other, None)
-            return changes | {other: known._replace(path=other, inode=inodes[other])}
-        return {}
+            if file and newest:
+                is_succeeded = file.is_rotation or file.origin != newest.origin
+                if is_succeeded and file is not newest and file.state[2] <= newest.state[2]:
+                    fate = "finished" if log.state == file.state else fate
+            elif log.number in shortened:
+                fate = ""
+            elif not log.offset:  # It has no marks, so it is read from its start if it is found.
+                yield from self._replace(log)
+            elif log.path == log.origin and log.path in paths:
+                fate = "left"
+            elif not fate and (log.path in paths or not Path(log.path).exists()):
+                fate = "gone"
+            changed += [log._replace(fate=fate)] * (fate != log.fate)
+        if changed:
+            yield Progress(changed)
 
-    def _cut(self, known: Position, size: int) -> dict[str, Position | None]:
-        path = known.path
-        since, first_size = self._shrunk.setdefault(path, (time.monotonic(), size))
-        if size < known.offset and time.monotonic() < since + GRACE_SECONDS:
-            return {}
-        with suppress(OSError), Path(path).open("rb", buffering=0) as file:
-            if known.has_rows and _has_head(file.fileno(), known):
-                self._note(f"{path} was shortened or edited; its old rows are not read again")
-                return {path: _up_to(known, file.fileno(), min(first_size, size, known.offset))}
-            self._note(f"{path} was shortened or replaced, and is read from its start")
-        return {path: None}
-
-
-def _facts(path: str) -> os.stat_result | None:
-    with suppress(OSError):
-        return Path(path).stat()
-    return None
-
-
-def _state(facts: os.stat_result) -> tuple[int, ...]:
-    return facts.st_ino, facts.st_size, facts.st_mtime_ns
-
-
-def _marked(before: Position, descriptor: int, data: bytes, inode: int) -> Position:
-    """After reading `data`."""
-    offset, tail = before.offset + len(data), data[-TAIL_BYTES:]
-    after = before._replace(
-        inode=inode, offset=offset, tail_bytes=len(tail), tail_sum=zlib.crc32(tail)
-    )
-    wanted = min(offset, HEAD_BYTES + data.find(b"\n"))
-    if before.head_bytes >= wanted:
-        return after
-    return after._replace(head_bytes=wanted, head_sum=zlib.crc32(os.pread(descriptor, wanted, 0)))
-
-
-def _up_to(known: Position, descriptor: int, size: int) -> Position:
-    """At the end of the last whole line within that size."""
-    position = Position(known.path, form=known.form)
-    while data := os.pread(descriptor, min(BLOCK_BYTES, size - position.offset), position.offset):
-        if not (data := data[: data.rfind(b"\n") + 1]):
-            break
-        position = _marked(position, descriptor, data, os.fstat(descriptor).st_ino)
-        position = position._replace(lines=position.lines + data.count(b"\n"))
-    return position
-
-
-def _has_head(descriptor: int, known: Position) -> bool:
-    return zlib.crc32(os.pread(descriptor, known.head_bytes, 0)) == known.head_sum
-
-
-def _has_read_part(descriptor: int, known: Position) -> bool:
-    tail = os.pread(descriptor, known.tail_bytes, known.offset - known.tail_bytes)
-    return zlib.crc32(tail) == known.tail_sum and _has_head(descriptor, known)
-
-
-def _is_at(path: str, known: Position) -> bool:
-    with suppress(OSError):
-        if Path(path).is_file():
-            with Path(path).open("rb", buffering=0) as file:
-                return _has_read_part(file.fileno(), known)
-    return False
+    def _count_finished_rests(self) -> Iterator[Progress]:
+        for log in [log for log in self._journal.file_logs() if log.rest]:
+            file = self._finder.files.get(log.number)
+            is_done = log.fate == "finished" or bool(file and not file.is_matched)
+            is_quiet = time.time() - log.state[2] / 1e9 >= QUIET_SECONDS
+            if log.fate in ("gone", "left") or (is_done and is_quiet):
+                yield from self._reader.count_rest(log, "for good")

@@ -1,143 +1,165 @@
 """A site's own copy of the lines that it has read, with how far it has read each file.
 
 Both go to disk in one record, before anything is learned from them. So a line that is in the
-journal is never read again, and one that is not is read again. A record is its two lengths and a
-checksum, a JSON text, and the lines.
+journal is never read again, and one that is not is read again. Beside the records lies a hash of
+each line of each log, which outlasts a window.
 """
 
-import json
 import os
-import struct
-import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import shutil
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+import numpy as np
+
+from monode_mpi.core.archive import private_file
 from monode_mpi.core.errors import InputError, StorageError
-from monode_mpi.data.files.text_format import TextFormat
-from monode_mpi.streaming.following import Lines, Position, Progress
+from monode_mpi.streaming.edits import Hashes
+from monode_mpi.streaming.journal_records import is_torn_at, packed, record_at, unpacked
+from monode_mpi.streaming.logs import Lines, Log, Progress
 
-PREFIX = struct.Struct("<III")
-# A segment is named by the number of its first block, and begins with all positions.
+# A segment is named by the number of its first block, and begins with all logs.
 SEGMENT_BYTES = 2**24
-# Brings a record's JSON and its lines up to date.
-Migration = Callable[[Any, bytes], tuple[Any, bytes]]
+HASHES, HASH_BYTES = "hashes", 8
 
 
 class Journal:
-    def __init__(self, folder: Path, migrated: Migration) -> None:
-        self._folder, self._migrated = folder, migrated
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self._file: BinaryIO | None = None
-        self.positions: dict[str, Position] = {}
-        # The number of the next block.
-        self.count = 0
+        self._lock, self._unsynced = threading.RLock(), set[int]()
+        self.logs: dict[int, Log] = {}
+        self._by_name: dict[str, list[int]] = defaultdict(list)
+        # The numbers of the next block and of the last log.
+        self.count = self._last_number = 0
+        # When the first launch looked at the files.
+        self.started: float | None = None
+        self._opening_bytes = 0
 
-    def replay(self) -> Iterator[tuple[int, Lines]]:
+    def replay(self, migrate: Callable[["Journal", Path], None]) -> Iterator[tuple[int, Lines]]:
         """All blocks, with their numbers. It must be done before the first `append`."""
-        segments = self._segments()
+        segments = self.segments()
         for segment in segments:
             self.count, end = int(segment.stem), 0
             with self._writing():
+                migrate(self, segment)
                 content = segment.read_bytes()
-            while record := _record_at(content, end, self._migrated):
-                progress, end = record
-                self._apply(progress.positions)
+            while record := record_at(content, end):
+                self._opening_bytes = self._opening_bytes if end else record.end
+                (progress, self.started), end = unpacked(record), record.end
+                self._apply(progress)
                 if progress.block:
-                    self.count += 1
                     yield self.count - 1, progress.block
             if end < len(content):
-                if segment != segments[-1] or _is_whole_at(content, end):
+                if segment != segments[-1] or not is_torn_at(content, end):
                     raise InputError(f"{segment} is damaged; begin anew with --overwrite")
                 with self._writing():
                     os.truncate(segment, end)  # The job was killed while it wrote this record.
+            if segment == segments[-1] and end:
+                with self._writing():
+                    self._file = private_file(segment, "ab")
 
     def append(self, progress: Progress) -> None:
-        with self._writing():
-            if self._file is None or self._file.tell() >= SEGMENT_BYTES:
-                self._file = self._next_segment()
-                self._file.write(_record(Progress(dict(self.positions))))
-            self._file.write(_record(progress))
+        with self._lock, self._writing():
+            if progress.hashes:
+                log = progress.logs[0]
+                self.write_hashes(
+                    log.number, log.lines - len(progress.hashes) // HASH_BYTES, progress.hashes
+                )
+            if not self._file or self._file.tell() >= max(SEGMENT_BYTES, 2 * self._opening_bytes):
+                self.sync()
+                self.close()
+                self._file = private_file(self.folder / f"{self.count:012}.lines", "ab")
+                self._file.write(packed(Progress(list(self.logs.values())), self.started))
+                self._opening_bytes = self._file.tell()
+            self._file.write(packed(progress, self.started))
             self._file.flush()
-        self._apply(progress.positions)
-        self.count += progress.block is not None
+            self._apply(progress)
+
+    def mark_start(self) -> None:
+        self.started = time.time()
+        self.append(Progress([]))
+
+    def new_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
+
+    def file_logs(self) -> list[Log]:
+        """Without the pipes, whose threads may write meanwhile."""
+        return [log for log in list(self.logs.values()) if log.fate != "pipe"]
+
+    def named(self, name: str, most: int) -> list[Log]:
+        """The latest logs whose origin has had this name."""
+        return [self.logs[number] for number in self._by_name.get(name, [])[-most:]]
+
+    def write_hashes(self, number: int, first_line: int, hashes: bytes) -> None:
+        """`first_line` counts from 0."""
+        with self._lock, self._writing():
+            (self.folder / HASHES).mkdir(exist_ok=True)
+            with private_file(self._hashes_file(number), "wb") as file:
+                file.seek(HASH_BYTES * first_line)
+                file.write(hashes)
+            self._unsynced.add(number)
+
+    def hashes(self, number: int, first_line: int, stop: int) -> Hashes:
+        with self._writing(), suppress(FileNotFoundError):
+            path, skipped = self._hashes_file(number), HASH_BYTES * first_line
+            return np.fromfile(path, np.uint64, stop - first_line, offset=skipped)
+        return np.empty(0, np.uint64)
+
+    def counted_rows(self, log: Log) -> Hashes:
+        """In the order of its lines."""
+        hashes = self.hashes(log.number, 0, max(log.lines, log.compared_lines))
+        is_counted = (np.arange(len(hashes)) < log.lines) | (hashes % 2 == 1)
+        return np.asarray((hashes - hashes % 2)[is_counted & (hashes != 0)])
 
     def sync(self) -> None:
-        if self._file:
-            with self._writing():
+        with self._lock, self._writing():
+            while self._unsynced:
+                with self._hashes_file(self._unsynced.pop()).open("rb") as file:
+                    os.fsync(file.fileno())
+            if self._file:
                 os.fsync(self._file.fileno())
 
     def forget_before(self, block: int) -> None:
-        segments = self._segments()
+        segments = self.segments()
         for segment, following in pairwise(segments):
             if int(following.stem) <= block:
                 segment.unlink()
 
     def discard(self) -> None:
-        for segment in self._segments():
+        for segment in self.segments():
             segment.unlink()
+        shutil.rmtree(self.folder / HASHES, ignore_errors=True)
 
     def close(self) -> None:
         if self._file:
             self._file.close()
 
-    def _segments(self) -> list[Path]:
-        return sorted(self._folder.glob("[0-9]*.lines"))
+    def segments(self) -> list[Path]:
+        return sorted(self.folder.glob("[0-9]*.lines"))
 
-    def _next_segment(self) -> BinaryIO:
-        self.sync()
-        self.close()
-        return (self._folder / f"{self.count:012}.lines").open("ab")
+    def _hashes_file(self, number: int) -> Path:
+        return self.folder / HASHES / str(number)
 
-    def _apply(self, changes: Mapping[str, Position | None]) -> None:
-        for path, position in changes.items():
-            if position:
-                self.positions[path] = position
-            else:
-                self.positions.pop(path, None)
+    def _apply(self, progress: Progress) -> None:
+        for log in progress.logs:
+            before = self.logs.get(log.number)
+            if log.fate != "pipe" and not (before and before.origin == log.origin):
+                self._by_name[Path(log.origin).name].append(log.number)
+            self.logs[log.number] = log
+            self._last_number = max(self._last_number, log.number)
+        self.count += progress.block is not None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise StorageError(f"cannot use {self._folder}: {error.strerror}") from None
-
-
-def _record(progress: Progress) -> bytes:
-    block = progress.block
-    text = json.dumps([progress.positions, block and block.first_line]).encode()
-    data = block.data if block else b""
-    return PREFIX.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text + data
-
-
-def _is_whole_at(content: bytes, start: int) -> bool:
-    """Whether more follows the record, as it never does one that was being written."""
-    if start + PREFIX.size > len(content):
-        return False
-    text_bytes, data_bytes, _ = PREFIX.unpack_from(content, start)
-    return bool(text_bytes and start + PREFIX.size + text_bytes + data_bytes < len(content))
-
-
-def _record_at(content: bytes, start: int, migrated: Migration) -> tuple[Progress, int] | None:
-    """With where it ends."""
-    if start + PREFIX.size > len(content):
-        return None
-    text_bytes, data_bytes, checksum = PREFIX.unpack_from(content, start)
-    middle = start + PREFIX.size + text_bytes
-    text, data = content[start + PREFIX.size : middle], content[middle : middle + data_bytes]
-    if not text or zlib.crc32(data, zlib.crc32(text)) != checksum:
-        return None
-    (stored, first_line), data = migrated(json.loads(text), data)
-    positions = {path: _position(fields) if fields else None for path, fields in stored.items()}
-    block = None
-    if first_line:
-        (position,) = filter(None, positions.values())
-        block = Lines(position.path, first_line, position.form, data)
-    return Progress(positions, block), middle + data_bytes
-
-
-def _position(fields: list[Any]) -> Position:
-    position = Position(*fields)
-    return position._replace(form=position.form and TextFormat.from_json(position.form))
+            raise StorageError(f"cannot use {self.folder}: {error.strerror}") from None

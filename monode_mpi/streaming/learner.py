@@ -54,8 +54,8 @@ class Learner(ABC):
         """Whether all sites must hear of something before the next step."""
 
     @abstractmethod
-    def batch(self, table: Table) -> Batch:
-        """Raises a CellError for the lines that it cannot use."""
+    def batch(self, table: Table, is_whole: bool = True) -> Batch:
+        """Raises a CellError for the lines that it cannot use. The last may not be whole yet."""
 
     @abstractmethod
     def score(self, sums: Vector) -> dict[str, float | None]:

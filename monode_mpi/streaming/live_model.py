@@ -85,10 +85,13 @@ class LiveModel(Learner):
     def has_news(self) -> bool:
         return bool(self.is_settled and self._classes and self._classes.unknown())
 
-    def batch(self, table: Table) -> Batch:
-        rows, label = self._columns.read(table, self.record.late_categories)
+    def batch(self, table: Table, is_whole: bool = True) -> Batch:
+        rows, label = self._columns.read(table, self.record.late_hashes if is_whole else [])
         weights = self._row_weights(table, len(rows))
-        labels = self._classes.own_numbers(label) if self._classes else self._columns.numbers(label)
+        if self._classes:
+            labels = self._classes.own_numbers(label, may_add=is_whole)
+        else:
+            labels = self._columns.numbers(label)
         return Batch(rows.with_labels(labels), weights)
 
     def score(self, sums: Vector) -> dict[str, float | None]:

@@ -15,7 +15,7 @@ import numpy as np
 from monode_mpi.assembly.catalogue import named_columns
 from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.constraints.budgets import Budgets
-from monode_mpi.core.archive import csv_text
+from monode_mpi.core.archive import csv_text, inert
 from monode_mpi.core.vectors import Mask, Vector
 from monode_mpi.core.words import one_line
 from monode_mpi.data.dataset import merge_items, packed_ids, unpacked_ids
@@ -36,9 +36,8 @@ from monode_mpi.streaming.batches import Batch, Window
 from monode_mpi.streaming.learner import Learner
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.talk import Talk
-from monode_mpi.streaming.withdrawals import Withdrawals
+from monode_mpi.streaming.withdrawals import WITHDRAWN, Withdrawals
 
-WITHDRAWN = "withdrawn.txt"
 LEARNERS_FACTS = ("objective", "users", "served")
 # With a window, the catalogue is made anew once it has doubled and grown by this many more.
 SPARE_ITEMS = 10_000
@@ -63,6 +62,7 @@ class LiveSet(Learner):
         # The served items, each with what the set would lose without it.
         self._served: dict[str, float] = {}
         self._withdrawn: set[str] = set()
+        self._times_taken_back = 0
 
     @property
     def expected(self) -> Expected:
@@ -70,9 +70,10 @@ class LiveSet(Learner):
 
     @property
     def has_news(self) -> bool:
-        return not self._withdrawals.ids() <= self._withdrawn
+        has_lost_rows = self.window.times_taken_back > self._times_taken_back
+        return has_lost_rows or not self._withdrawals.ids() <= self._withdrawn
 
-    def batch(self, table: Table) -> Batch:
+    def batch(self, table: Table, is_whole: bool = True) -> Batch:
         settings = self.settings
         places = find_roles(table, named_columns(settings)).places
         ids = [places["user"], places["item"]]
@@ -119,8 +120,14 @@ class LiveSet(Learner):
         self._places = {}
 
     def share_news(self) -> None:
-        for ids in self.talk.share(self._withdrawals.ids() - self._withdrawn):
+        has_lost_rows = self.window.times_taken_back > self._times_taken_back
+        self._times_taken_back = self.window.times_taken_back
+        for ids, is_stale in self.talk.share(
+            (self._withdrawals.ids() - self._withdrawn, has_lost_rows)
+        ):
             self._withdrawn |= ids
+            if is_stale:  # Half of an id may have been taken for an item.
+                self._places = {}
 
     def step(self, batch: Batch | None) -> None:
         if self.facts:
@@ -162,7 +169,10 @@ class LiveSet(Learner):
 
     def _budgets(self) -> Budgets:
         settings, count = self.settings, len(self._places)
-        is_out = self._marked([*self._withdrawn, *listed_ids(settings.exclude)])
+        out = {*self._withdrawn, *listed_ids(settings.exclude)}
+        if not out <= self._places.keys():  # They may be spelled as the answer shows them.
+            out |= {name for name in self._places if inert(one_line(name)) in out}
+        is_out = self._marked(out)
         is_in = self._marked(listed_ids(settings.include)) & ~is_out
         room = (settings.cardinality or DEFAULT_CARDINALITY) - is_in.sum()
         budgets = Budgets.of(np.zeros(count, np.intp), np.ones(count), [room])

@@ -15,6 +15,7 @@ from monode_mpi.data.files.text import Origin
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.examples import Examples, Wanted, read_examples
 from monode_mpi.data.sites.encoding import codes_of, encode, measures
+from monode_mpi.data.sites.profiles import fingerprint, key_of
 from monode_mpi.data.sites.schema import decide_schema
 from monode_mpi.streaming.decimal_marks import refuse_other_marks
 from monode_mpi.streaming.learner import LARGEST, FirstRows
@@ -91,7 +92,7 @@ class ModelColumns(NamedTuple):
             if categories and (column := columns.get(name)):
                 words, codes = column.coded
                 unknown = codes[(codes_of(column, categories) < 0) & ~_is_missing(column)]
-                found = (f"{name}={words[code][:40]}" for code in np.unique(unknown).tolist())
+                found = (late_category(name, words[code]) for code in np.unique(unknown).tolist())
                 late[:] = list(dict.fromkeys([*late, *found]))[:MOST_LATE_CATEGORIES]
 
 
@@ -107,11 +108,11 @@ class Classes:
         self.common = list(first)
         self._known: tuple[tuple[int, int], Indices] | None = None
 
-    def own_numbers(self, label: Column) -> Vector:
+    def own_numbers(self, label: Column, may_add: bool) -> Vector:
         words, codes = label.coded
         for code in np.unique(codes[codes_of(label, self._own) < 0]).tolist():
             is_alike = not self._are_numbers or kind_of(words[code]) == "number"
-            if is_alike and len(self._own) < self._most:
+            if may_add and is_alike and len(self._own) < self._most:
                 _add_new(self._own, words[code])
         numbers = codes_of(label, self._own)
         _refuse(label, numbers < 0, "the label {!r} is unlike the classes so far")
@@ -130,6 +131,11 @@ class Classes:
     def add(self, names: Sequence[str]) -> None:
         for name in names:
             _add_new(self.common, name)
+
+
+def late_category(column: str, category: str) -> str:
+    """As in a run, the text of a category without a feature stays at its site."""
+    return f"{column}={fingerprint(key_of(category, 'spelling')).hex()}"
 
 
 def _add_new(classes: list[str], name: str) -> None:

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal, NamedTuple, TypeAlias
 
-Duty: TypeAlias = Literal["settle", "share news", "improve", "finish", "publish", "save", "stop"]
+Duty: TypeAlias = Literal[
+    "settle", "share news", "improve", "finish", "publish", "save", "close", "stop"
+]
 
 # The columns are settled from so many rows; or from a few, once no more seem to be coming.
 ENOUGH_ROWS, FEW_ROWS, QUIET_SECONDS, LONGEST_WAIT = 1000, 20, 3.0, 60.0
@@ -34,7 +36,6 @@ class Plan(NamedTuple):
     steps: int = 0
     share: float = 0.0
     pause: float = 0.0
-    is_asked_to_stop: bool = False
 
 
 class _Recurring:
@@ -63,7 +64,7 @@ class Pace:
             "save": _Recurring(save_every, save_every, many=0, rest=10),
         }
         self._active_at, self._waiting_since = time.monotonic(), math.inf
-        self._is_asked_to_stop = False
+        self._is_closed = False
 
     def owe(self, *duties: Duty, rows: float = math.inf) -> None:
         for duty in duties:
@@ -86,9 +87,10 @@ class Pace:
             self._active_at = now
             self.owe("publish", "save", rows=1)
         idle = now - self._active_at
-        was_asked = self._is_asked_to_stop
-        self._is_asked_to_stop |= any(report.must_stop for report in reports)
-        is_ending = was_asked or (idle >= self._idle_limit and self._active_at < now)
+        is_ending, is_idle = self._is_closed, idle >= self._idle_limit and self._active_at < now
+        if not is_ending and (is_idle or any(report.must_stop for report in reports)):
+            self._is_closed = True
+            return Plan(frozenset(["close"]))
         if not is_settled and self._may_settle(waiting, idle, is_ending):
             return Plan(frozenset(["settle", "publish", "save"]))
         steps, share = self._steps(waiting, rows, len(reports)) if is_settled else (0, 0.0)
@@ -98,9 +100,9 @@ class Pace:
         if any(report.has_news for report in reports):
             duties |= {"share news", "improve", "publish", "save"}
         pause = 0.0 if is_behind else min(max(idle / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
-        if self._is_asked_to_stop or "stop" in duties:
+        if is_ending:
             pause = 0.0
-        return Plan(frozenset(duties), steps, share, pause, self._is_asked_to_stop)
+        return Plan(frozenset(duties), steps, share, pause)
 
     def _may_settle(self, waiting: int, idle: float, is_ending: bool) -> bool:
         if waiting < FEW_ROWS:

@@ -13,7 +13,7 @@ from monode_mpi.data.files.text import Origin
 from monode_mpi.data.files.text_format import Block
 from monode_mpi.streaming.cutting import Cutter
 from monode_mpi.streaming.decimal_marks import refuse_other_marks
-from monode_mpi.streaming.following import Lines
+from monode_mpi.streaming.logs import Lines
 
 T = TypeVar("T")
 

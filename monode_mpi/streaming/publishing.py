@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from monode_mpi.core.words import abridged, counted, merged_notes, say
+from monode_mpi.core.words import abridged, counted, merged_notes, plural, say
 from monode_mpi.mpi.traffic import traffic_of
 from monode_mpi.network.neighbours import Network
 from monode_mpi.results.status import progress_line, write_status
@@ -22,11 +23,15 @@ HEARTBEAT_SECONDS = 5.0
 # Lines of progress come ever more seldom.
 FIRST_LINE_SECONDS, LAST_LINE_SECONDS = 2.0, 600.0
 # This is usual while a file is written, so only the status says it.
-LINE_WAITS = "its last line has no end yet, and waits"
+LINE_WAITS = "a last row waits for its end"
 SHOWN_FIELDS = (
     *("rank", "file", "rows_read", "rows_refused", "rows_waiting", "rows_kept", "last_row_at"),
     "peak_memory_bytes",
 )
+
+
+def log(text: str) -> None:
+    say(f"{datetime.now().astimezone().isoformat(timespec='seconds')} {text}")
 
 
 class Publisher:
@@ -55,7 +60,8 @@ class Publisher:
             "traffic": traffic_of([np.array(site.traffic) for site in sites]),
             "sites": [self._shown(site) | {"is_lost": site.rank in lost} for site in sites],
             "notes": self._notes(sites),
-            "warnings": [*(own for site in sites for own in site.warnings), *learner.warnings],
+            "warnings": [own for site in sites for own in (*site.doubts, *site.warnings)]
+            + learner.warnings,
         }
         if lost:
             self._status["warnings"].append(
@@ -90,13 +96,13 @@ class Publisher:
         lines += [f"WARNING: {warning}" for warning in self._status["warnings"]]
         for line in lines:
             if line not in self._said:
-                say(line)
+                log(line)
         self._said = set(lines)
         now = time.monotonic()
         gap = min(max(FIRST_LINE_SECONDS, (now - self._started) / 10), LAST_LINE_SECONDS)
         if rows != self._rows_said and now - self._said_at >= gap:
             self._said_at, self._rows_said = now, rows
-            say(progress_line(self._status))
+            log(progress_line(self._status))
 
     def _score(self, sites: list[SiteRecord]) -> dict[str, float | None]:
         sums = [site.score_sums for site in sites if site.score_sums]
@@ -110,14 +116,14 @@ class Publisher:
 
     def _notes(self, sites: list[SiteRecord]) -> list[str]:
         notes = [note for site in sites for note in site.notes]
-        for site in sites:
-            notes += [f"{path}: {LINE_WAITS}" for path in site.unfinished]
-        late = list(dict.fromkeys(name for site in sites for name in site.late_categories))
-        if late:
-            is_capped = any(len(site.late_categories) == MOST_LATE_CATEGORIES for site in sites)
+        notes += [f"{LINE_WAITS} in {site.unfinished}" for site in sites if site.unfinished]
+        if late := {name for site in sites for name in site.late_hashes}:
+            is_capped = any(len(site.late_hashes) == MOST_LATE_CATEGORIES for site in sites)
+            columns = sorted({name.rpartition("=")[0] for name in late})
             notes.append(
                 "categories that were rare or absent in the first rows have no effect, "
-                f"{'at least ' * is_capped}{len(late):,} so far: {abridged(late, 4)}"
+                f"{'at least ' * is_capped}{len(late):,} so far in the "
+                f"{plural(len(columns), 'column')} {abridged(columns, 4)}"
             )
         starts = {note.partition(": ")[0] for note in notes}
         files = {site.file for site in sites} | {start for start in starts if Path(start).suffix}

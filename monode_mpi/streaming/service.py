@@ -11,6 +11,7 @@ import numpy as np
 
 from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.core.errors import InputError
+from monode_mpi.core.words import abridged
 from monode_mpi.network.neighbours import Network
 from monode_mpi.streaming.inbox import Inbox
 from monode_mpi.streaming.learner import Learner
@@ -20,6 +21,8 @@ from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
 
 LAST_IMPROVEMENTS = 10
+# Some launchers leave a quarter of a second after their signal.
+LONGEST_NAP = 0.1
 
 
 class Service:
@@ -57,25 +60,25 @@ class Service:
             vars(self._record).update({key: own[key] for key in own if key not in of_launch})
             if self._record.traffic:
                 self._ledger.carry_over(np.array(self._record.traffic))
-        self._talk.agree(self._inbox.open, lambda _: None)
+        self._talk.agree(lambda: self._inbox.open(self._stop_requested), lambda _: None)
         self._ledger.enter("learning")
 
-    def run(self) -> bool:
-        """Until the sites agree to stop. Says whether one was asked to."""
-        while True:
-            plan = self._network.surviving(self._tick)
-            if "stop" in plan.duties:
-                return plan.is_asked_to_stop
+    def run(self) -> None:
+        """Until the sites agree to stop."""
+        while "stop" not in (plan := self._network.surviving(self._tick)).duties:
             # Simulated agents take turns, so one of them sleeps for all.
             if self._network.team.transport.backend == "mpi" or self._talk.is_root:
-                time.sleep(plan.pause)
+                end = time.monotonic() + plan.pause
+                while (rest := end - time.monotonic()) > 0 and not self._stop_requested():
+                    time.sleep(min(rest, LONGEST_NAP))
 
     def _tick(self) -> Plan:
         if self._living != list(self._network.membership.survivors):
             self._regroup()
         plan = self._agreed_plan()
         duties, learner = plan.duties, self._learner
-        self._is_stopping = plan.is_asked_to_stop
+        if "close" in duties:
+            self._close()
         if "settle" in duties:
             learner.settle(self._inbox.first_rows)
         if "share news" in duties:
@@ -93,8 +96,9 @@ class Service:
 
     def _agreed_plan(self) -> Plan:
         def report() -> Report | None:
-            must_stop = self._stop_requested()  # Before the last look at the input.
-            has_read = self._inbox.fill(reads_on=not self._is_stopping)
+            must_stop = self._stop_requested()
+            has_read = not (self._is_stopping or must_stop) and self._inbox.fill()
+            self._inbox.parse_waiting()
             if self._inbox.fault and not self.has_learned:
                 raise self._inbox.fault
             own = Report(self._inbox.waiting, has_read, self._learner.has_news, must_stop)
@@ -108,6 +112,12 @@ class Service:
         plan = self._talk.agree(report, decide)
         return plan if isinstance(plan, Plan) else Plan(pause=plan)
 
+    def _close(self) -> None:
+        """What has been read is made safe first, since a launcher may not wait for the rest."""
+        self._is_stopping = True
+        self._talk.agree(self._inbox.fill_last, lambda _: None)
+        self._publish(saves=True, stage=None)
+
     def _learn(self, plan: Plan) -> None:
         if not plan.steps:
             return
@@ -116,9 +126,7 @@ class Service:
             self._counts["steps"] += 1
             if self._counts["steps"] == learner.settings.drops.get(self._record.rank):
                 self._network.leave()
-            if batch := self._inbox.take(count):
-                learner.window.add(batch)
-            learner.step(batch)
+            learner.step(self._inbox.take(count))
         self._count_rows()
 
     def _count_rows(self) -> None:
@@ -147,12 +155,20 @@ class Service:
             record.rows_kept, record.rows_waiting = self._learner.window.size, self._inbox.waiting
             record.traffic = self._ledger.by_stage().tolist()
             record.peak_memory_bytes = peak_bytes()
-            record.unfinished = sorted(self._inbox.follower.unfinished)[:3]
+            follower = self._inbox.intake.follower
+            record.unfinished, record.doubts = (
+                abridged(follower.unfinished(), 3),
+                follower.warnings(),
+            )
             for fields in self._talk.share(list(asdict(record).values())):
                 self._records[fields[0]] = SiteRecord(*fields)
             if saves:
                 self._save()
-            self._publisher.publish(self._records, self._counts, stage)
+            self._publisher.publish(
+                self._records,
+                self._counts,
+                "stopping" if self._is_stopping and stage != "stopped" else stage,
+            )
 
     def _save(self) -> None:
         """Until a row is learned from, the command may be corrected and given again."""

@@ -22,14 +22,16 @@ class SiteRecord:
     refused_bytes: int = 0
     # Sums over its rows, from which the learner works out the running score.
     score_sums: list[float] = field(default_factory=list)
-    # Some of the categories that came too late to get a feature.
-    late_categories: list[str] = field(default_factory=list)
+    # Of some of the categories that came too late to get a feature, each after its column's name.
+    late_hashes: list[str] = field(default_factory=list)
     # As its ledger has them.
     traffic: list[list[int]] = field(default_factory=list)
+    # Of lines that may be lost, or may count twice.
+    doubts: list[str] = field(default_factory=list)
     # These are of this launch alone.
     peak_memory_bytes: int = 0
-    # The files whose last line has no end yet.
-    unfinished: list[str] = field(default_factory=list)
+    # The files whose last line has no end yet, in words.
+    unfinished: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

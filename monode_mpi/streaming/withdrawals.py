@@ -7,6 +7,7 @@ from pathlib import Path
 from monode_mpi.data.files.spellings import plain_id
 from monode_mpi.data.files.text import BLANKS
 
+WITHDRAWN = "withdrawn.txt"
 # A last line without an end may be half of a longer id, until it has stood for so long.
 SETTLING_SECONDS = 2.0
 
@@ -32,5 +33,8 @@ class Withdrawals:
         if not last or abs(time.time() - facts.st_mtime) >= SETTLING_SECONDS:
             lines.append(last)
             self._states[path] = state
-        names = (line.strip(BLANKS).strip('"') for line in lines)
+        names = (
+            line.strip(BLANKS).removeprefix('"').removesuffix('"').replace('""', '"')
+            for line in lines
+        )
         self._ids.update(plain_id(name) or name for name in names if name)

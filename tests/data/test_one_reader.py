@@ -16,7 +16,7 @@ from monode_mpi.data.files.table import Expected
 from monode_mpi.privacy.public_schema import Entry
 from monode_mpi.privacy.strict_reader import read_columns
 from monode_mpi.streaming.cutting import Cutter
-from monode_mpi.streaming.following import Lines
+from monode_mpi.streaming.logs import Lines
 from monode_mpi.streaming.parsing import LineParser
 
 from helpers import draws
@@ -50,7 +50,7 @@ def by_stream(path, piece_bytes):
     cutter, content = Cutter(EXPECTED, None, lambda _: None), path.read_bytes()
     rows, form, start, line = [], None, 0, 1
     for end in [*range(200, len(content), piece_bytes), len(content)]:
-        form, size, text = cutter.cut(content[start:end], "file", form, None)
+        form, size, text, _ = cutter.cut(content[start:end], "file", form, None)
         if size:
             block = Lines("file", line, form, text)
             own, refused = LineParser(cutter, [], False).converted(block, rows_of, [])

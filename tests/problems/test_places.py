@@ -102,7 +102,7 @@ def test_weighted_sites_choose_among_given_candidates(lost, tmp_path):
 
 def test_a_radius_covers_what_lies_within_it():
     table = towns(3)
-    result = solve(data=[table[:2], table[2:]], within=900, **QUICK)
+    result = solve(data=[table[:2], table[2:]], candidates="all", within=900, **QUICK)
     missed = least_mean(kilometres(table, table) > 900)
     assert result.summary["answer"]["covered"] == round(24 * (1 - missed))
 
@@ -116,7 +116,13 @@ def test_a_site_with_its_own_disk_writes_only_its_own_points(tmp_path):
         "import os, runpy; from mpi4py import MPI; os.chdir(str(MPI.COMM_WORLD.rank));"
         "runpy.run_module('monode_mpi.run', run_name='__main__')"
     )
-    flags = ("--problem=locate", "--data=own-{rank}.csv", "--horizon=0", "--out=out")
+    flags = (
+        "--problem=locate",
+        "--data=own-{rank}.csv",
+        "--candidates=all",
+        "--horizon=0",
+        "--out=out",
+    )
     Job(2, "-c", script, *flags, cwd=tmp_path).succeed()
     written = [pd.read_csv(tmp_path / rank / "out" / "assignments.csv") for rank in "01"]
     assert [list(own.point) for own in written] == [list(table.name[:20]), list(table.name[20:])]
@@ -186,9 +192,16 @@ def test_a_doubt_or_too_much_is_refused(text, cause, tmp_path, monkeypatch):
         load(distances, path)
 
 
+def test_no_point_leaves_its_site_unless_candidates_are_named():
+    sites = [pd.DataFrame({"x": [0, 1, 5], "y": [at] * 3}) for at in (0, 9)]
+    with pytest.raises(InputError, match="--candidates FILE, or N or all"):
+        solve(data=sites, **QUICK)
+    assert solve(data=sites, candidates="all", **QUICK).summary["dimension"] == 6
+
+
 def test_sites_must_have_one_kind_of_coordinates():
     table = towns(0)
     with pytest.raises(InputError, match="agent 1 has coordinates on a plane"):
-        solve(data=[table, table.rename(columns={"lon": "x", "lat": "y"})], **QUICK)
+        solve(data=[table, table.rename(columns={"lon": "x", "lat": "y"})], candidates=2, **QUICK)
     with pytest.raises(InputError, match="agent 1 for distances"):
         solve(data=[table, kilometres(table, table)], **QUICK)

@@ -1,5 +1,6 @@
 """The streams and the stopped run that 5a2d3ef left, with the files that they were reading."""
 
+import gzip
 import json
 import shutil
 from pathlib import Path
@@ -44,6 +45,17 @@ def test_a_stream_of_ratings_goes_on(folder):
     append(folder / "events-1.csv", "figs;k10;2,5\n")
     for _ in range(2):
         assert stream_of_ratings(folder) == ([(70, 70), (11, 11)], ["café"])
+
+
+def test_it_knows_its_files_after_an_edit_and_a_rotation(folder):
+    first, second = (folder / f"events-{rank}.csv" for rank in range(2))
+    first.write_bytes(first.read_bytes().replace(b"broken", b"u99,jam,1") + b"a,5\r\n")
+    append(second, "figs;k10;2,5\n")
+    Path(f"{second}.1.gz").write_bytes(gzip.compress(second.read_bytes()))
+    second.write_text("figs;k11;1\n")
+    assert stream_of_ratings(folder)[0] == [(62, 62), (12, 12)]
+    copies = [*folder.glob("set/refused-*"), *folder.glob("set/journal/*/*.lines")]
+    assert {path.stat().st_mode & 0o77 for path in copies} == {0}
 
 
 def test_a_stream_of_a_model_goes_on(folder):

@@ -54,6 +54,34 @@ def test_a_new_item_reaches_every_disk_past_a_silent_site(tmp_path):
     assert [site["rows_read"] for site in status["sites"]] == [1, 0, 2]
 
 
+def test_sigterm_to_the_launcher_loses_nothing_that_was_in_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "in-1.csv")
+    job = start(2, cwd=tmp_path)
+    with (tmp_path / "in-1.csv").open("w", buffering=1) as pipe:
+        pipe.write("user,item\n1,tea\n")
+        job.wait_until(lambda: status_in(tmp_path / "live").get("answer"))
+        pipe.write("2,jam\n3,jam\n4,fi")
+        pipe.flush()
+        job.process.terminate()
+        job.finish()
+    start(2, "--stop-when-idle=0", cwd=tmp_path).succeed()
+    status = status_in(tmp_path / "live")
+    assert (status["progress"]["rows"], status["answer"]["served"]) == (4, ["jam"])
+
+
+@pytest.mark.any_mpi
+def test_sigterm_is_a_clean_stop_and_a_kill_is_a_death(tmp_path):
+    (tmp_path / "in-0.csv").write_text("user,item\n1,tea\n2,jam\n3,jam")
+    for stop, status in (("kill", 1), ("terminate", 0)):
+        since, job = time.time(), start(None, cwd=tmp_path)
+        job.wait_until(lambda t=since: status_in(tmp_path / "live").get("written_at", 0) > t)
+        getattr(job.process, stop)()
+        assert (job.finish().status == 0) == (stop == "terminate")
+        assert Command("status", tmp_path / "live").status == status
+    answer = status_in(tmp_path / "live")["answer"]
+    assert (answer["source"], answer["users"]) == ("finish", 3)
+
+
 @pytest.mark.any_mpi
 def test_kills_at_random_moments_lose_no_row_and_repeat_none(tmp_path):
     """Every row has a user of its own, so a lost row shows in their number."""
@@ -93,7 +121,8 @@ def test_a_run_tells_its_stage(tmp_path):
     assert job.finish().status == 75
     status = status_in(tmp_path / "out")
     (tmp_path / "out" / "status.json").write_text(json.dumps(status | {"stage": "finish"}))
-    assert "not running" in Command("status", tmp_path / "out").succeed().stdout
+    dead = Command("status", tmp_path / "out")
+    assert "not running" in dead.stdout and dead.status == 1
     assert (status["stage"], [own["rows_read"] for own in status["sites"]]) == (
         "stopped",
         [3020] * 2,

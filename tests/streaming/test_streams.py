@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from datetime import datetime
 from itertools import combinations
 
 import numpy as np
@@ -130,7 +131,10 @@ def test_a_window_keeps_the_latest_rows_and_little_of_the_journal(tmp_path, monk
     expected = Ridge(1e-9).fit(rows := kept.drop(columns="y"), kept.y).predict(rows)
     np.testing.assert_allclose(stream.predict(table.loc[kept.index])[:, 0], expected, atol=1e-2)
     assert [site["rows_kept"] for site in status["sites"]] == [50, 0, 50]
-    assert len(list(stream.out.glob("journal/rank-0/*.lines"))) == 1
+    assert len(list(stream.out.glob("journal/rank-0/*.lines"))) <= 2
+    stream.flags.remove("--window=50")
+    shown = stream.command().succeed().stdout
+    assert "that of the latest 120 rows" in shown and "no longer has its first 280 rows" in shown
 
 
 def test_the_last_model_is_that_of_a_run_although_a_class_came_late(tmp_path):
@@ -184,7 +188,10 @@ def test_bad_lines_are_set_aside_once_with_their_place_and_cause(tmp_path):
     assert all(map(str.__contains__, refused.cause, [*causes.values(), "is not text"]))
     assert refused.text[0] == "'=1,2"
     assert not status["warnings"]
-    assert any("1 so far: ward=east" in note for note in status["notes"])
+    assert any("1 so far in the column ward" in note for note in status["notes"])
+    assert not any(
+        "east" in (stream.out / name).read_text() for name in ("status.json", "stream.json")
+    )
     stream.append(0, "st,700\n" + "a;b;c;d\n" * 30)
     stream.run()
     assert "refuses many lines" in Command("status", stream.out).succeed().stdout
@@ -233,6 +240,77 @@ def test_a_wrong_command_is_refused_and_may_be_corrected(flags, cause, tmp_path)
     stream.append(0, ratings(2, 9))
     stream.command(*flags).fail_with(2, cause)
     assert stream.run()["progress"]["rows"] == 9
+
+
+@pytest.mark.parametrize("window", [[], ["--window=30"]])
+@pytest.mark.parametrize("problem", ["classify", "regress"])
+def test_a_last_row_without_its_end_counts_once_as_what_it_becomes(problem, window, tmp_path):
+    table = flats(4, 90).assign(w=lambda t: 1 + t.index % 3)[["w", "area", "floor", "y"]]
+    if problem == "classify":
+        table["y"] = np.where(table.y + 200 * table.floor % 1 > 750, "dear", "cheap")
+    stream = Stream(tmp_path, problem, "--penalty=1", "--weight-column=w", *window)
+    text, done = table.to_csv(index=False), 0
+    ends = [at for at, character in enumerate(text) if character == "\n"]
+    for end in (ends[50] - 2, ends[50] - 1, ends[60] - 12, ends[70], ends[-1]):
+        stream.append(1, text[done:end])
+        status, done = stream.run(), end
+    assert (status["progress"]["rows"], status["sites"][1]["rows_refused"]) == (90, 0)
+    kept = table[-30:] if window else table
+    peer = solve(problem=problem, data=kept, penalty=1, weight_column="w", horizon=0, quiet=True)
+    expected = peer.predict(table, probabilities=problem == "classify")
+    np.testing.assert_allclose(stream.predict(table).squeeze(), expected, rtol=1e-4, atol=1e-4)
+
+
+def test_half_an_id_is_not_served_once_it_is_whole(tmp_path):
+    stream = Stream(tmp_path, "recommend", "--cardinality=5")
+    for piece, served in (
+        ("user,item\nann,@tea\nbob,ja", {"'@tea", "ja"}),
+        ("m", {"'@tea", "jam"}),
+    ):
+        stream.append(1, piece)
+        stream.run()
+        assert set(stream.served()) == served
+    (stream.out / "withdrawn.txt").write_text("'@tea\n")
+    assert stream.run()["answer"]["served"] == ["jam"]
+
+
+def test_a_line_that_is_too_long_is_refused_once(tmp_path):
+    stream = Stream(tmp_path, "recommend")
+    for piece in ("user,item\na,tea\n" + "x" * 2**24, "y,jam\nb,tea\n"):
+        stream.append(0, piece)
+        site = stream.run()["sites"][0]
+    assert (site["rows_read"], site["rows_refused"]) == (2, 1)
+    assert "16 MiB" in pd.read_csv(stream.out / "refused-0.csv").cause[0]
+
+
+def test_no_copy_of_a_line_is_for_others_and_no_id_acts_on_the_terminal(tmp_path):
+    stream = Stream(tmp_path, "recommend")
+    stream.append(0, "user,item,rating,card\na,\x1b[31m,5,secret\n" + "b,jam,secret,1\n" * 20)
+    shown = stream.command().succeed()
+    copies = [p for p in stream.out.rglob("*") if p.is_file() and b"secret" in p.read_bytes()]
+    assert [path.stat().st_mode & 0o77 for path in copies] == [0, 0]
+    assert "\x1b" not in shown.stdout + shown.stderr and "[31m" in shown.stdout
+    assert all(datetime.fromisoformat(line.split()[0]) for line in shown.stderr.splitlines())
+
+
+def test_a_stream_never_reads_its_own_output(tmp_path):
+    (tmp_path / "e.csv").write_text("user,item\na,tea\nbroken\n")
+    for _ in range(2):
+        flags = ("--problem=recommend", "--data=*", "--out=.", "--stop-when-idle=0")
+        Command("stream", *flags, cwd=tmp_path).succeed()
+    (site,) = json.loads((tmp_path / "status.json").read_text())["sites"]
+    assert (site["rows_read"], site["rows_refused"]) == (1, 1)
+
+
+def test_the_status_keeps_saying_which_lines_are_gone(tmp_path):
+    stream = Stream(tmp_path, "recommend")
+    stream.append(2, ratings(0, 30))
+    stream.run()
+    (tmp_path / "in-2.csv").unlink()
+    for seed in range(2):
+        stream.append(2, "user,item\n" * (not seed) + f"new{seed},tea\n")
+        stream.run()
+        assert "lost from in-2.csv after line 31" in Command("status", stream.out).stdout
 
 
 def test_a_folder_holds_one_job(tmp_path):

@@ -11,10 +11,17 @@ import numpy as np
 
 from monode_mpi.core.vectors import Array, Indices
 from monode_mpi.data.files.decoding import NOT_TEXT, NOT_TEXT_CAUSE
-from monode_mpi.data.files.records import SPACES, STRAY_QUOTE, Record, has_plain_quotes, records
+from monode_mpi.data.files.records import (
+    SPACES,
+    STRAY_QUOTE,
+    Record,
+    has_plain_quotes,
+    record_starts,
+    records,
+)
 from monode_mpi.data.files.spellings import MISSING
 from monode_mpi.data.files.table import Column, Table
-from monode_mpi.data.files.text import BLANKS, Origin, count_of, is_content
+from monode_mpi.data.files.text import BLANKS, Origin, is_content
 from monode_mpi.data.files.text_format import Block, TextFormat
 
 # The cause, by line.
@@ -155,7 +162,7 @@ def _plain(form: TextFormat, block: Block, is_text: dict[int, bool]) -> Parsed |
         )
         if spare and cells.pop(width).dictionary.to_pylist() != [""]:
             return None
-        lines = _record_lines(data, has_quotes)
+        lines = record_starts(data, separator)
         if len(lines) == len(next(iter(cells.values()))):  # Or else some are blank.
             return Parsed(block.first_line + lines, cells, {})
     return None
@@ -168,15 +175,6 @@ def _may_hold_more(form: TextFormat, data: bytes) -> bool:
     names = [name.replace('"', '""').encode() for name in form.names[:20] if name]
     is_possible = form.has_header and names and names[0][:1] in data
     return bool(is_possible and re.search(rb"[^\w\n]+".join(map(re.escape, names)), data))
-
-
-def _record_lines(data: bytes, has_quotes: bool) -> Indices:
-    """Counted from 0."""
-    if not has_quotes:
-        return np.arange(count_of(ord("\n"), data))
-    characters = np.frombuffer(data, np.uint8)
-    quotes, ends = (np.flatnonzero(characters == ord(mark)) for mark in '"\n')
-    return np.flatnonzero(np.append(0, quotes.searchsorted(ends[:-1])) % 2 == 0)
 
 
 def _sifted(form: TextFormat, block: Block, file: Origin, refused: Refusals) -> Iterator[Record]:

@@ -20,7 +20,16 @@ Source: TypeAlias = Path | zipfile.Path
 # MovieLens 32M unpacks to 0.9 GB.
 MAX_UNPACKED_BYTES = 2**31
 CHUNK_BYTES = 2**20
+
+
+def _zstd_stream(file: Any) -> Any:
+    import pyarrow as arrow
+
+    return arrow.CompressedInputStream(file, "zstd")
+
+
 DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x28\xb5\x2f\xfd": _zstd_stream,
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
@@ -31,7 +40,7 @@ READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipf
 def plain_name(source: Source) -> str:
     """The name in lower case, without the ending of a compressed file."""
     name = source.name.lower()
-    return name.rpartition(".")[0] if name.endswith((".gz", ".bz2", ".xz")) else name
+    return name.rpartition(".")[0] if name.endswith((".gz", ".bz2", ".xz", ".zst")) else name
 
 
 def locate(path: Path, usual_names: Sequence[str] = ()) -> Source:
@@ -66,6 +75,11 @@ def beside(source: Source, names: Sequence[str]) -> Source | None:
     return next((siblings[name] for name in names if name in siblings), None)
 
 
+def decompressor_of(start: bytes) -> Any:
+    """None for a file that is not compressed."""
+    return next((f for magic, f in DECOMPRESSORS.items() if start.startswith(magic)), None)
+
+
 def chunks(source: Source) -> Iterator[bytes]:
     """The unpacked bytes, a piece at a time."""
     try:
@@ -73,9 +87,7 @@ def chunks(source: Source) -> Iterator[bytes]:
         with source.open("rb") as file:
             start = file.read(8)
         with source.open("rb") as file:
-            unpack = next(
-                (f for magic, f in DECOMPRESSORS.items() if start.startswith(magic)), None
-            )
+            unpack = decompressor_of(start)
             stream, total = unpack(file) if unpack else file, 0
             while chunk := stream.read(CHUNK_BYTES):
                 total += len(chunk)

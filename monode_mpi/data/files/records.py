@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.vectors import Indices
 from monode_mpi.data.files.spellings import kind_of, number_of
-from monode_mpi.data.files.text import BLANKS
+from monode_mpi.data.files.text import BLANKS, count_of
 
 # Any run of spaces and tabs.
 SPACES = " "
@@ -71,6 +72,17 @@ def end_of_records(lines: bytes, separator: str) -> int:
             break
         start += len(record.text) + 1
     return start
+
+
+def record_starts(lines: bytes, separator: str) -> Indices:
+    """The line of each, counted from 0."""
+    if b'"' not in lines:
+        return np.arange(count_of(ord("\n"), lines))
+    if not has_plain_quotes(lines, separator):
+        return np.array([record.line for record in records(lines.decode(), separator, 0)], np.intp)
+    data = np.frombuffer(lines, np.uint8)
+    quotes, ends = (np.flatnonzero(data == ord(mark)) for mark in '"\n')
+    return np.flatnonzero(np.append(0, quotes.searchsorted(ends[:-1])) % 2 == 0)
 
 
 def has_plain_quotes(lines: bytes, separator: str) -> bool:

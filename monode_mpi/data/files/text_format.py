@@ -58,7 +58,7 @@ class RowShape(NamedTuple):
             return True
         is_noted = any("are left out as comments" in note for note in file.notes)
         if has_begun and (has_numbers or self.keeps_every_row) and not is_noted:
-            file.note(f"lines like {text[:40]!r} are left out as comments; quote such a cell")
+            file.note(f"lines like line {record.line} are left out as comments; quote such a cell")
         return False
 
 
