@@ -5,6 +5,7 @@ looked at only if some site has a wide gap in it, and no value is told unless it
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -23,6 +24,8 @@ FEWEST_OF_CODE, MOST_SPIKES_SHARE = 3, 0.02
 # Beyond these, what lies apart is a second group of true values.
 MOST_FAR_BINS, MOST_FAR_VALUES = 5, 20
 FEWEST_USUAL_CELLS, FEW_BINS = 10, 8
+# Nearer than a spike, any other common value is more often a level of its own.
+USUAL_CODE = re.compile(r"-\d+|-?(9+\.9+|([6-9])\2+\d?|9[6-8]|\d+00|255|32767|65535)")
 # A column that ends at 0 may well go on to -1.
 HIGHEST_NEGATIVE_CODE = -8.5
 
@@ -165,7 +168,15 @@ def _judged(sites: list[Counter[float] | None], fences: _Fences) -> Far | None:
     counts = sum((own for own in sites if own), Counter[float]())
     if None in sites or len(counts) > MOST_FAR_VALUES:
         return None
-    codes = sorted(value for value in counts if counts[value] >= FEWEST_OF_CODE)
+    codes = [
+        value
+        for value in sorted(counts)
+        if counts[value] >= FEWEST_OF_CODE
+        and (
+            USUAL_CODE.fullmatch(f"{value:.12g}")
+            or not fences.outer_low <= value <= fences.outer_high
+        )
+    ]
     far = Far(codes, fences.outer_low, fences.outer_high)
     spikes = sum(counts[v] for v in counts if v not in codes and not far.low <= v <= far.high)
     if spikes > max(2, MOST_SPIKES_SHARE * fences.cells):

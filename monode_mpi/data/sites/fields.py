@@ -159,9 +159,9 @@ def _are_ids_if_distinct(one: Field) -> bool:
     digits = len(f"{high:.0f}")
     if low >= max(1e4, 10 ** (digits - 1)):  # All are equally long.
         takes_all_digits = high - low > 0.85 * 10**digits
-        is_drawn = one.span.is_even and (one.span.ascends or takes_all_digits)
+        is_drawn = one.span.is_even and (one.span.leaps or takes_all_digits)
         is_code |= is_drawn or bool(CODE_NAME.search(one.name))
-    is_spread = one.span.is_even or one.span.ascends or low >= 1e4
+    is_spread = one.span.is_even or one.span.leaps or low >= 1e4
     return is_serial or is_code or (is_named and is_spread)
 
 

@@ -36,7 +36,8 @@ class Span(NamedTuple):
     total: float
     squares: float
     count_of_numbers: int
-    ascends: bool
+    # Whether they ascend by leaps of any size, as sorted codes do and a growing count does not.
+    leaps: bool
 
     @classmethod
     def joined(cls, spans: Sequence[Self]) -> Self:
@@ -47,7 +48,7 @@ class Span(NamedTuple):
             total += own.total + own.count_of_numbers * shift
             squares += own.squares + 2 * shift * own.total + own.count_of_numbers * shift**2
         count = sum(own.count_of_numbers for own in spans)
-        return cls(low, high, total, squares, count, all(own.ascends for own in spans))
+        return cls(low, high, total, squares, count, all(own.leaps for own in spans))
 
     @property
     def is_even(self) -> bool:
@@ -166,5 +167,6 @@ def _span(column: Column) -> Span | None:
     if not len(known) or not np.abs(known).max() < 1e100:
         return None
     low = float(known.min())
-    above, ascends = known.astype(np.float64) - low, bool((np.diff(known) > 0).all())
-    return Span(low, float(known.max()), above.sum(), float(above @ above), len(known), ascends)
+    above, steps = known.astype(np.float64) - low, np.diff(known)
+    leaps = bool((steps > 0).all() and (len(steps) < 20 or steps.std() > 0.75 * steps.mean()))
+    return Span(low, float(known.max()), above.sum(), float(above @ above), len(known), leaps)
