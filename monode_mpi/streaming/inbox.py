@@ -125,7 +125,8 @@ class Inbox:
 
     def first_rows(self, convert: Callable[[Table], T]) -> T | None:
         """Of the waiting lines that are written as the first are, for settling the columns."""
-        blocks = [e.block for e in self._entries if e.block.form and e.block.rest_of is None]
+        blocks = [entry.block for entry in self._entries if entry.block.form]
+        blocks = [block for block in blocks if block.rest_of is None] or blocks
         if not blocks:
             return None
         first = blocks[0]

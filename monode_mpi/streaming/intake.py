@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from monode_mpi.streaming.cutting import Cutter
 from monode_mpi.streaming.finding import Finder
@@ -69,9 +70,11 @@ class Intake:
         self._sweep = None
         self.read(MOST_WAITING_BYTES)
         self._sweep = None
-        for progress in self.follower.count_rests():
-            self._take(progress)
+        pipes = list(self._pipes.values())
         self.close()
+        of_pipes = (self._reader.count_rest(pipe.log, "for now") for pipe in pipes)
+        for progress in chain(self.follower.count_rests(), *of_pipes):
+            self._take(progress)
 
     def close(self) -> None:
         while self._pipes:
@@ -96,6 +99,9 @@ class Intake:
             logs = list(self._journal.logs.values())
             known = (log for log in logs if log.fate == "pipe" and log.path == path)
             log = next(known, None) or Log(self._journal.new_number(), path, path, fate="pipe")
+            for progress in self._reader.take_back(log):
+                self._take(progress)
+                (log,) = progress.logs
             try:
                 self._pipes[path, inode] = Pipe(log, self._reader, self._take, self._has_room)
             except OSError as error:

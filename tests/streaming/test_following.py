@@ -169,6 +169,17 @@ def test_each_writer_of_a_pipe_ends_its_line_and_may_have_its_own_header():
     site.intake.close()
 
 
+def test_half_a_line_in_a_pipe_counts_at_a_stop_and_later_as_what_it_became():
+    os.mkfifo(LOG)
+    site = Site("e.csv")
+    writer = os.open(LOG, os.O_RDWR)
+    for piece, rows in ((f"{HEADER}1,tea\n2,cof", ["2,cof"]), ("fee\n", ["2,coffee"])):
+        os.write(writer, piece.encode())
+        site.stop()
+        assert site.rows() == Counter(["1,tea", *rows])
+    os.close(writer)
+
+
 def test_a_torn_record_is_read_again_and_a_damaged_one_is_refused():
     site = begun(["1,tea"])
     append(LOG, "2,tea\n")
