@@ -83,6 +83,7 @@ class Site:
     sources: list[Source] = field(default_factory=list)
     # Waits until it is known.
     checksum: Callable[[], str] = _no_checksum
+    _file_checksum: Callable[[], str] = _no_checksum
     reading: Reading | None = None
     # If each point is to be told its site; and what the data says of each item.
     demand: Demand | None = None
@@ -165,7 +166,9 @@ class Site:
         return without_codes(opened, codes, spares_ids=has_ids)
 
     def _locate(self, usual_files: Sequence[str]) -> None:
-        from monode_mpi.data.files.locating import locate
+        from concurrent.futures import ThreadPoolExecutor
+
+        from monode_mpi.data.files.locating import checksum, locate
 
         paths = [Path(path).expanduser() for path in own_paths(self.data)]
         if self.data in DOWNLOADS and not paths[0].exists():
@@ -174,6 +177,8 @@ class Site:
             require(usual_files, f"{self.data} holds ratings, for --problem recommend or facility")
             paths = [cached_archive(self.data, self.notes)]
         self.sources = [locate(path, usual_files) for path in paths]
+        # At once, since a core is idle until the parsing begins.
+        self._file_checksum = ThreadPoolExecutor(1).submit(checksum, *self.sources).result
 
     def stored_bytes(self) -> int:
         if not self.sources:
@@ -193,12 +198,7 @@ class Site:
             return
         self.reading = whole.reading
         if self.source:
-            from concurrent.futures import ThreadPoolExecutor
-
-            from monode_mpi.data.files.locating import checksum
-
-            # Beside the preparing, which takes one core.
-            self.checksum = ThreadPoolExecutor(1).submit(checksum, *self.sources).result
+            self.checksum = self._file_checksum
         else:
             # Another numpy may draw other numbers from a seed, and a resumed run must notice.
             digest = whole.rows.digest(stride=16 if self.data is None else 1)
