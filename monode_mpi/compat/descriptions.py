@@ -21,7 +21,7 @@ def former_defaults(earlier: Mapping[str, Any]) -> dict[str, str]:
         has_none = (config.get("missing") or "").endswith("none")
         kept = {"missing": has_none, "candidates": config.get("candidates") == "all"}
         return {name: config[name] for name in kept if kept[name]}
-    if config["data"] is None:
+    if config["data"] is None or config.get("epsilon"):  # A private run seeks no far values.
         return {}
     former = {"missing": ",".join(filter(None, [config.get("missing"), "none"]))}
     if config["problem"] == "locate" and not config.get("candidates"):
