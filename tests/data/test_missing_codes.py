@@ -89,6 +89,13 @@ def test_a_code_is_missing_and_has_a_feature_however_the_rows_are_split(
     assert kept["means"][0] == pytest.approx(np.average(coded.probe, weights=coded.w))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("code", [-1.7e308, 9.96921e36])
+def test_a_code_may_be_as_large_as_floats_go(table, code):
+    result = api.solve(data=table.dropna(subset="level").fillna({"damp": code}), **JOB)
+    assert any(note.startswith(f"{code} is common") for note in result.summary["notes"])
+
+
 @pytest.mark.parametrize("form", ["table", "matrix", "libsvm"])
 def test_a_spike_is_an_empty_cell_and_is_named(table, form, tmp_path):
     rows = table.drop(columns="kind").dropna().reset_index(drop=True)

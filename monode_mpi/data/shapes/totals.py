@@ -38,6 +38,7 @@ def without_totals(columns: list[Column], among: Mask | bool = True) -> list[Col
     return [column.take(~is_total) for column in columns]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The largest float is a code in some files.
 def _totals(columns: list[Column], is_named: Mask) -> Mask:
     count = len(is_named)
     suspects = np.union1d(np.flatnonzero(is_named), [0, count - 1])

@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.dataset import Dataset, Feature, places_of
-from monode_mpi.data.files.table import Column, as_text
+from monode_mpi.data.files.table import Column
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.sites.far_values import Far, find_far, has_gap
 from monode_mpi.data.sites.schema import Agree
@@ -67,7 +67,7 @@ def without_far(dataset: Dataset, far: Mapping[str, Far]) -> Dataset:
 
 
 def code_ids(far: Mapping[str, Far]) -> list[str]:
-    return [f"{name}={as_text(code)}" for name in far if name != LABEL for code in far[name].codes]
+    return [f"{name}={_spelt(code)}" for name in far if name != LABEL for code in far[name].codes]
 
 
 def code_notes(far: Mapping[str, Far]) -> list[str]:
@@ -76,7 +76,7 @@ def code_notes(far: Mapping[str, Far]) -> list[str]:
         for code in far[name].codes if name != LABEL else ():
             columns.setdefault(code, []).append(name)
     return [
-        f"{as_text(code)} is common in the {plural(len(names), 'column')} {abridged(names)}, and "
+        f"{_spelt(code)} is common in the {plural(len(names), 'column')} {abridged(names)}, and "
         f"far from all other values, so it counts as missing and has its own feature; {KEEPING}"
         for code, names in columns.items()
     ]
@@ -98,9 +98,13 @@ def spike_note(spikes: Sequence[str]) -> str:
 
 def refuse_far_label(label: Column, values: Vector, far: Mapping[str, Far]) -> None:
     if LABEL in far and (is_far := far[LABEL].holds(values)).any():
-        codes = ",".join(map(as_text, np.unique(values[is_far]).tolist()))
+        codes = ",".join(map(_spelt, np.unique(values[is_far]).tolist()))
         remedy = f"give --missing={codes} to leave such rows out, or --missing none to keep them"
         raise label.fault(is_far, lambda cell: f"the label {cell} is far from all others; {remedy}")
+
+
+def _spelt(code: float) -> str:
+    return repr(code).removesuffix(".0")
 
 
 class _Places:

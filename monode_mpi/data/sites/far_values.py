@@ -138,7 +138,7 @@ def _around(edges: Matrix, counts: Array, zeros: int) -> _Fences:
     """The longer the tail on one side of the median, the further off is the fence there."""
     cumulative = counts.cumsum()
     places = cumulative.searchsorted(np.array([0.1, 0.5, 0.9]) * cumulative[-1])
-    tenth, median, last_tenth = edges[places].mean(axis=1).tolist()
+    tenth, median, last_tenth = (edges[places] / 2).sum(axis=1).tolist()
     low, high = float(edges[0, 0]), float(edges[-1, 1])
     if zeros:
         low, high = min(low, 0), max(high, 0)
