@@ -72,12 +72,14 @@ def test_rows_without_an_item_or_a_rating_are_counted_and_left_out(solve):
     assert sum("left out 1 row with no" in note for note in result.summary["notes"]) == 2
 
 
-@pytest.mark.parametrize("item", ["#sale", "na", "null"])
-def test_an_item_may_have_any_name(solve, item):
+@pytest.mark.parametrize(
+    ("item", "above"), [("#sale", "# of Monday"), ("na", "# of Monday"), ("null", "sep=,")]
+)
+def test_an_item_may_have_any_name(solve, item, above):
     others = ["tea", "jam", "figs", "rice", "ham"]
     baskets = [[item, *others[n % 3 : n % 3 + 1 + n % 2]] for n in range(8)]
     baskets += [[*others[: 1 + n], item] for n in range(5)] + [others[:3], others[2:]]
-    result = solve("coverage", "# of Monday\n" + lines(baskets))
+    result = solve("coverage", f"{above}\n" + lines(baskets))
     assert (chosen_ids(result), result.summary["answer"]["covered"]) == ([item], 13)
     assert result.summary["answer"]["total"] == 15
 

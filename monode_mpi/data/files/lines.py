@@ -13,6 +13,8 @@ SEPARATORS = ("\t", ";", ",", "|")
 SAMPLE_LINES = 300
 # As Python, JSON and R's arules write a list.
 BRACKETED = re.compile(r"\[?[\[{](.*?)[\]}][,\]]?")
+# A first line for Excel.
+SEPARATOR_HINT = re.compile(r"sep=.?")
 
 
 def separator_of(table: Table) -> str | None:
@@ -56,7 +58,7 @@ def _listed(file: TextFile, separator: str) -> Iterator[Record]:
             text = record.text.strip(BLANKS)
             if text.startswith(("[", "{", "'")):
                 record = record._replace(cells=split(text, separator))
-            if text and not PLAIN_COMMENT.match(text):
+            if text and not (PLAIN_COMMENT.match(text) or SEPARATOR_HINT.fullmatch(text)):
                 if not record.cells and is_content(text):
                     raise file.error(record.line, STRAY_QUOTE)
                 yield record
