@@ -55,16 +55,16 @@ def geojson_table(file: TextFile) -> Table:
         features, crs = content["features"], json.dumps(content.get("crs") or "CRS84")
         geometries = [feature["geometry"] or NO_POINT for feature in features]
         kinds = {str(geometry["type"]) for geometry in geometries} - {"Point"}
-        points = [] if kinds else [[*map(float, own["coordinates"][:2])] for own in geometries]
+        points = [np.array(own["coordinates"][:2], float) for own in geometries if not kinds]
         rows = [_properties(feature) for feature in features]
     except (ValueError, RecursionError, KeyError, TypeError, AttributeError) as error:
         raise file.error(None, f"not valid GeoJSON ({error!r})") from None
     if kinds:
         raise file.error(None, f"it holds a {min(kinds)}, and only points are read")
-    if not any(points):
+    if not any(map(len, points)):
         raise file.error(None, "the file holds no points")
     # There are hundreds of systems in degrees, and those in metres have far larger numbers.
-    largest = np.abs([point for point in points if len(point) == 2] or [[0, 0]]).max(axis=0)
+    largest = np.nanmax(np.abs([np.zeros(2), *(p for p in points if len(p) == 2)]), axis=0)
     is_degrees = re.search(r"CRS84|\b4326\b", crs) or (largest <= (360, 90)).all()
     axes = ("lon", "lat") if is_degrees else ("x", "y")
     for row, point in zip(rows, points, strict=True):
