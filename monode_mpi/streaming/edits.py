@@ -28,6 +28,7 @@ Relation = Literal[
     "rotated",  # The file has taken its place.
     "being rotated",  # It is a copy of the file, which is yet to be emptied.
     "copied",  # The file is named as its rotation.
+    "maybe refilled",  # The same, and the log was written to since.
     "elsewhere",
 ]
 
@@ -62,6 +63,8 @@ def compared(old: Hashes, new: Hashes, relation: Relation) -> Verdict:
         start = np.arange(len(new)) < shorter
         if relation == "rotated" or (relation == "being rotated" and not _are_distinct(old)):
             return Verdict(nothing, is_sure=not is_telling)
+        if relation == "maybe refilled" and not (is_telling or _are_distinct(old)):
+            return Verdict(nothing, is_sure=False)
         if relation == "elsewhere":
             return Verdict(start if is_telling else nothing, is_telling and len(new) > len(old))
         return Verdict(start, is_sure=is_telling or _are_distinct(old))

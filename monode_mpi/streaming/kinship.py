@@ -72,8 +72,10 @@ def _relation(log: Log, own: Found | None, file: Found) -> Relation:
         return "vanished"  # An editor keeps the version before, as in events.csv.bak.
     if own.origin != file.origin:
         return "elsewhere"
-    if not own.is_rotation or PACKED.sub("", file.path) == PACKED.sub("", own.path):
+    if PACKED.sub("", file.path) == PACKED.sub("", own.path):
         return "copied"
+    if not own.is_rotation:  # It may have been emptied since, and filled with the very same rows.
+        return "maybe refilled" if own.state[2] >= file.state[2] else "copied"
     if file.is_rotation:
         return "elsewhere" if file.is_matched else "rotated"
     # Between the copying and the emptying of a log, both files hold its rows.

@@ -83,6 +83,13 @@ def test_a_log_that_repeats_the_one_before_counts_again(rows, rotate):
     assert_counts(site, rows * 2)
 
 
+def test_a_log_that_is_emptied_and_filled_with_the_same_row_counts_in_full():
+    site = begun(["ann,tea"] * 40)
+    shutil.copy(LOG, "e.csv.1")
+    LOG.write_text(text(["ann,tea"] * 70))
+    assert_counts(site, ["ann,tea"] * 110, "cannot tell")
+
+
 def test_rows_that_only_recur_in_a_log_that_was_emptied_count_and_the_gap_is_told():
     site = begun(repeating(0, 100))
     LOG.write_text(text(repeating(1, 100)))
