@@ -1,6 +1,6 @@
 """monode stream: its answers, its speed beside river, its memory, its idle cost, and kills.
 
-python benchmarks/streams.py [ratings|adult|speed|memory|kills ...]
+python benchmarks/streams.py [ratings|adult|speed|memory|files|kills ...]
 """
 
 import json
