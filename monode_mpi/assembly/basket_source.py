@@ -28,7 +28,7 @@ def baskets_or_opened(
         formats.extend(basket_format(table, is_told) for table in tables)
         return _surest(formats)
 
-    agreed = site.agree(report, _surest) if is_told or is_open else None
+    agreed = site.tree.agree(report, _surest) if is_told or is_open else None
 
     def read() -> Any:
         own = _surest(formats)

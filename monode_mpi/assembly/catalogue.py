@@ -45,7 +45,7 @@ def in_one_catalogue(site: Site, whole: Dataset) -> Dataset:
     site.record_as_read(whole)
     if not site.team:
         return whole.with_catalogue(merged([whole.ids]))
-    agreed = site.agree(lambda: _Catalogue(packed_ids(whole.ids), whole.reading), decide)
+    agreed = site.tree.agree(lambda: _Catalogue(packed_ids(whole.ids), whole.reading), decide)
     return whole.with_catalogue(unpacked_ids(agreed.packed))
 
 

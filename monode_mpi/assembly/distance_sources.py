@@ -35,7 +35,7 @@ def distances(site: Site) -> Loaded[Savings | Geography]:
         )
 
     read = site.each(lambda: _read(site))
-    site.agree(lambda: KINDS[type(read).__name__], _require_one_kind)
+    site.tree.agree(lambda: KINDS[type(read).__name__], _require_one_kind)
     if isinstance(read, Places):
         return places(site, read)
     if isinstance(read, Roads):
@@ -75,7 +75,7 @@ def _listed(site: Site, own: Dataset) -> Dataset:
     if not site.settings.candidates:
         return whole
     ids = [str(name) for name in whole.ids]
-    sites = site.agree(lambda: None, lambda _: sites_among(site, ids))
+    sites = site.tree.agree(lambda: None, lambda _: sites_among(site, ids))
     return replace(whole, rows=whole.rows.within(sites, len(ids)), ids=[ids[j] for j in sites])
 
 
@@ -107,7 +107,7 @@ def _rated(site: Site, whole: Dataset) -> Loaded[Savings]:
         ones = replace(rows, values=np.ones(len(rows.values)))
         return replace(part, rows=ones.keep(rows.values <= within))
 
-    savings = site.agree(report, decide)
+    savings = site.tree.agree(report, decide)
     training, held_out = weighted(site, [rated(part) for part in parts])
     unit = whole.reading.rows.noun if whole.reading else "point"
     return Loaded(training, held_out, f"{unit}s", "distances", savings)

@@ -40,7 +40,7 @@ def places(site: Site, own: Places) -> Loaded[Geography]:
     candidates = _agreed_candidates(site, own)
     vectors = as_vectors(own.coordinates, own.is_degrees)
     geography = Geography(as_vectors(candidates.coordinates, own.is_degrees), 0, settings.within)
-    longest = site.agree(lambda: geography.farthest(vectors), lambda reports: max(reports))
+    longest = site.tree.agree(lambda: geography.farthest(vectors), lambda reports: max(reports))
     geography = geography._replace(longest=longest)
     unit = ", in km along the earth" if own.is_degrees else ""
     relation = f"with {KINDS[own.is_degrees]} ({own.coordinate_columns}){unit}, and"
@@ -61,7 +61,7 @@ def places(site: Site, own: Places) -> Loaded[Geography]:
 
 
 def _agreed_candidates(site: Site, own: Places) -> Places:
-    given = site.agree(lambda: None, lambda _: _given(site)) if candidate_file(site) else None
+    given = site.tree.agree(lambda: None, lambda _: _given(site)) if candidate_file(site) else None
 
     def report() -> _Report:
         if isinstance(given, Places):
@@ -82,7 +82,7 @@ def _agreed_candidates(site: Site, own: Places) -> Places:
             )
         return candidates
 
-    return site.agree(report, decide)
+    return site.tree.agree(report, decide)
 
 
 def _given(site: Site) -> Places | list[str]:

@@ -10,6 +10,7 @@ from monode_mpi.assembly.catalogue import compare_values, in_one_catalogue, name
 from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.errors import InputError, blaming, require
 from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.dataset import (
@@ -35,7 +36,7 @@ def ratings(site: Site) -> Loaded[None]:
         return -min(lowest)
 
     if site.data is not None and site.settings.negative_ratings == "shift":
-        shift = site.agree(lambda: float(parts[0].rows.values.min(initial=0)), decide)
+        shift = site.tree.agree(lambda: float(parts[0].rows.values.min(initial=0)), decide)
         # A held-out one may be lower still.
         shifted = [
             replace(part.rows, values=(part.rows.values + shift).clip(min=0)) for part in parts
@@ -173,7 +174,7 @@ def _refuse_far_code(ratings: Vector, origin: object) -> None:
 
     top = ratings.max(initial=0)
     if re.fullmatch(r"99+", code := f"{top:.12g}"):
-        found = find_far(lambda: [code], lambda _: ratings, lambda own, decide: decide([own()]))
+        found = find_far(lambda: [code], lambda _: ratings, Tree())
         require(
             not (found and found[code].holds(np.array([top]))[0]),
             f"{origin}: the rating {code} is far from all others; give --missing={code} to leave "

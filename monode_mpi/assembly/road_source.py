@@ -63,5 +63,5 @@ def road_distances(site: Site, own: Roads) -> Dataset:
             row_ids=names,
         )
 
-    roads, owners, sites = site.agree(report, decide)
+    roads, owners, sites = site.tree.agree(report, decide)
     return site.each(measured)

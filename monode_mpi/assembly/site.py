@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from monode_mpi.core.errors import require
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.core.words import abridged, who
 from monode_mpi.data.dataset import Dataset, Reading
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from monode_mpi.data.sites.preparation import Agreed
     from monode_mpi.data.sites.scales import Scales
 T = TypeVar("T")
-Decision = TypeVar("Decision")
 Shared = TypeVar("Shared", covariant=True)
 
 
@@ -93,12 +93,9 @@ class Site:
         """If it fails at one site, it fails at all."""
         return self.team.on_each(task) if self.team else task()
 
-    def agree(self, report: Callable[[], T], decide: Callable[[list[T]], Decision]) -> Decision:
-        """The reports are all that leaves a site. The root decides for everyone."""
-        if not self.team:
-            return decide([report()])
-        reports = self.team.gather(self.team.on_each(report))
-        return self.team.from_root(lambda: decide(reports))
+    @property
+    def tree(self) -> Tree:
+        return self.team or Tree()
 
     def with_mean_weights(self, parts: Sequence[Dataset]) -> list[Dataset]:
         """The rows to learn from and those held out, each with its mean weight over all sites."""
@@ -113,7 +110,7 @@ class Site:
             require(sums[0] > 0, f"every weight in the column {self.settings.weight_column} is 0")
             return np.where(sums > 0, sums / np.maximum(rows, 1), 1.0)
 
-        means = self.agree(report, decide).tolist()
+        means = self.tree.agree(report, decide).tolist()
         return [replace(part, mean_weight=mean) for part, mean in zip(parts, means, strict=True)]
 
     def compare_scales(self, own: Callable[[], Scales], may_shift: bool) -> None:

@@ -143,7 +143,7 @@ def unlabelled(site: Site) -> Loaded[Candidates]:
             return Candidates(names, directions, None)
         return Candidates(names, points, preparation.mean_row())
 
-    candidates = site.agree(draw, decide)
+    candidates = site.tree.agree(draw, decide)
     if is_cosine:
         loaded = _changed(loaded, lambda part: replace(part, rows=part.rows.normalized()))
     loaded = _changed(loaded, lambda part: part.with_labels(np.zeros(len(part.rows))))
@@ -168,7 +168,7 @@ def _prepared(site: Site, recipe: Recipe) -> Loaded[Agreed]:
             site.notes.append(" and ".join(filter(done.get, done)))
         return agreed._replace(id_columns=id_columns, missing=settings.missing_codes, far=far)
 
-    agreed = site.agree(lambda: Moments.of(training), decide)
+    agreed = site.tree.agree(lambda: Moments.of(training), decide)
     names, cells = _columns_of_numbers(training, features, recipe.label == "number")
     site.compare_scales(lambda: Scales.of(names, cells), may_shift=True)
     loaded = Loaded(training, held_out, "rows", "examples", agreed)
@@ -210,7 +210,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     read: list[Examples] = [
         site.each(lambda: read_examples(site.open(expected, has_ids=False), wanted))
     ]
-    schema = decide_schema(read[0], site.rank, wanted, site.agree, site.notes)
+    schema = decide_schema(read[0], wanted, site.tree, site.notes)
     site.warnings += schema.warnings
     label = read[0].label
     # Popping lets go of the columns before the rows are copied again.
@@ -221,7 +221,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
     site.record_as_read(whole)
     far = {}
     if not settings.keeps_far_values:
-        far = agreed_far(whole, features, recipe.label == "number", site.agree)
+        far = agreed_far(whole, features, recipe.label == "number", site.tree)
     if far:
         site.each(lambda: _tell_of_far(site, whole, label, far))
     training, held_out = site.with_mean_weights(site.hold_out(without_far(whole, far)))

@@ -28,7 +28,7 @@ def decorrelated(site: Site, unprepared: Dataset, loaded: Loaded[Agreed]) -> Loa
     if site.settings.set not in (None, {"kind": "l2"}):
         return loaded
     caution = CAUTION_FOR_CLASSES if unprepared.label_names else CAUTION_FOR_NUMBERS
-    basis = site.agree(
+    basis = site.tree.agree(
         lambda: Products.of(unprepared.rows, Moments.of(unprepared), site.team is not None),
         lambda products: whitening(products, loaded.shared.preparation, caution),
     )

@@ -58,7 +58,7 @@ def _best_values(searcher: Searcher, known: Known, steps: range, ascends: bool) 
     points, values = known.points, known.values[steps.start : steps.stop]
     if len(steps) < evaluation.horizon:  # For all steps, the baselines are known already.
         found = list(searcher.baselines(steps).points.values())
-        greedy = evaluation.task.greedy(steps, searcher, searcher.team.rank)
+        greedy = evaluation.task.greedy(steps, searcher)
         found += [] if greedy is None else [greedy]
         points, values = (
             [*points, *map(Sparse.of, found)],

@@ -44,7 +44,7 @@ def evaluate_in_hindsight(
     comparison = Comparison()
     if answer:
         compare = evaluation.task.compare
-        comparison = compare(answer, searcher, team.rank, evaluation.is_global, held > 0)
+        comparison = compare(answer, searcher, evaluation.is_global, held > 0)
     named |= comparison.points
     if not (evaluation.is_global or held):
         return Hindsight({}, gap, np.full(team.size, np.nan), {}, comparison)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.tree import Terms, added
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.evaluation.by_site import score_sites
 from monode_mpi.evaluation.diagnostics import (
@@ -24,7 +25,6 @@ from monode_mpi.evaluation.observer import Observer
 from monode_mpi.evaluation.searches import Evaluation, Searcher
 from monode_mpi.mpi.team import Team
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.solvers.pooling import Terms, added
 from monode_mpi.tasks.task import Figures, Task
 
 

@@ -1,16 +1,17 @@
 """Searches on the mean of all agents' functions. The root searches, and the others answer it."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
-from monode_mpi.core.vectors import Goal, Sparse, Vector, checked, dense, shows_decrease
+from monode_mpi.core.tree import Requests, Terms, Tree
+from monode_mpi.core.vectors import Function, Goal, Sparse, Vector, checked, dense, shows_decrease
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy, local_ascent
-from monode_mpi.solvers.pooling import Terms, added
 from monode_mpi.tasks.task import Task
 
 T = TypeVar("T")
@@ -41,19 +42,31 @@ class Baselines(NamedTuple):
     is_monotone: bool = True
 
 
-class Searcher:
-    """All agents make the same calls. It is also the tree for sums that avoid the graph."""
+class _MeanFunction(NamedTuple):
+    """One agent's term of it."""
+
+    own: Function
+    dimension: int
+
+    def value_and_gradient(self, asked: Sparse, with_value: bool) -> Terms:
+        x = dense(*asked, self.dimension)
+        value = self.own.value(x.copy()) if with_value else np.nan
+        return (np.append(value, self.own.gradient(x)),)
+
+
+class Searcher(Tree):
+    """The tree for sums that avoid the graph."""
 
     def __init__(self, team: Team, evaluation: Evaluation, tick: Callable[[], None]) -> None:
         self.team, self.evaluation, self.tick = team, evaluation, tick
-        self.is_root = team.is_root
+        self.rank, self.size, self.is_root = team.rank, team.size, team.is_root
 
-    def add_up(self, own: Terms) -> Terms:
+    def up(self, merge: Callable[[list[Any]], T]) -> T:
         self.tick()
-        return self.team.combine(own, added)
+        return self.team.up(merge)
 
-    def send_down(self, message: T) -> T:
-        return self.team.broadcast(message)
+    def broadcast(self, value: T) -> T:
+        return self.team.broadcast(value)
 
     def baselines(self, steps: range) -> Baselines:
         """Only the root gets any."""
@@ -92,20 +105,16 @@ class Searcher:
         if not team.broadcast(team.combine(average is not None, min)) or average is None:
             return None
 
-        def answer_for(asked: Sparse, with_value: bool) -> Vector:
-            self.tick()
-            x = dense(*asked, dimension)
-            value = average.value(x.copy()) if with_value else np.nan
-            return team.mean_on_root(np.append(value, average.gradient(x)))
-
-        def evaluate(x: Vector, with_value: bool = True) -> tuple[float, Vector]:
-            mean = answer_for(*team.broadcast((Sparse.of(x), with_value)))
+        def evaluate(
+            requests: Requests, x: Vector, with_value: bool = True
+        ) -> tuple[float, Vector]:
+            (total,) = requests.ask(_MeanFunction.value_and_gradient, Sparse.of(x), with_value)
+            mean = total / team.size
             return float(mean[0]), checked(mean[1:], x.shape, "the gradient of the mean function")
 
-        if team.is_root:
-            found = search(evaluate)
-            team.broadcast(None)
-            return found
-        while asked := team.broadcast(cast(tuple[Sparse, bool] | None, None)):
-            answer_for(*asked)
-        return None
+        found: list[T] = []  # It need not travel.
+        self.solved_by_root(
+            [_MeanFunction(average, dimension)],
+            lambda requests: found.append(search(partial(evaluate, requests))),
+        )
+        return found[0] if found else None

@@ -10,10 +10,10 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from monode_mpi.core.errors import ExplainedError, StallError, differences, require
+from monode_mpi.core.tree import Tree, attempt, unless_failed
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.mpi.library import world
 from monode_mpi.mpi.real import Ranks
@@ -37,9 +37,7 @@ def join_team(
     return Team(Ranks(everyone if comm is None else comm, is_isolated))
 
 
-class Team:
-    """All agents must call the same methods in the same order."""
-
+class Team(Tree):
     def __init__(self, transport: Transport) -> None:
         self.reform(transport)
 
@@ -56,27 +54,17 @@ class Team:
 
     # Moving values.
 
-    def combine(self, own: T, combination: Callable[[T, T], T]) -> T:
-        """Everyone's values, folded into one. Only the root's answer is complete."""
-        total = reduce(combination, self._receive(self._children), own)
+    def up(self, merge: Callable[[list[Any]], T]) -> T:
+        merged = merge(self._receive(self._children))
         if not self.is_root:
-            self.transport.send([(self._parent, total)])
-        return total
+            self.transport.send([(self._parent, merged)])
+        return merged
 
     def broadcast(self, value: T) -> T:
-        """The root's value."""
         if not self.is_root:
             (value,) = self._receive([self._parent])
         self.transport.send((child, value) for child in self._children)
         return value
-
-    def gather(self, own: T) -> list[T]:
-        """Everyone's value by rank on the root, and an empty list elsewhere."""
-        by_rank = self.combine({self.rank: own}, operator.or_)
-        return [by_rank[rank] for rank in range(self.size * self.is_root)]
-
-    def share(self, own: T) -> list[T]:
-        return self.broadcast(self.gather(own))
 
     def mean_on_root(self, own: Matrix) -> Matrix:
         return self.combine(own, operator.add) / self.size
@@ -90,22 +78,16 @@ class Team:
         if self._is_deferring:
             self._tasks += 1
             return task()
-        result, failure = _attempt(task)
-        _raise_if(self.broadcast(next(filter(None, self.gather(failure)), None)))
-        return cast(T, result)
+        outcome = attempt(task)
+        self.agree(lambda: outcome if isinstance(outcome, ExplainedError) else None, lambda _: None)
+        return cast(T, outcome)
 
     def on_root(self, task: Callable[[], T]) -> T | None:
         if self._is_deferring:
             return self.on_each(lambda: task() if self.is_root else None)
-        result, failure = _attempt(task) if self.is_root else (None, None)
-        _raise_if(self.broadcast(failure))
-        return result
-
-    def from_root(self, task: Callable[[], T]) -> T:
-        """Every agent gets the result."""
-        result, failure = self.broadcast(_attempt(task) if self.is_root else (None, None))
-        _raise_if(failure)
-        return cast(T, result)
+        results: list[T] = []
+        self.from_root(lambda: results.append(task()))
+        return results[0] if results else None
 
     def deal(self, task: Callable[[], Iterable[T]]) -> T:
         """The root's task gives one entry for each agent, and each gets only its own."""
@@ -136,7 +118,7 @@ class Team:
             self._halt()
             own = [(self._tasks, self.rank, error)] if isinstance(error, ExplainedError) else []
             failures = self.combine(own, lambda some, more: sorted(some + more)[:1])
-            _raise_if(self.broadcast(failures)[0][2])
+            unless_failed(self.broadcast(failures)[0][2])
         finally:
             self._is_deferring = False
 
@@ -196,16 +178,3 @@ class _Halt:
 
 class _HaltedError(Exception):
     """Another agent has failed."""
-
-
-def _attempt(task: Callable[[], T]) -> tuple[T | None, ExplainedError | None]:
-    try:
-        return task(), None
-    except ExplainedError as error:
-        return None, error
-
-
-def _raise_if(failure: ExplainedError | None) -> None:
-    if failure:
-        failure.on_every_rank = True
-        raise failure

@@ -16,14 +16,14 @@ from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.local_graph import own_local_graph
 from monode_mpi.network.membership import Membership, Reached
 from monode_mpi.network.mixing_weights import Weights
-from monode_mpi.network.wiring import Total, Traffic, Wiring
+from monode_mpi.network.tree_links import Total, TreeLinks
+from monode_mpi.network.wiring import Traffic, Wiring
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from monode_mpi.mpi.transport import Links
     from monode_mpi.network.asynchronous_mixing import Shares
-    from monode_mpi.network.tree_links import TreeLinks
 
 T = TypeVar("T")
 # A long total goes in pieces, so that a far link need not wait for all of it.
@@ -198,14 +198,14 @@ class Network(Resumable):
         at_once = max(1, PIECE_NUMBERS // vectors.shape[1])
         pieces = [vectors[first : first + at_once] for first in range(0, len(vectors), at_once)]
         totals = self._totals(pieces)
-        self.vectors_sent += self._wiring.tree.messages * len(vectors)
+        self.vectors_sent += self.tree.messages * len(vectors)
         self.rounds += max(0, len(pieces) - 1 + 2 * self.tree_depth)
         agents = len(self.membership.survivors)
         return [row for total in totals for row in np.divide(total.whole, agents, out=total.whole)]
 
     def totals_behind(self, own: Array) -> dict[int, Array]:
         # Not public: a `total`, split by the neighbour in the tree that its terms lie behind.
-        whole, _, parts = self._counted_total(own)
+        whole, parts = self._counted_total(own)
         if (parent := self._graph.up.parent) is not None:
             parts[parent] = whole - own - sum(parts.values())
         return parts
@@ -360,14 +360,13 @@ class Network(Resumable):
 
     def _counted_total(self, own: Array) -> Total:
         (total,) = self._totals([own.astype(np.float64 if own.dtype.kind == "f" else np.int64)])
-        self.vectors_sent += total.messages
+        self.vectors_sent += self.tree.messages
         return total
 
     def _totals(self, pieces: list[Array]) -> list[Total]:
         require(self.link_failure < 1 or self.size == 1, "no total can be taken: all links are cut")
-        self.links.step = self.step
-        totals = self.surviving(lambda: self._wiring.totals(pieces))
-        self.bytes_sent += sum(total.messages * total.whole.nbytes for total in totals)
+        totals = self.surviving(lambda: self.tree.totals_in_pieces(pieces))
+        self.bytes_sent += self.tree.messages * sum(total.whole.nbytes for total in totals)
         return totals
 
     def _weighted_round(self, task: Callable[[], T]) -> T | None:

@@ -1,8 +1,6 @@
 """One agent's connections in one graph. After a loss they are all made anew."""
 
-import operator
 from collections.abc import Container, Iterable, Mapping, Sequence
-from functools import reduce
 from itertools import compress
 from typing import NamedTuple
 
@@ -26,14 +24,6 @@ class Traffic(NamedTuple):
     messages: int
     size: int
     arrived: dict[int, Array]
-
-
-class Total(NamedTuple):
-    whole: Array
-    # How many this agent sent for it.
-    messages: int
-    # By child in the tree, the sum over the agents below it.
-    parts: dict[int, Array]
 
 
 class _Plan(NamedTuple):
@@ -111,23 +101,6 @@ class Wiring:
             self._plan = plan if self.weights.is_fixed else None
             self.links.deliver(plan.sent, plan.received)
         return plan.traffic
-
-    def totals(self, pieces: Sequence[Array]) -> list[Total]:
-        """All go up before any comes down, so that all links are busy at once."""
-        upward = [self._added_up(own) for own in pieces]
-        return [total._replace(whole=self.tree.down(total.whole).copy()) for total in upward]
-
-    def _added_up(self, own: Array) -> Total:
-        parts: dict[int, Array] = {}
-
-        def add(arrived: list[Array]) -> Array:
-            parts.update(zip(self._graph.up.children, arrived, strict=True))
-            for part in arrived:
-                if part.shape != own.shape:
-                    raise InputError(f"a total got the shapes {own.shape} and {part.shape}")
-            return reduce(operator.add, arrived, own)
-
-        return Total(self.tree.up(add), self.tree.messages, parts)
 
     def open_mail(self) -> None:
         self._mail = self._team.transport.mail(self._in_team(self.destinations))

@@ -17,7 +17,6 @@ from monode_mpi.solvers.marginal_gains import MarginalGains, toggled
 from monode_mpi.solvers.multipliers import Multipliers
 from monode_mpi.solvers.pooled_reward import PooledReward, ValuedSet
 from monode_mpi.solvers.pooling import Sites
-from monode_mpi.solvers.requests import solved_by_root
 from monode_mpi.solvers.site_reward import SiteReward
 from monode_mpi.solvers.upper_bounds import Bound, submodular_bound
 
@@ -115,7 +114,7 @@ def repaired_rounding(
 
 def _solved(own: SiteReward, sites: Sites, solve: Callable[[PooledReward], T]) -> T:
     parts = [own, Multipliers(own)]
-    return solved_by_root(sites.tree, parts, lambda ask: solve(PooledReward(ask, own, sites.size)))
+    return sites.tree.solved_by_root(parts, lambda ask: solve(PooledReward(ask, own, sites.size)))
 
 
 def _search(reward: PooledReward, learned: Vector, proves: bool) -> _Found:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets
+from monode_mpi.core.tree import Requests
 from monode_mpi.core.vectors import Mask, Vector
 from monode_mpi.solvers.marginal_gains import MarginalGains, toggled
 from monode_mpi.solvers.pooled_reward import PooledReward, ValuedSet
 from monode_mpi.solvers.pooling import Sites
-from monode_mpi.solvers.requests import Requests, solved_by_root
 from monode_mpi.solvers.site_reward import SiteReward
 
 # How many gains one sum works out at first. Those of a user's reward each cost a call of it.
@@ -31,7 +31,7 @@ def pooled_greedy(empty: MarginalGains, budgets: Budgets, sites: Sites) -> Greed
         reward = PooledReward(requests, own, sites.size)
         return GreedySet(greedy(reward, reward.smallest).chosen, reward.is_monotone)
 
-    return solved_by_root(sites.tree, [own], solve)
+    return sites.tree.solved_by_root([own], solve)
 
 
 def greedy(reward: PooledReward, start: ValuedSet) -> ValuedSet:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monode_mpi.core.tree import Terms
 from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.solvers.marginal_gains import FacilityGains, toggled
-from monode_mpi.solvers.pooling import Terms
 from monode_mpi.solvers.site_reward import SiteReward, in_quanta
 
 MOMENTUM = 0.5

@@ -47,7 +47,7 @@ class PooledLoss:
     ) -> None:
         self.loss, self.width, self.own_rows = loss, width, len(rows) or 1
         self.sites, self.rows, self.row_share = sites, sites.rows, sites.share / self.own_rows
-        places = sites.rank + rows.labels.argsort(kind="stable").argsort()
+        places = sites.tree.rank + rows.labels.argsort(kind="stable").argsort()
         is_dense = isinstance(rows, DenseRows) or len(rows) * width <= FEW_CELLS
         at_once = max(256, CELLS_AT_ONCE // width) if is_dense else 2**14
         self.shift = np.zeros(width)
@@ -67,7 +67,7 @@ class PooledLoss:
         sent = own.gradient[:-1] if self.loss.slopes_sum_to_zero else own.gradient
         if quanta is not None:
             sent = np.rint(sent / quanta) + 0.0
-        gradient, losses = self.sites.totals(sent, np.array([own.loss, own.left_out_loss]))
+        gradient, losses = self.sites.tree.totals(sent, np.array([own.loss, own.left_out_loss]))
         if quanta is not None:
             gradient = gradient * quanta
         if self.loss.slopes_sum_to_zero:
@@ -117,7 +117,7 @@ class PooledLoss:
             products += weighted @ features if is_paired else (weighted.T * features).sum(axis=0)
         upper = np.triu_indices(self.width - 1 if is_paired else 0)
         sent = products[upper] if is_paired else products[:-1]
-        means, squares = self.sites.totals(self.row_share * sums[:-1], self.row_share * sent)
+        means, squares = self.sites.tree.totals(self.row_share * sums[:-1], self.row_share * sent)
         if not is_paired:
             return means, squares - means**2
         square = np.empty((len(means), len(means)))

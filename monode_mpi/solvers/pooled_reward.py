@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.tree import Requests
 from monode_mpi.core.vectors import Indices, Mask, Vector
-from monode_mpi.solvers.requests import Requests
 from monode_mpi.solvers.site_reward import SiteReward, from_quanta
 
 # Differences below this share of the reward's size are rounding. We know how ratings are added up,

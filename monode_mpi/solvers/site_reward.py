@@ -3,9 +3,9 @@
 import numpy as np
 
 from monode_mpi.constraints.budgets import Budgets
+from monode_mpi.core.tree import Terms
 from monode_mpi.core.vectors import Array, Indices, Vector
 from monode_mpi.solvers.marginal_gains import FacilityGains, MarginalGains, toggled
-from monode_mpi.solvers.pooling import Terms
 
 NUDGE = 1e-6
 

@@ -28,7 +28,6 @@ from monode_mpi.streaming.service import Service
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
 from monode_mpi.streaming.stream_settings import StreamSettings, count_agents, parse_settings
-from monode_mpi.streaming.talk import Talk
 
 
 def stream_command(argv: Sequence[str], stop_requested: StopSignals) -> int:
@@ -61,7 +60,7 @@ def _as_agent(settings: StreamSettings, stop_requested: StopSignals) -> int:
         folder.choose_writer(list(range(team.size)))
         team.on_each(lambda: folder.clear() if of_run.overwrite and folder.is_writer else None)
         _serve(settings, network, folder, record, stop_requested)
-        asks_again = any(network.surviving(lambda: Talk(network).share(stop_requested.asks_again)))
+        asks_again = any(network.surviving(lambda: network.tree.share(stop_requested.asks_again)))
         network.surviving(lambda: team.on_root(lambda: _close(folder.path)))
     network.close()
     status = EXIT_STOPPED if asks_again else 0
@@ -79,7 +78,7 @@ def _serve(
     team, of_run = network.team, settings.of_run
     stored = team.on_each(lambda: folder.read_checkpoint() if folder.is_writer else None)
     kind = LiveSet if of_run.problem == "recommend" else LiveModel
-    learner = kind(of_run, Talk(network), Window(settings.window), record)
+    learner = kind(of_run, network, Window(settings.window), record)
     cutter = Cutter(learner.expected, of_run.encoding, record.note)
     parser = LineParser(cutter, of_run.missing_codes, reads_ratings=kind is LiveSet)
     has_finish = of_run.finish != "none"

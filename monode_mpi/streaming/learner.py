@@ -6,13 +6,14 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Array, Vector
 from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.shapes.weights import read_weights, weight_place
+from monode_mpi.network.neighbours import Network
 from monode_mpi.settings.declarations import Settings
 from monode_mpi.streaming.batches import Batch, Window
 from monode_mpi.streaming.site_record import SiteRecord
-from monode_mpi.streaming.talk import Talk
 
 # Sums of squares of sums must not overflow.
 LARGEST = 1e30
@@ -30,11 +31,18 @@ class Learner(ABC):
     # A step takes so large a share of the rows so far.
     step_share: ClassVar[float]
 
-    def __init__(self, settings: Settings, talk: Talk, window: Window, record: SiteRecord) -> None:
-        self.settings, self.talk, self.window, self.record = settings, talk, window, record
+    def __init__(
+        self, settings: Settings, network: Network, window: Window, record: SiteRecord
+    ) -> None:
+        self.settings, self._network, self.window, self.record = settings, network, window, record
         # What status.json says of the answer.
         self.facts: dict[str, Any] = {}
         self.warnings: list[str] = []
+
+    @property
+    def tree(self) -> Tree:
+        """A loss brings a new one."""
+        return self._network.tree
 
     # At one site.
 

@@ -43,6 +43,7 @@ from monode_mpi.problems.linear import times
 from monode_mpi.results import MODEL
 from monode_mpi.results.record import MODEL_FORMAT
 from monode_mpi.solvers.best_model import best_model
+from monode_mpi.solvers.pooling import Sites
 from monode_mpi.streaming.batches import Batch
 from monode_mpi.streaming.learner import FirstRows, Learner
 from monode_mpi.streaming.model_columns import Classes, ModelColumns
@@ -145,18 +146,18 @@ class LiveModel(Learner):
     def settle(self, first_rows: FirstRows) -> None:
         label: Any = "class" if self.settings.problem == "classify" else "number"
         wanted, notes = wanted_columns(self.settings, label, tidies=True), list[str]()
-        columns = ModelColumns.agreed(first_rows, wanted, self.talk, notes)
+        columns = ModelColumns.agreed(first_rows, wanted, self.tree, notes)
         complaint = "; ".join(["the data has no features to learn from", *notes])
-        self.talk.agree(lambda: None, lambda _: require(columns.features, complaint))
+        self.tree.agree(lambda: None, lambda _: require(columns.features, complaint))
         self._take_columns(columns)
         first = first_rows(self.batch)
-        rows = sum(self.talk.share(first.size if first else 0))
+        rows = sum(self.tree.share(first.size if first else 0))
         dataset, self._far, _ = self._without_far(self._dataset(first, mean_weight=1))
         preparation = self._agreed(dataset).preparation
         self._weights = np.zeros((len(preparation.ids) + 1, self._loss(preparation).outputs))
         self._squares = np.zeros(self._weights.shape)
         self._preparation, self._label_origin = preparation, preparation.label_mean
-        if self.talk.is_root:
+        if self.tree.is_root:
             names = abridged((feature.name for feature in columns.features), 4)
             reading = f"{counted(len(columns.features), 'feature')} ({names})"
             notes.append(f"read as rows of {reading} and a label ({columns.label.name})")
@@ -167,14 +168,14 @@ class LiveModel(Learner):
         if not (self.is_settled and self._classes):
             return
         known = len(self._classes.common)
-        for names in self.talk.share(self._classes.unknown()):
+        for names in self.tree.share(self._classes.unknown()):
             self._classes.add(names)
         new = self._classes.common[known:]
         start = self._weights.mean(axis=1, keepdims=True)
         start[-1] += NEW_CLASS_ODDS
         self._weights = np.hstack((self._weights, start.repeat(len(new), axis=1)))
         self._squares = np.pad(self._squares, ((0, 0), (0, len(new))))
-        if new and self.talk.is_root:
+        if new and self.tree.is_root:
             self.record.note(f"new classes have come: {abridged(new)}")
 
     def step(self, batch: Batch | None) -> None:
@@ -183,11 +184,11 @@ class LiveModel(Learner):
             own += self._scored_gradient(batch)
         share = np.array([batch.size / self.window.most if batch and self.window.most else 0.0])
         sent = own[:, :-1].copy() if self._classes else own  # The classes' slopes add up to 0.
-        gradient, (turnover,) = self.talk.totals(sent, share)
+        gradient, (turnover,) = self.tree.totals(sent, share)
         if self._classes:
             gradient = np.c_[gradient, -gradient.sum(axis=1)]
         # With a window, the steps stay as long as its rows alone would make them.
-        self._squares *= math.exp(-turnover / self.talk.size)
+        self._squares *= math.exp(-turnover / self.tree.size)
         self._squares += np.square(gradient, dtype=np.float64)
         length = STEP_SCALE / math.sqrt(len(self._columns.features) + 1)
         self._weights -= length * gradient / np.sqrt(self._squares + 1e-300)
@@ -196,7 +197,7 @@ class LiveModel(Learner):
     def finish(self) -> None:
         batch = self.window.whole()
         own = np.array([batch.weights.sum(), batch.size] if batch else [0.0, 0.0])
-        ((weight, rows),) = self.talk.totals(own)
+        ((weight, rows),) = self.tree.totals(own)
         if not weight:
             return
         dataset, far, label_warnings = self._without_far(self._dataset(batch, weight / rows))
@@ -204,7 +205,9 @@ class LiveModel(Learner):
         loss, prepared = self._loss(agreed.preparation), self._prepared(dataset, agreed.preparation)
         if np.count_nonzero(prepared.values) < SPARSE_SHARE * len(prepared.values):
             prepared = prepared.sparse()
-        sites = self.talk.sites(len(prepared), dataset.relative_weight if len(prepared) else 0)
+        sites = Sites.counted(
+            self.tree, len(prepared), weight=dataset.relative_weight if len(prepared) else 0
+        )
         given = None if self.settings.penalty == "auto" else float(self.settings.penalty)
         penalty = None if given is None else given / dataset.mean_weight
         fitted = best_model(
@@ -243,7 +246,7 @@ class LiveModel(Learner):
         """With the far values of the features, and a warning if the label has any."""
         if self.settings.keeps_far_values:
             return dataset, {}, []
-        far = agreed_far(dataset, self._columns.features, not self._classes, self.talk.agree)
+        far = agreed_far(dataset, self._columns.features, not self._classes, self.tree)
         notes, warnings = code_notes(far), []
         if spikes := [cell for _, cell in spikes_in(dataset, far)]:
             notes.append(f"{self.record.file}: {spike_note(spikes)}; {KEEPING}")
@@ -252,7 +255,7 @@ class LiveModel(Learner):
         if of_label := far.get(LABEL):
             is_far = of_label.holds(dataset.rows.labels)
             own = np.unique(dataset.rows.labels[is_far])
-            values = abridged(map(as_text, np.unique(np.concatenate(self.talk.share(own)))))
+            values = abridged(map(as_text, np.unique(np.concatenate(self.tree.share(own)))))
             warnings.append(
                 f"rows with the label {values} are left out, since it is far from all others; "
                 f"--missing names such a value, and {KEEPING}"
@@ -272,7 +275,7 @@ class LiveModel(Learner):
             )
 
         has_rows = dataset.row_weights.any()
-        return self.talk.agree(lambda: Moments.of(dataset) if has_rows else None, decide)
+        return self.tree.agree(lambda: Moments.of(dataset) if has_rows else None, decide)
 
     def _prepared(self, dataset: Dataset, preparation: Preparation) -> Rows:
         """With the labels as the loss takes them."""

@@ -25,6 +25,7 @@ from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.shapes.rating_columns import expected_ratings, find_roles
 from monode_mpi.data.shapes.ratings import checked_ratings
 from monode_mpi.data.shapes.titles import read_titles
+from monode_mpi.network.neighbours import Network
 from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.results import RECOMMENDATIONS
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings
@@ -35,7 +36,6 @@ from monode_mpi.solvers.pooling import Sites
 from monode_mpi.streaming.batches import Batch, Window
 from monode_mpi.streaming.learner import Learner
 from monode_mpi.streaming.site_record import SiteRecord
-from monode_mpi.streaming.talk import Talk
 from monode_mpi.streaming.withdrawals import WITHDRAWN, Withdrawals
 
 LEARNERS_FACTS = ("objective", "users", "served")
@@ -48,8 +48,10 @@ class LiveSet(Learner):
 
     file_name, step_share = RECOMMENDATIONS, 0.25
 
-    def __init__(self, settings: Settings, talk: Talk, window: Window, record: SiteRecord) -> None:
-        super().__init__(settings, talk, window, record)
+    def __init__(
+        self, settings: Settings, network: Network, window: Window, record: SiteRecord
+    ) -> None:
+        super().__init__(settings, network, window, record)
         files = [Path(str(settings.out), WITHDRAWN), *map(Path, filter(None, [settings.exclude]))]
         self._withdrawals = Withdrawals([file.expanduser() for file in files], settings.encoding)
         self._titles = read_titles(Path(record.file).expanduser(), record.notes, settings.encoding)
@@ -122,7 +124,7 @@ class LiveSet(Learner):
     def share_news(self) -> None:
         has_lost_rows = self.window.times_taken_back > self._times_taken_back
         self._times_taken_back = self.window.times_taken_back
-        for ids, is_stale in self.talk.share(
+        for ids, is_stale in self.tree.share(
             (self._withdrawals.ids() - self._withdrawn, has_lost_rows)
         ):
             self._withdrawn |= ids
@@ -201,13 +203,13 @@ class LiveSet(Learner):
         lengths = np.bincount(users[kept], minlength=len(user_keys))
         ratings = batch.rows.labels[kept]
         if self.settings.negative_ratings == "shift":
-            ratings = ratings - min(self.talk.share(float(ratings.min(initial=0))))
+            ratings = ratings - min(self.tree.share(float(ratings.min(initial=0))))
         rows = Rows.from_lengths(lengths, columns[kept], ratings.clip(0))
         weights = np.zeros(len(rows))
         weights[users] = batch.weights  # A user's latest line counts.
         shares = weights / max(1, len(rows))
         empty = FacilityGains.of_empty_set(FacilityLocation(), rows, shares, len(self._places))
-        return empty, self.talk.sites(len(rows), float(shares.sum()))
+        return empty, Sites.counted(self.tree, len(rows), weight=float(shares.sum()))
 
     def _extend_catalogue(self, own: list[str]) -> None:
         if self.window.most and len(self._places) > 2 * self._places_at_first + SPARE_ITEMS:
@@ -221,7 +223,7 @@ class LiveSet(Learner):
         def merged(reports: list[Any]) -> Any:
             return packed_ids(merge_items([unpacked_ids(ids) for ids in reports]))
 
-        for name in unpacked_ids(self.talk.agree(lambda: packed_ids(new), merged)):
+        for name in unpacked_ids(self.tree.agree(lambda: packed_ids(new), merged)):
             self._places[str(name)] = len(self._places)
         if is_first:
             self._places_at_first = len(self._places)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from monode_mpi.core.errors import require, suggestion
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Indices, Vector
 from monode_mpi.data.dataset import Feature
 from monode_mpi.data.files.spellings import kind_of, kinds_of, read_numbers
@@ -19,7 +20,6 @@ from monode_mpi.data.sites.profiles import fingerprint, key_of
 from monode_mpi.data.sites.schema import decide_schema
 from monode_mpi.streaming.decimal_marks import refuse_other_marks
 from monode_mpi.streaming.learner import LARGEST, FirstRows
-from monode_mpi.streaming.talk import Talk
 
 MOST_LATE_CATEGORIES = 200
 
@@ -31,7 +31,7 @@ class ModelColumns(NamedTuple):
     id_columns: list[str]
 
     @classmethod
-    def agreed(cls, first_rows: FirstRows, wanted: Wanted, talk: Talk, notes: list[str]) -> Self:
+    def agreed(cls, first_rows: FirstRows, wanted: Wanted, tree: Tree, notes: list[str]) -> Self:
         """By the rules of `run`. A site without rows takes part with empty columns."""
         own: list[Examples] = []
 
@@ -45,9 +45,9 @@ class ModelColumns(NamedTuple):
             require(any(reports), "none of the first lines can be used as a row of a table")
             return next(filter(None, reports))
 
-        *empty, label = (_column_of([], name) for name in talk.agree(names, first))
+        *empty, label = (_column_of([], name) for name in tree.agree(names, first))
         examples = own[0] if own else Examples(empty, label, {})
-        schema = decide_schema(examples, talk.place, wanted, talk.agree, notes)
+        schema = decide_schema(examples, wanted, tree, notes)
         classes, cells = schema.label.categories or None, schema.label.cells
         if classes and cells["number"] >= 0.9 * cells.total():  # The others are slips.
             classes = [name for name in classes if kind_of(name) == "number"]

@@ -37,7 +37,7 @@ class Service:
     ) -> None:
         self._network, self._learner, self._inbox = network, learner, inbox
         self._folder, self._pace, self._stop_requested = folder, pace, stop_requested
-        self._talk, self._record = learner.talk, learner.record
+        self._record = learner.record
         self._ledger = network.team.transport.ledger
         self._publisher = Publisher(folder, learner, network)
         # The same at all sites. The version grows with each change, and so tells the latest state.
@@ -60,14 +60,14 @@ class Service:
             vars(self._record).update({key: own[key] for key in own if key not in of_launch})
             if self._record.traffic:
                 self._ledger.carry_over(np.array(self._record.traffic))
-        self._talk.agree(lambda: self._inbox.open(self._stop_requested), lambda _: None)
+        self._network.tree.agree(lambda: self._inbox.open(self._stop_requested), lambda _: None)
         self._ledger.enter("learning")
 
     def run(self) -> None:
         """Until the sites agree to stop."""
         while "stop" not in (plan := self._network.surviving(self._tick)).duties:
             # Simulated agents take turns, so one of them sleeps for all.
-            if self._network.team.transport.backend == "mpi" or self._talk.is_root:
+            if self._network.team.transport.backend == "mpi" or self._network.tree.is_root:
                 end = time.monotonic() + plan.pause
                 while (rest := end - time.monotonic()) > 0 and not self._stop_requested():
                     time.sleep(min(rest, LONGEST_NAP))
@@ -109,13 +109,13 @@ class Service:
             plan = self._pace.plan(told, self._learner.is_settled, self._rows_kept)
             return plan.pause if plan == Plan(pause=plan.pause) else plan  # That is far shorter.
 
-        plan = self._talk.agree(report, decide)
+        plan = self._network.tree.agree(report, decide)
         return plan if isinstance(plan, Plan) else Plan(pause=plan)
 
     def _close(self) -> None:
         """What has been read is made safe first, since a launcher may not wait for the rest."""
         self._is_stopping = True
-        self._talk.agree(self._inbox.fill_last, lambda _: None)
+        self._network.tree.agree(self._inbox.fill_last, lambda _: None)
         self._publish(saves=True, stage=None)
 
     def _learn(self, plan: Plan) -> None:
@@ -130,7 +130,7 @@ class Service:
         self._count_rows()
 
     def _count_rows(self) -> None:
-        (rows,) = self._talk.totals(np.array(self._learner.window.size))
+        (rows,) = self._network.tree.totals(np.array(self._learner.window.size))
         self._rows_kept = int(rows)
 
     def _improve(self, times: int) -> None:
@@ -160,7 +160,7 @@ class Service:
                 abridged(follower.unfinished(), 3),
                 follower.warnings(),
             )
-            for fields in self._talk.share(list(asdict(record).values())):
+            for fields in self._network.tree.share(list(asdict(record).values())):
                 self._records[fields[0]] = SiteRecord(*fields)
             if saves:
                 self._save()
@@ -176,7 +176,9 @@ class Service:
             if self._folder.is_writer and self.has_learned:
                 self._folder.write_checkpoint(self._state())
             if self._learner.window.most:
-                self._talk.share(None)  # Now no older checkpoint is left that needs these lines.
+                self._network.tree.share(
+                    None
+                )  # Now no older checkpoint is left that needs these lines.
                 self._inbox.forget_old_lines()
 
     def _regroup(self) -> None:
@@ -196,10 +198,11 @@ class Service:
 
     def _latest(self, own: dict[str, Any] | None) -> dict[str, Any] | None:
         counts = own["counts"] if own else {"version": -1, "steps": 0}
-        versions = self._talk.share((counts["version"], counts["steps"]))
+        versions = self._network.tree.share((counts["version"], counts["steps"]))
         holder = versions.index(max(versions))
-        state = self._talk.agree(
-            lambda: own if self._talk.place == holder else None, lambda states: states[holder]
+        state = self._network.tree.agree(
+            lambda: own if self._network.tree.rank == holder else None,
+            lambda states: states[holder],
         )
         return copy.deepcopy(state)  # Simulated agents are all handed one object.
 

@@ -27,11 +27,11 @@ class Remarks(NamedTuple):
 
 def most_popular(empty: MarginalGains, budgets: Budgets, sites: Sites) -> Vector:
     """All sites call this together."""
-    (gains,) = sites.tree.add_up((sites.share * empty.gains,))
+    gains = sites.tree.combine(sites.share * empty.gains, np.add)
     items: Indices = np.empty(0, int)
     if sites.tree.is_root:
         items = np.flatnonzero(filled(budgets, gains, budgets.required))
-    items = sites.tree.send_down(items)
+    items = sites.tree.broadcast(items)
     return dense(items, np.ones(len(items)), len(gains))
 
 

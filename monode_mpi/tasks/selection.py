@@ -9,13 +9,14 @@ import numpy as np
 from monode_mpi.constraints.budgets import Budgets, budgets_of
 from monode_mpi.constraints.rounding import round_to_set
 from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Vector, dense
 from monode_mpi.core.words import one_line
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.greedy import GreedySet, pooled_greedy
 from monode_mpi.solvers.marginal_gains import MarginalGains
 from monode_mpi.solvers.pooled_reward import ValuedSet
-from monode_mpi.solvers.pooling import Sites, Tree
+from monode_mpi.solvers.pooling import Sites
 from monode_mpi.tasks import popularity
 from monode_mpi.tasks.significance import gain_from, paired_sums
 from monode_mpi.tasks.task import Comparison, Figures, Task
@@ -59,12 +60,10 @@ class Selection(Task):
             return answer._replace(set_value=answer.set_value._replace(upper_bound=None, gap=None))
         return repaired_rounding(empty, self._budgets, pooled, learned, pooled.firsts(decision))
 
-    def compare(
-        self, answer: Answer, tree: Tree, rank: int, is_global: bool, has_holdout: bool
-    ) -> Comparison:
+    def compare(self, answer: Answer, tree: Tree, is_global: bool, has_holdout: bool) -> Comparison:
         """Without a finish, greedy chooses by the mean of all steps' functions."""
         comparison = Comparison({"recommendations": answer.x}, answer.set_value)
-        found = self._greedy(range(self.horizon), tree, rank) if is_global else None
+        found = self._greedy(range(self.horizon), tree) if is_global else None
         if found is not None:
             points = {**comparison.points, "greedy": found.chosen}
             comparison = Comparison(points, answer.set_value, found.is_monotone)
@@ -72,7 +71,7 @@ class Selection(Task):
             return comparison
         if self._empty_set is None:
             return comparison
-        sites = self.pooled_by(tree, rank)
+        sites = self.pooled_by(tree)
         valuing = self.stream.fresh(len(answer.x)) or self._empty_set
         if found is not None and answer.set_value is None:
             set_value = SetValue.of(valuing.moved_to(answer.x), found.chosen, sites)
@@ -83,8 +82,8 @@ class Selection(Task):
         worth = sites.mean(np.array([valuing.value_of(popular)])).item()
         return comparison._replace(popular=ValuedSet(popular, worth))
 
-    def greedy(self, steps: range, tree: Tree, rank: int) -> Vector | None:
-        found = self._greedy(steps, tree, rank)
+    def greedy(self, steps: range, tree: Tree) -> Vector | None:
+        found = self._greedy(steps, tree)
         return None if found is None else found.chosen
 
     def tally(self, x: Vector, comparison: Comparison) -> list[_Tally]:
@@ -145,9 +144,9 @@ class Selection(Task):
             return None
         return pooled_greedy(self._empty_set, self._budgets, Sites.alone(self.stream.rows)).chosen
 
-    def _greedy(self, steps: range, tree: Tree, rank: int) -> GreedySet | None:
+    def _greedy(self, steps: range, tree: Tree) -> GreedySet | None:
         played = self.stream.played(steps, self.problem.constraint.dimension)
-        sites = Sites.counted(tree, rank, 1, by_rows=False, weight=played is not None)
+        sites = Sites.counted(tree, 1, by_rows=False, weight=played is not None)
         if sites.size < sites.rows or played is None:
             return None
         return pooled_greedy(played, self._budgets, sites)

@@ -8,13 +8,14 @@ import numpy as np
 
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Sparse, Vector, checked_gradient
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Problem
 from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.frank_wolfe import certified_minimum
-from monode_mpi.solvers.pooling import Sites, Tree
+from monode_mpi.solvers.pooling import Sites
 
 if TYPE_CHECKING:  # Only a rank that chooses a set loads it.
     from monode_mpi.solvers.pooled_reward import ValuedSet
@@ -91,18 +92,16 @@ class Task:
         """None if the decision itself is the answer. Asking for the `sites` costs a sum."""
         return None
 
-    def pooled_by(self, tree: Tree, rank: int) -> Sites:
-        return Sites.counted(tree, rank, self.stream.rows, self.weighs_rows, self.site_data.weight)
+    def pooled_by(self, tree: Tree) -> Sites:
+        return Sites.counted(tree, self.stream.rows, self.weighs_rows, self.site_data.weight)
 
     # Evaluating it.
 
-    def compare(
-        self, answer: Answer, tree: Tree, rank: int, is_global: bool, has_holdout: bool
-    ) -> Comparison:
+    def compare(self, answer: Answer, tree: Tree, is_global: bool, has_holdout: bool) -> Comparison:
         """All agents call this together, with the observer's tree."""
         return Comparison()
 
-    def greedy(self, steps: range, tree: Tree, rank: int) -> Vector | None:
+    def greedy(self, steps: range, tree: Tree) -> Vector | None:
         """The set that greedy chooses for these steps' functions, if the answer is a set."""
         return None
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
 import monode_mpi as api
+from monode_mpi.core.tree import Tree
 from monode_mpi.data.sites.far_values import find_far
 from monode_mpi.results.prediction import StoredModel
 
@@ -158,4 +159,4 @@ HONEST = {
 @given(seed=st.integers(0, 999), count=st.sampled_from([300, 3000]))
 def test_honest_columns_are_left_alone(kind, seed, count):
     cells = HONEST[kind](np.random.default_rng(seed), count).astype(float)
-    assert not find_far(lambda: ["x"], lambda _: cells, lambda own, decide: decide([own()]))
+    assert not find_far(lambda: ["x"], lambda _: cells, Tree())

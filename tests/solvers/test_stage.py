@@ -100,14 +100,19 @@ def test_after_a_loss_in_its_middle_the_survivors_get_their_own_answer(
     sites = [np.c_[x := rng.normal(i, 1, (30, 4)), x[:, i] > i / 2] for i in range(4)]
     settings = {"problem": "classify", "penalty": 1, "scale": "none", "horizon": 5, "graph": "line"}
     expected = api.solve(data=sites[:victim] + sites[victim + 1 :], **settings).model["weights"]
-    sums, add_up = count(), FinishStage.add_up
+    sums, up, connect, networks = count(), FinishStage.up, api.Network.__init__, {}
 
-    def dying(stage, own):
-        if stage._network.rank == victim and next(sums) == sums_before:
-            stage._network.leave()
-        return add_up(stage, own)
+    def connecting(network, *given, **named):
+        connect(network, *given, **named)
+        networks[network.rank] = network
 
-    monkeypatch.setattr(FinishStage, "add_up", dying)
+    def dying(stage, merge):
+        if (stage.rank, stage.size) == (victim, 4) and next(sums) == sums_before:
+            networks[victim].leave()
+        return up(stage, merge)
+
+    monkeypatch.setattr(api.Network, "__init__", connecting)
+    monkeypatch.setattr(FinishStage, "up", dying)
     result = api.solve(data=sites, on_failure="continue", **settings)
     assert [loss["rank"] for loss in result.summary["lost_agents"]] == [victim]
     np.testing.assert_allclose(result.model["weights"], expected, atol=1e-6)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.dataset import Dataset, Feature, places_of
 from monode_mpi.data.files.table import Column
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.sites.far_values import Far, find_far, has_gap
-from monode_mpi.data.sites.schema import Agree
 
 # Among the names of the columns. No feature has it.
 LABEL = ""
@@ -19,7 +19,7 @@ KEEPING = "--missing none keeps every value"
 
 
 def agreed_far(
-    dataset: Dataset, features: Sequence[Feature], is_label_a_number: bool, agree: Agree
+    dataset: Dataset, features: Sequence[Feature], is_label_a_number: bool, tree: Tree
 ) -> dict[str, Far]:
     """All sites call this together. Without `features`, the rows are those of a matrix."""
     rows, ids = dataset.rows, dataset.ids
@@ -38,7 +38,7 @@ def agreed_far(
         return names + [LABEL] * (is_label_a_number and bool(has_gap(rows.labels[:, None])[0]))
 
     place_of = _Places(ids)
-    return find_far(suspects, lambda name: _cells(dataset, name, place_of[name]), agree)
+    return find_far(suspects, lambda name: _cells(dataset, name, place_of[name]), tree)
 
 
 def without_far(dataset: Dataset, far: Mapping[str, Far]) -> Dataset:

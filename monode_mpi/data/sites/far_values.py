@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Array, Mask, Matrix, Vector
-from monode_mpi.data.sites.schema import Agree
 
 # A bin holds the numbers that share their sign, their exponent and five more bits.
 DROPPED_BITS = 47
@@ -52,7 +52,7 @@ class _Fences(NamedTuple):
 
 
 def find_far(
-    suspects: Callable[[], list[str]], cells_of: Callable[[str], Vector], agree: Agree
+    suspects: Callable[[], list[str]], cells_of: Callable[[str], Vector], tree: Tree
 ) -> dict[str, Far]:
     """All sites call this together. `suspects` gives a site's columns that have a gap."""
 
@@ -74,9 +74,9 @@ def find_far(
         found = {name: _judged([own[name] for own in reports], fences[name]) for name in fences}
         return {name: far for name, far in found.items() if far}
 
-    names = agree(suspects, lambda lists: list(dict.fromkeys(n for own in lists for n in own)))
-    fences = agree(histograms, fenced) if names else {}
-    return agree(outsiders, judged) if fences else {}
+    names = tree.agree(suspects, lambda lists: list(dict.fromkeys(n for own in lists for n in own)))
+    fences = tree.agree(histograms, fenced) if names else {}
+    return tree.agree(outsiders, judged) if fences else {}
 
 
 def has_gap(cells: Matrix) -> Mask:

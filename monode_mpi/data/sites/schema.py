@@ -1,18 +1,16 @@
 """The columns are decided once, for all sites, from what each tells of its own."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from monode_mpi.core.errors import require, suggestion
+from monode_mpi.core.tree import Tree
 from monode_mpi.core.words import abridged, plural
 from monode_mpi.data.files.table import Column
 from monode_mpi.data.shapes.examples import Examples, Wanted
 from monode_mpi.data.sites.fields import Field, name_categories, plain_kind, pooled, settle
 from monode_mpi.data.sites.profiles import Profile, Tally, spellings_of
-
-Report = TypeVar("Report")
-Decision = TypeVar("Decision")
 
 REMARKS = {
     "remarks": "left out text that seldom repeats, such as names (--category-columns keeps it)",
@@ -23,13 +21,6 @@ REMARKS = {
     "text": "made each category of a text column a feature of 0 or 1",
     "date": "read dates as a number of days",
 }
-
-
-class Agree(Protocol):
-    def __call__(
-        self, report: Callable[[], Report], decide: Callable[[list[Report]], Decision], /
-    ) -> Decision:
-        """Every site makes its report, and all get the one decision."""
 
 
 class Schema(NamedTuple):
@@ -53,9 +44,7 @@ class _Outline(NamedTuple):
     only_unlabelled: Sequence[str]
 
 
-def decide_schema(
-    examples: Examples, site: int, wanted: Wanted, agree: Agree, notes: list[str]
-) -> Schema:
+def decide_schema(examples: Examples, wanted: Wanted, tree: Tree, notes: list[str]) -> Schema:
     """In three rounds: counts by kind, counts by fingerprint, and the names of what is common."""
     columns = examples.features if isinstance(examples.features, list) else None
     by_name = {column.name: column for column in columns or ()}
@@ -68,7 +57,9 @@ def decide_schema(
 
     def own_columns(kind: str | None) -> Iterator[tuple[int, Field, Column]]:
         for at, one in enumerate(fields):
-            column = examples.label if one is fields[-1] else by_name.get(one.names[site] or "")
+            column = (
+                examples.label if one is fields[-1] else by_name.get(one.names[tree.rank] or "")
+            )
             if column and one.kind == kind:
                 yield at, one, column
 
@@ -101,9 +92,9 @@ def decide_schema(
                 notes.append(f"{remark}: {abridged(names)}")
         return Schema(features, label, _of_unlabelled(features))
 
-    fields = agree(outline, lambda outlines: _fields(outlines, wanted, notes))
-    fields = agree(tallies, settled)
-    return agree(spellings, named)
+    fields = tree.agree(outline, lambda outlines: _fields(outlines, wanted, notes))
+    fields = tree.agree(tallies, settled)
+    return tree.agree(spellings, named)
 
 
 def _of_unlabelled(features: list[Field]) -> list[str]:
