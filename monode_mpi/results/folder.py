@@ -152,7 +152,10 @@ def _new_folder(config: Mapping[str, Any]) -> Path:
 
 @contextmanager
 def locked(folder: Path, shown_as: Path | None = None) -> Iterator[None]:
-    """NFS and Lustre extend a lock to other hosts only if it is on a file opened for writing."""
+    """NFS and Lustre extend a lock to other hosts only if it is on a file opened for writing.
+
+    On a file system without locks, filelock fails, or waits for a killed job's file.
+    """
     path, deadline = folder / LOCK, time.monotonic() + LOCK_PATIENCE_SECONDS
     while True:
         with ExitStack() as held:

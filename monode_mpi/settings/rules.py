@@ -117,7 +117,7 @@ def keyword_rules(maker: Callable[..., object], section: str) -> dict[str, Rule]
 
 
 def _entry(name: str, owner: object) -> str:
-    """What the docstring says of that argument."""
+    """What the docstring says of that argument. docstring-parser would cost every rank 8 ms."""
     entry = re.search(rf"(?ms)^( +){name}: (.*?)$(?!\n\1 )", owner.__doc__ or "")
     return " ".join(entry[2].split()).rstrip(".") if entry else ""
 

@@ -52,7 +52,10 @@ def cached_archive(name: str, notes: list[str]) -> Path:
 
 
 def _download(url: str, name: str) -> bytes:
-    """Tries again after a fault that may pass."""
+    """Tries again after a fault that may pass.
+
+    Pooch would bring six more packages, and tries again after a 404 or a bad certificate too.
+    """
     for pause in PAUSES:
         time.sleep(pause)
         try:
