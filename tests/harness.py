@@ -122,6 +122,19 @@ class Job(Outcome):
         return self
 
 
+def have_ended(processes):
+    """Within the time limit. An orphan that nobody has reaped has ended too."""
+
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + TIME_LIMIT
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return not any(map(is_alive, processes))
+
+
 def answers(ranks, script, *arguments, cwd):
     """What `script` leaves in `answer` on each rank. Files, since ranks' prints interleave."""
     saving = (

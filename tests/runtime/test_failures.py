@@ -3,12 +3,11 @@
 import sys
 from functools import partial
 
-import psutil
 import pytest
 
 from monode_mpi.runtime.diagnosis import RankFacts, check_ranks
 
-from harness import ROOT, Command, Job, answers, start_run
+from harness import ROOT, Command, Job, answers, have_ended, start_run
 
 pytestmark = pytest.mark.launches
 FAULTY = ["--problem", "faulty:problem", "--horizon", 1000, "--block-size", 4]
@@ -103,10 +102,9 @@ def test_an_exception_or_a_killed_rank_ends_ten_ranks(tmp_path, fault):
     assert len(family) > 10
     if fault == "sleep":
         job.rank_process(9).kill()
-    assert job.finish(limit=10).status != 0
+    assert job.finish().status != 0
     assert fault == "sleep" or (job.status, job.stderr.count("ZeroDivisionError")) == (1, 1)
-    _, alive = psutil.wait_procs(family, timeout=2)
-    assert not [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
+    assert have_ended(family)
 
 
 def test_a_stalled_rank_is_named_by_its_neighbour(tmp_path):
