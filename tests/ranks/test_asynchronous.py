@@ -35,10 +35,11 @@ def test_nothing_piles_up_for_a_neighbour_that_stops_reading(comm):
 @pytest.mark.parametrize("mixing", ["relay", "gossip"])
 @pytest.mark.ten_ranks
 def test_agents_at_their_own_pace_end_in_agreement(comm, mixing):
+    """The target lies outside the ball. Inside it, stale news can leave any last point."""
     with api.Network("complete", comm, asynchronous=True) as network:
         agent = api.DualAveraging(network, api.L2Ball(2, 2), goal="minimize", mixing=mixing)
         time.sleep(0.05 * (comm.rank == 1))
-        play(agent, [Distance([1, -0.5])] * (100 + 30 * comm.rank))
+        play(agent, [Distance([8, -6])] * (100 + 30 * comm.rank))
         agent.finish()
     everyones = np.array(comm.allgather(agent.decision))
-    assert np.ptp(everyones, axis=0).max() < 1e-6 and np.abs(everyones - [1, -0.5]).max() < 0.3
+    assert np.ptp(everyones, axis=0).max() < 1e-6 and np.abs(everyones - [1.6, -1.2]).max() < 0.05
