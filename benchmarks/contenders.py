@@ -15,11 +15,11 @@ from unittest.mock import patch
 import numpy as np
 
 from monode_mpi import Network, abort_on_error
-from monode_mpi.assembly.parts import assemble, build_agent
 from monode_mpi.mpi.library import world
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.loop import Run
+from monode_mpi.runtime.parts import assemble, build_agent
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.settings.declarations import Settings
 

@@ -37,8 +37,8 @@ def write_ratings(path: Path, millions: int) -> None:
 
 def as_rank(flags: list[str]) -> None:
     """Runs the command, but leaves where it would take its first step."""
-    from monode_mpi.assembly.memory import peak_bytes
     from monode_mpi.run import main
+    from monode_mpi.runtime.memory import peak_bytes
 
     def leave(run) -> None:
         team = run.agent.network.team

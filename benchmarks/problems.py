@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from monode_mpi import Cardinality, Problem, SetFunction
+from monode_mpi.problems.models.raw_features import logistic
 from monode_mpi.problems.problem import Context, Needs, RowContext
-from monode_mpi.problems.raw_features import logistic
 
 
 @Needs(rows="signed examples")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import monode_mpi
 from monode_mpi.algorithms.constant_step import SteppingAgent
-from monode_mpi.assembly.registry import explained_rules
 from monode_mpi.core.words import spelled
 from monode_mpi.estimators import Classifier, Regressor
+from monode_mpi.runtime.registry import explained_rules
 from monode_mpi.settings.flags import explanation, placeholder
 from monode_mpi.testing import check_agent
 

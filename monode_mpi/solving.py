@@ -10,9 +10,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.assembly.finish_plan import FinishRequest
-from monode_mpi.assembly.registry import count_sites, option_rules
-from monode_mpi.assembly.workload import build_workload
 from monode_mpi.core.errors import (
     EXIT_BAD_INPUT,
     ExplainedError,
@@ -28,8 +25,11 @@ from monode_mpi.network.neighbours import Network
 from monode_mpi.problems.problem import Problem
 from monode_mpi.reporting.result import Result, load_result
 from monode_mpi.results import SUMMARY
+from monode_mpi.runtime.finish_plan import FinishRequest
 from monode_mpi.runtime.job import run_job
 from monode_mpi.runtime.progress import LINE, Progress
+from monode_mpi.runtime.registry import count_sites, option_rules
+from monode_mpi.runtime.workload import build_workload
 from monode_mpi.settings.checking import checked_settings
 from monode_mpi.settings.config_files import with_config
 from monode_mpi.settings.declarations import RULES, Settings

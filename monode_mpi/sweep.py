@@ -4,11 +4,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from monode_mpi.assembly.registry import explained_rules
 from monode_mpi.core.errors import require
 from monode_mpi.core.words import printable
 from monode_mpi.mpi.guard import abort_on_error
 from monode_mpi.mpi.launcher import detect_launch
+from monode_mpi.runtime.registry import explained_rules
 from monode_mpi.settings.flags import Parser
 from monode_mpi.sweeping.launching import describe, run_sweep
 from monode_mpi.sweeping.plan import read_plan

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.algorithms.agent import Agent
-from monode_mpi.assembly.registry import arguments_of
 from monode_mpi.constraints import Cardinality, L1Ball
 from monode_mpi.core.errors import StallError
 from monode_mpi.core.vectors import Goal, Matrix, Vector
 from monode_mpi.mpi.simulated import simulate
 from monode_mpi.network.neighbours import Network
+from monode_mpi.runtime.registry import arguments_of
 from monode_mpi.saving import restore_agent, save_agent
 
 AGENTS, DIMENSION, HORIZON = 3, 6, 16

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from monode_mpi import InputError
-from monode_mpi.assembly.registry import ALGORITHMS, find_algorithm
-from monode_mpi.assembly.site import Site
 from monode_mpi.core.state import Resumable
 from monode_mpi.core.vectors import Sparse
 from monode_mpi.data.rows import Rows
-from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.sets.facility_location import FacilityLocation
+from monode_mpi.problems.site import Site
+from monode_mpi.runtime.registry import ALGORITHMS, find_algorithm
 from monode_mpi.settings.declarations import Settings
 
 IS_THOROUGH = bool(os.environ.get("MONODE_THOROUGH"))

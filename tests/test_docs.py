@@ -31,7 +31,8 @@ SECONDS = re.compile(r"[\d.]+ s\b")
 
 def follow(language, code, folder):
     """Does what a reader would. A block whose first line is a file's name is saved as that file."""
-    if name := re.match(r"# (\w+\.\w+)\n", code):
+    if name := re.match(r"# ([\w/]+\.\w+)\n", code):
+        (folder / name[1]).parent.mkdir(exist_ok=True)
         (folder / name[1]).write_text(code)
         return ""
     if language == "python":

@@ -1,7 +1,7 @@
 """The conventions that a resumed run keeps from the release that began it."""
 
-from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.compat.releases import RELEASE_0_3, Release
+from monode_mpi.problems.site import CURRENT, Conventions
 
 
 def conventions_of(release: Release) -> Conventions:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.assembly.site import Loaded, Site
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.data.dataset import Dataset, places_of
 from monode_mpi.data.rows import DenseRows, Rows
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import Agreed, Preparation
+from monode_mpi.problems.site import Loaded, Site
 
 MOST_FEATURES = 500
 # Sums over fewer rows would give a site's rows away.

@@ -58,6 +58,12 @@ class Tree:
 
         return self.from_root(decision)
 
+    def on_each(self, task: Callable[[], T]) -> T:
+        """If it fails with an explained error at one agent, every agent raises that error."""
+        outcome = attempt(task)
+        self.agree(lambda: outcome if isinstance(outcome, ExplainedError) else None, lambda _: None)
+        return cast(T, outcome)
+
     def from_root(self, task: Callable[[], T]) -> T:
         """Every agent gets the result, or raises the explained error."""
         return cast(T, unless_failed(self.broadcast(attempt(task) if self.is_root else None)))

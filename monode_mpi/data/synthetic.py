@@ -80,11 +80,3 @@ def synthetic_clusters(seed: int, features: int | None, clusters: int) -> Datase
     return Dataset(
         rows.with_labels(labels.astype(np.float64)), range(1, features + 1), label_names=names
     )
-
-
-def synthetic_distances(seed: int, sites: int | None) -> Dataset:
-    """From 1,000 points in a few towns to sites spread evenly over a square of side 10."""
-    rng, sites = generator(seed, Purpose.SYNTHETIC), sites or 100
-    points = rng.normal(rng.uniform(1, 9, (6, 2))[rng.integers(6, size=1000)], 0.7)
-    distances = np.linalg.norm(points[:, np.newaxis] - rng.uniform(0, 10, (sites, 2)), axis=2)
-    return Dataset(Rows.from_dense(distances), [str(site) for site in range(1, sites + 1)])

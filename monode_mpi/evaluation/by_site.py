@@ -9,7 +9,7 @@ from monode_mpi.core.vectors import Vector
 from monode_mpi.core.words import who
 from monode_mpi.evaluation.searches import Evaluation
 from monode_mpi.mpi.team import Team
-from monode_mpi.tasks.significance import Gain, gain_from, paired_sums
+from monode_mpi.problems.significance import Gain, gain_from, paired_sums
 
 
 class SiteTable(NamedTuple):

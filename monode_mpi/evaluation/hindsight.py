@@ -10,8 +10,8 @@ from monode_mpi.evaluation.comparators import Known, comparator_totals
 from monode_mpi.evaluation.searches import Baselines, Searcher
 from monode_mpi.problems.batches import pieces
 from monode_mpi.problems.points import Points
+from monode_mpi.problems.task import Comparison
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.tasks.task import Comparison
 
 
 class Hindsight(NamedTuple):

@@ -24,8 +24,8 @@ from monode_mpi.evaluation.hindsight import Hindsight, evaluate_in_hindsight
 from monode_mpi.evaluation.observer import Observer
 from monode_mpi.evaluation.searches import Evaluation, Searcher
 from monode_mpi.mpi.team import Team
+from monode_mpi.problems.task import Figures, Task
 from monode_mpi.solvers.answer import Answer
-from monode_mpi.tasks.task import Figures, Task
 
 
 class AgentReport(NamedTuple):

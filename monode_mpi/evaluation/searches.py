@@ -11,8 +11,8 @@ from monode_mpi.core.tree import Requests, Terms, Tree
 from monode_mpi.core.vectors import Function, Goal, Sparse, Vector, checked, dense, shows_decrease
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.stream import Stream
+from monode_mpi.problems.task import Task
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy, local_ascent
-from monode_mpi.tasks.task import Task
 
 T = TypeVar("T")
 Evaluate = Callable[..., tuple[float, Vector]]

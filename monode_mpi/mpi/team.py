@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from monode_mpi.core.errors import ExplainedError, StallError, differences, require
-from monode_mpi.core.tree import Tree, attempt, unless_failed
+from monode_mpi.core.tree import Tree, unless_failed
 from monode_mpi.core.vectors import Matrix
 from monode_mpi.mpi.library import world
 from monode_mpi.mpi.real import Ranks
@@ -78,9 +78,7 @@ class Team(Tree):
         if self._is_deferring:
             self._tasks += 1
             return task()
-        outcome = attempt(task)
-        self.agree(lambda: outcome if isinstance(outcome, ExplainedError) else None, lambda _: None)
-        return cast(T, outcome)
+        return super().on_each(task)
 
     def on_root(self, task: Callable[[], T]) -> T | None:
         if self._is_deferring:

@@ -12,8 +12,8 @@ from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.losses.loss import IDENTITY, LOGIT
 from monode_mpi.privacy.noisy_descent import Scaling
 from monode_mpi.privacy.public_schema import Schema
-from monode_mpi.tasks.model_description import described
-from monode_mpi.tasks.task import Figures
+from monode_mpi.problems.models.model_description import described
+from monode_mpi.problems.task import Figures
 
 # Of a row's longest gradient. With more noise than this in the mean one, little is learned.
 MUCH_NOISE = 0.4

@@ -1,1 +1,1 @@
-"""Local functions, and the streams that reveal them to one agent."""
+"""What a problem is, what several share, and a folder for each."""

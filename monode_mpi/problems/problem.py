@@ -11,11 +11,12 @@ from monode_mpi.constraints import Constraint
 from monode_mpi.core.vectors import Goal
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.problems.batches import Model, RowStream
+from monode_mpi.problems.declaration import SHARED_ROWS, About, RowKind
 
 if TYPE_CHECKING:
     from monode_mpi.data.sites.preparation import Agreed
-    from monode_mpi.problems.linear import LinearModel
-    from monode_mpi.units.base import Units
+    from monode_mpi.problems.models.linear import LinearModel
+    from monode_mpi.problems.sets.units import Units
 
 Factory = TypeVar("Factory", bound=Callable[..., object])
 Shared = TypeVar("Shared", covariant=True)
@@ -106,12 +107,17 @@ class RowContext(Context, Generic[Shared]):
 class Needs:
     """Put `@Needs(...)` above a factory."""
 
-    # The kind of rows to load for it, from the table in assembly/loading.py.
-    rows: str | None = None
+    # The kind of rows to load for it: its own, or the name of one in `SHARED_ROWS`.
+    rows: RowKind | str | None = None
     algorithm: str = "monode"
     batch_size: int = 50
     # What to call the data of a problem that makes its own.
     synthetic: str | None = None
+    about: About = field(default_factory=About)
+
+    @property
+    def row_kind(self) -> RowKind | None:
+        return SHARED_ROWS[self.rows] if isinstance(self.rows, str) else self.rows
 
     def __call__(self, factory: Factory) -> Factory:
         vars(factory)["needs"] = self

@@ -1,23 +1,28 @@
-"""The jobs that fit a linear model to a table: classification and regression."""
+"""The job that fits a linear model to a table, for any loss."""
 
 import math
 from collections.abc import Callable, Sequence
 
 from monode_mpi.data.sites.preparation import Agreed
-from monode_mpi.losses.logistic import Softmax
 from monode_mpi.losses.loss import Labels, Loss
-from monode_mpi.losses.squared import Squared
-from monode_mpi.problems.linear import LinearModel
+from monode_mpi.problems.declaration import LABELLED, TABLE_COLUMNS, About
+from monode_mpi.problems.models.linear import LinearModel
 from monode_mpi.problems.problem import Needs, Predictor, Problem, RowContext
 
 HORIZON = 2000
 DECORRELATED_RADIUS = 2.0
+FLAGS = (
+    *("label_column", *TABLE_COLUMNS, "missing", "weight_column"),
+    *("penalty", "set", "epsilon", "schema"),
+)
 
 
-def model_problem(kind: type[Loss]) -> Callable[[RowContext[Agreed]], Problem]:
+def model_problem(kind: type[Loss], purpose: str = "") -> Callable[[RowContext[Agreed]], Problem]:
     """The job that fits a linear model with this loss to a table."""
 
-    @Needs(rows="classes" if kind.has_classes else "targets", algorithm="dual-averaging")
+    rows = "classes" if kind.has_classes else "targets"
+
+    @Needs(rows, "dual-averaging", about=About(purpose, LABELLED, FLAGS, is_job=True))
     def problem(context: RowContext[Agreed]) -> Problem:
         features, classes = context.dataset.ids, context.dataset.label_names
         preparation = context.shared.preparation
@@ -40,7 +45,3 @@ def model_problem(kind: type[Loss]) -> Callable[[RowContext[Agreed]], Problem]:
         )
 
     return problem
-
-
-classify = model_problem(Softmax)
-regress = model_problem(Squared)

@@ -8,8 +8,8 @@ SUMMARY, DECISIONS, COORDINATES, STEPS = RESULT_FILES = (
 )
 # Only a run that chooses a set, or that learns a model, has these.
 RECOMMENDATIONS, MODEL = ANSWER_FILES = ("recommendations.csv", "model.json")
-# Of `locate` and `coverage`. Each holder of a file writes its own.
-ASSIGNMENTS, ASSIGNING_PROBLEMS = "assignments.csv", ("locate", "coverage")
+# Each holder of a file writes its own.
+ASSIGNMENTS = "assignments.csv"
 # Describes a run while it is under way, for --resume to compare against.
 UNFINISHED = "unfinished.json"
 # How far a run or a stream is.

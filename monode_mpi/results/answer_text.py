@@ -3,26 +3,17 @@
 from typing import Any
 
 from monode_mpi.core.words import counted, printable
+from monode_mpi.problems.listing import about
 from monode_mpi.results.model_sentences import worth_of_model
 from monode_mpi.results.set_sentences import held_out_worth, worth_of_set
-
-# By problem: what a set consists of, and what it is for.
-SETS = {
-    "facility": ("item", "to recommend"),
-    "recommend": ("item", "to recommend"),
-    "summarize": ("row", "to summarize the table"),
-    "coverage": ("item", "to cover the most"),
-    "influence": ("node", "to spread the most influence"),
-    "locate": ("place", "to serve the points"),
-}
 
 
 def answer_title(summary: dict[str, Any]) -> str:
     if model := summary.get("model"):
         kind = "A classifier" if model["classes"] else "A regression"
         return printable(f"{kind} that predicts {model['label']}") if model["label"] else kind
-    noun, purpose = SETS.get(summary["config"]["problem"], ("chosen item", ""))
-    return f"{counted(len(summary['recommendations']), noun)} {purpose}".strip()
+    problem = about(summary["config"]["problem"])
+    return f"{counted(len(summary['recommendations']), problem.item)} {problem.set_purpose}".strip()
 
 
 def worth(summary: dict[str, Any]) -> list[str]:

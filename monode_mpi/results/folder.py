@@ -13,9 +13,9 @@ from monode_mpi.compat.descriptions import migrated_description
 from monode_mpi.core.archive import read_json, stamp, write_json
 from monode_mpi.core.errors import InputError, StorageError, differences, require
 from monode_mpi.core.words import spelled
+from monode_mpi.problems.listing import about
 from monode_mpi.results import (
     ANSWER_FILES,
-    ASSIGNING_PROBLEMS,
     ASSIGNMENTS,
     JOURNAL,
     RESULT_FILES,
@@ -23,11 +23,7 @@ from monode_mpi.results import (
     SUMMARY,
     UNFINISHED,
 )
-from monode_mpi.results.record import (
-    RESULT_FORMAT,
-    Record,
-    write_record,
-)
+from monode_mpi.results.record import RESULT_FORMAT, Record, write_record
 
 CHECKSUM, COORDINATES = "the data's checksum", "the number of coordinates"
 LOCK = ".lock"
@@ -103,7 +99,7 @@ def _begin(folder: Path, description: dict[str, Any], record: str | None, overwr
     has_checkpoints = any(folder.glob("checkpoints/*.npz"))
     if not overwrite:
         written = [*RESULT_FILES, *ANSWER_FILES]
-        if description["config"]["problem"] in ASSIGNING_PROBLEMS and record != UNFINISHED:
+        if about(description["config"]["problem"]).writes_assignments and record != UNFINISHED:
             written.append(ASSIGNMENTS)
         require(
             not (has_checkpoints and record == UNFINISHED),

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from monode_mpi.core.vectors import Matrix
+from monode_mpi.problems.listing import about
 
-JOBS = ("recommend", "summarize", "coverage", "influence", "locate", "classify", "regress")
 # An offline search whose certified gap is above this share of its value has not found the optimum.
 CONVERGED = 0.01
 COMPARATORS = {
@@ -26,7 +26,7 @@ def is_job(summary: dict[str, Any]) -> bool:
     """Whether the run was done for its answer. If not, it was an experiment with a learner."""
     if not (summary["recommendations"] or summary.get("model")):
         return False
-    if summary["config"]["problem"] in JOBS or not summary["horizon"]:
+    if about(summary["config"]["problem"]).is_job or not summary["horizon"]:
         return True
     return is_finished(summary) and not summary["data"]["synthetic"]
 

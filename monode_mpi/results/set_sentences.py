@@ -4,27 +4,18 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from typing import Any
 
 from monode_mpi.core.words import counted
+from monode_mpi.problems.listing import about
+from monode_mpi.problems.sets.units import REWARD, Wording
 from monode_mpi.results.run_facts import is_finished, is_job
-from monode_mpi.units.base import REWARD, Wording
-from monode_mpi.units.counts import Covered, Reached
-from monode_mpi.units.distance import MeanDistance
 
 DIGITS = 4
 # Later ones may be rounding errors, which would make a bound of 2.5 read 2.499.
 KNOWN_DIGITS = 12
-WORDINGS = [units.wording for units in (MeanDistance, Covered, Reached)]
-# What a plain reward is, by the problem or by a summary's similarity.
-MEANINGS = {
-    **dict.fromkeys(("facility", "recommend"), "the mean of each user's best rating in it"),
-    "cosine": "the mean cosine between a row and the most similar chosen row",
-    "coverage": "the share of the elements that it covers",
-    "influence": "the share of the nodes that it is expected to reach",
-}
 
 
 def wording_of(summary: dict[str, Any]) -> Wording:
-    answer = summary.get("answer") or {}
-    return next((wording for wording in WORDINGS if wording.key in answer), REWARD)
+    answer, wordings = summary.get("answer") or {}, about(summary["config"]["problem"]).wordings
+    return next((wording for wording in wordings if wording.key in answer), REWARD)
 
 
 def has_worth(summary: dict[str, Any]) -> bool:
@@ -36,12 +27,12 @@ def worth_of_set(summary: dict[str, Any]) -> list[str]:
     if not has_worth(summary):
         return []
     answer, wording = summary["answer"], wording_of(summary)
-    limit = wording.limit
-    if _has_drawn_candidates(summary):
+    problem, limit = about(summary["config"]["problem"]), wording.limit
+    if problem.has_drawn_candidates(summary):
         limit = limit.replace("no set", "no set of these candidates")
     sentences = [_sentence(answer, wording, limit)]
     if wording is REWARD:
-        sentences += _meaning(summary)
+        sentences.append(problem.meaning(summary))
     greedy = _shown(answer[f"greedy_{wording.key}"], wording)
     sentences.append(f"Greedy's set {wording.greedy_verb} {greedy}.")
     popular = answer.get("popularity_objective")
@@ -49,12 +40,11 @@ def worth_of_set(summary: dict[str, Any]) -> list[str]:
         # Where there is a total, the reward is a share of it.
         figure = _shown(popular * answer.get("total", 1), wording)
         sentences.append(f"The popularity baseline {wording.greedy_verb} {figure}.")
-    if summary["config"]["problem"] == "influence":
-        sentences.append("These figures are on fresh cascades, not on those that chose the set.")
+    sentences.append(problem.remark)
     if costs := [item["cost"] for item in summary["recommendations"] or () if "cost" in item]:
         budget = summary["config"]["budget"]
         sentences.append(f"The set costs {sum(costs):,.10g} of {budget:,.10g}.")
-    return sentences
+    return list(filter(None, sentences))
 
 
 def held_out_worth(summary: dict[str, Any]) -> list[str]:
@@ -75,27 +65,6 @@ def held_out_worth(summary: dict[str, Any]) -> list[str]:
         f"On {rows}, this set {verb} {own}.",
         f"There, greedy's set {verb} {greedy} and the popularity baseline {popular}.",
     ]
-
-
-def _meaning(summary: dict[str, Any]) -> list[str]:
-    answer, config = summary["answer"], summary["config"]
-    if answer.get("variance"):
-        share = answer["objective"] / answer["variance"]
-        return [f"So the chosen rows explain {share:.1%} of the table's variance."]
-    problem = config["problem"]
-    if problem == "summarize":
-        problem = config.get("similarity")
-    return [f"A set's worth is {MEANINGS[problem]}."] if problem in MEANINGS else []
-
-
-def _has_drawn_candidates(summary: dict[str, Any]) -> bool:
-    """Other rows or places might then do better than the bound."""
-    config = summary["config"]
-    if config["problem"] == "summarize" and not config.get("candidates"):
-        return bool(summary["dimension"] < summary["data"]["rows"] or config.get("holdout"))
-    return (
-        config["problem"] in ("summarize", "locate") and str(config.get("candidates")).isdecimal()
-    )
 
 
 def _sentence(answer: dict[str, Any], wording: Wording, limit: str) -> str:

@@ -3,15 +3,14 @@
 from typing import Any
 
 from monode_mpi.core.words import abridged, counted
+from monode_mpi.problems.listing import about
 from monode_mpi.results.run_facts import is_job
-from monode_mpi.results.set_sentences import WORDINGS
 
 # The scores to show of a site, in order, with their names and formats.
 SCORES = {
     "accuracy": ("accuracy", ".3f"),
     "log_loss": ("log loss", ".3f"),
     "rmse": ("root mean squared error", ".4g"),
-    **{wording.key: (wording.key.replace("_", " "), ".4g") for wording in WORDINGS},
     "objective": ("objective", "#.4g"),
 }
 TOO_FEW = "too few held-out rows to tell"
@@ -49,10 +48,13 @@ def gains_by_joining(summary: dict[str, Any]) -> list[str]:
 def site_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows. An older result has none."""
     sites = _sites(summary)
-    keys = [key for key in SCORES if any(site.get(key) is not None for site in sites)]
-    if any(wording.key in keys for wording in WORDINGS):  # The user's units say more.
+    wordings = about(summary["config"]["problem"]).wordings
+    in_units = {wording.key: wording.key.replace("_", " ") for wording in wordings}
+    names = {key: name for key, (name, _) in SCORES.items()} | in_units
+    keys = [key for key in names if any(site.get(key) is not None for site in sites)]
+    if in_units.keys() & keys:  # The user's units say more.
         keys.remove("objective")
-    names = {key: SCORES[key][0] for key in keys}
+    names = {key: names[key] for key in keys}
     if "objective" in names:
         names["objective"] = "reward" if summary["goal"] == "maximize" else "loss"
     columns = {"agent": [str(site["rank"]) for site in sites]}
@@ -87,4 +89,5 @@ def _verdict(site: dict[str, Any]) -> str:
 
 
 def _cell(scores: dict[str, Any], key: str) -> str:
-    return "" if scores.get(key) is None else format(scores[key], SCORES[key][1])
+    form = SCORES[key][1] if key in SCORES else ".4g"
+    return "" if scores.get(key) is None else format(scores[key], form)

@@ -19,7 +19,7 @@ from monode_mpi.results.run_facts import is_finished, ratio_to_best
 if TYPE_CHECKING:
     from monode_mpi.evaluation.measurements import Measurements
     from monode_mpi.problems.problem import Problem
-    from monode_mpi.tasks.task import Figures
+    from monode_mpi.problems.task import Figures
 
 BASELINES = ("offline", "popularity", "greedy")
 VALUED_POINTS = (*BASELINES, "untrained", "recommendations")

@@ -4,12 +4,12 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from monode_mpi.assembly.workload import Workload
 from monode_mpi.core.archive import atomic_file, csv_text, write_text
 from monode_mpi.core.errors import StorageError
 from monode_mpi.core.vectors import Indices
 from monode_mpi.mpi.team import Team
 from monode_mpi.results import ASSIGNMENTS, SUMMARY
+from monode_mpi.runtime.workload import Workload
 
 HEADER = b"point,site,distance"
 

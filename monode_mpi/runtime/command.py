@@ -4,12 +4,12 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from monode_mpi.assembly.registry import count_sites, option_rules
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, StoppedError
 from monode_mpi.core.words import say, show
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import join_team
 from monode_mpi.runtime.job import run_job
+from monode_mpi.runtime.registry import count_sites, option_rules
 from monode_mpi.settings.checking import checked_settings
 from monode_mpi.settings.config_files import with_config
 from monode_mpi.settings.declarations import RULES, Settings, plain

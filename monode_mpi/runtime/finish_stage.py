@@ -6,10 +6,10 @@ from typing import Any, NoReturn, TypeVar
 from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Vector
 from monode_mpi.network.neighbours import Network
+from monode_mpi.problems.task import Task
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.solvers.answer import Answer
 from monode_mpi.solvers.pooling import Sites
-from monode_mpi.tasks.task import Task
 
 T = TypeVar("T")
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monode_mpi.assembly.finish_plan import no_finish
-from monode_mpi.assembly.parts import Parts, assemble
-from monode_mpi.assembly.registry import is_built_in
-from monode_mpi.assembly.site import CURRENT, Conventions
 from monode_mpi.evaluation.measurements import Measurements
 from monode_mpi.mpi.team import Team
+from monode_mpi.problems.site import CURRENT, Conventions
 from monode_mpi.runtime.assigning import write_assignments
 from monode_mpi.runtime.checkpoints import Checkpoints
+from monode_mpi.runtime.finish_plan import no_finish
 from monode_mpi.runtime.handing_over import hand_over, require_room_for_answer
 from monode_mpi.runtime.loop import Run
+from monode_mpi.runtime.parts import Parts, assemble
 from monode_mpi.runtime.progress import Progress
+from monode_mpi.runtime.registry import is_built_in
 from monode_mpi.settings.declarations import Settings
 
 if TYPE_CHECKING:

@@ -8,8 +8,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from monode_mpi.assembly.memory import peak_bytes
-from monode_mpi.assembly.parts import Parts
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import StoppedError, require
@@ -23,6 +21,8 @@ from monode_mpi.network.membership import Reached
 from monode_mpi.runtime.averaging import RunningAverage
 from monode_mpi.runtime.checkpoints import Checkpoints
 from monode_mpi.runtime.finish_stage import FinishStage
+from monode_mpi.runtime.memory import peak_bytes
+from monode_mpi.runtime.parts import Parts
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.runtime.stopping import CheckpointVote, Stopping
 from monode_mpi.runtime.stopwatch import Stopwatch

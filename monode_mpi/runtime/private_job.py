@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monode_mpi.assembly.private_parts import PrivateParts, assemble_private
 from monode_mpi.core.errors import StoppedError, require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.mpi.team import Team
@@ -24,6 +23,7 @@ from monode_mpi.privacy.noisy_descent import Scaling, fit, scaling
 from monode_mpi.results import UNFINISHED
 from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.handing_over import hand_over, require_room_for_answer
+from monode_mpi.runtime.private_parts import PrivateParts, assemble_private
 from monode_mpi.runtime.progress import Progress
 from monode_mpi.settings.declarations import Settings
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from monode_mpi.assembly.parts import root_graph
 from monode_mpi.core.errors import EXIT_STOPPED, InputError, require
 from monode_mpi.core.words import counted, show
 from monode_mpi.mpi.guard import StopSignals
@@ -13,6 +12,7 @@ from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.neighbours import Network
 from monode_mpi.results.status import load_status, status_text
+from monode_mpi.runtime.parts import root_graph
 from monode_mpi.settings.declarations import Settings, plain
 from monode_mpi.settings.site_files import has_rank_field, matching, own_data
 from monode_mpi.streaming.batches import Window

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.assembly.table_sources import wanted_columns
 from monode_mpi.core.archive import stamp
 from monode_mpi.core.errors import require
 from monode_mpi.core.vectors import Matrix, Vector
@@ -39,7 +38,10 @@ from monode_mpi.data.sites.preparation import Agreed, Preparation
 from monode_mpi.losses.logistic import Softmax
 from monode_mpi.losses.loss import Labels, Loss
 from monode_mpi.losses.squared import Squared
-from monode_mpi.problems.linear import times
+from monode_mpi.problems.models.linear import times
+from monode_mpi.problems.models.model_description import described
+from monode_mpi.problems.models.model_fitting import UNSETTLED, no_better_warning
+from monode_mpi.problems.table_rows import wanted_columns
 from monode_mpi.results import MODEL
 from monode_mpi.results.record import MODEL_FORMAT
 from monode_mpi.solvers.best_model import best_model
@@ -47,8 +49,6 @@ from monode_mpi.solvers.pooling import Sites
 from monode_mpi.streaming.batches import Batch
 from monode_mpi.streaming.learner import FirstRows, Learner
 from monode_mpi.streaming.model_columns import Classes, ModelColumns
-from monode_mpi.tasks.model_description import described
-from monode_mpi.tasks.model_fitting import UNSETTLED, no_better_warning
 
 # Eta is this over the root of the number of columns.
 STEP_SCALE = 0.7

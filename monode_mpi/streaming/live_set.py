@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.assembly.catalogue import named_columns
-from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.constraints.budgets import Budgets
 from monode_mpi.core.archive import csv_text, inert
 from monode_mpi.core.vectors import Mask, Vector
@@ -26,7 +24,9 @@ from monode_mpi.data.shapes.rating_columns import expected_ratings, find_roles
 from monode_mpi.data.shapes.ratings import checked_ratings
 from monode_mpi.data.shapes.titles import read_titles
 from monode_mpi.network.neighbours import Network
-from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.sets.facility_location import FacilityLocation
+from monode_mpi.problems.sets.item_budgets import listed_ids
+from monode_mpi.problems.sets.pooled_items import named_columns
 from monode_mpi.results import RECOMMENDATIONS
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings
 from monode_mpi.solvers.answer import SetValue

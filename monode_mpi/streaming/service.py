@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.assembly.memory import peak_bytes
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.words import abridged
 from monode_mpi.network.neighbours import Network
+from monode_mpi.runtime.memory import peak_bytes
 from monode_mpi.streaming.inbox import Inbox
 from monode_mpi.streaming.learner import Learner
 from monode_mpi.streaming.pace import Pace, Plan, Report

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple, NoReturn
 
-from monode_mpi.assembly.item_budgets import listed_ids
 from monode_mpi.core.errors import require, require_choice
 from monode_mpi.core.words import spelled
+from monode_mpi.problems.sets.item_budgets import listed_ids
 from monode_mpi.settings.checking import accepted
 from monode_mpi.settings.config_files import with_config
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, RULES, Settings

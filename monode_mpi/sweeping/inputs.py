@@ -9,9 +9,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from monode_mpi import __version__
-from monode_mpi.assembly.registry import ALGORITHMS, PROBLEMS, find_algorithm, find_problem
+from monode_mpi import __version__, problems
 from monode_mpi.core.own_code import file_of
+from monode_mpi.problems.listing import PROBLEMS, find_problem
+from monode_mpi.runtime.registry import ALGORITHMS, find_algorithm
 from monode_mpi.settings.site_files import matching, own_data
 
 FILE_SETTINGS = ("data", "graph", "items", "candidates", "schema")
@@ -27,7 +28,7 @@ class Digests:
         """By what they are for. What is not there has none, and so never counts as edited."""
         files = {name: _data_files(settings.get(name), agents) for name in FILE_SETTINGS}
         problem = settings.get("problem") or "facility"
-        factory, needs = find_problem(problem)
+        needs = find_problem(problem)[1]
         algorithm = settings.get("algorithm") or needs.algorithm
         code = {"problem": problem, "algorithm": algorithm, "oracle": settings.get("oracle")}
         for name, reference in code.items():
@@ -35,7 +36,9 @@ class Digests:
                 files[name] = sorted(_with_own_imports(path, set()))
         # A new release is no edit, so our own files count only within one.
         if problem in PROBLEMS:
-            files[f"problem of {__version__}"] = [Path(inspect.getfile(factory))]
+            files[f"problem of {__version__}"] = sorted(
+                Path(problems.__file__).parent.rglob("*.py")
+            )
         if algorithm in ALGORITHMS:
             path = Path(inspect.getfile(find_algorithm(algorithm)))
             files[f"algorithm of {__version__}"] = [path]

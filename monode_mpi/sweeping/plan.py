@@ -10,10 +10,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from monode_mpi.assembly.registry import option_rules
 from monode_mpi.core.errors import blaming, require, require_choice, suggestion
 from monode_mpi.core.words import spelled
 from monode_mpi.mpi.jobs import DEFAULT_LAUNCHER
+from monode_mpi.runtime.registry import option_rules
 from monode_mpi.settings.checking import accepted, by_name, checked_settings
 from monode_mpi.settings.config_files import anchored, read_toml
 from monode_mpi.settings.declarations import OPERATIONAL, RULES

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.assembly.registry import find_algorithm
 from monode_mpi.reporting.of_sweep import report_sweep
+from monode_mpi.runtime.registry import find_algorithm
 from monode_mpi.testing import check_agent
 
 from harness import ROOT, Job

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from monode_mpi import InputError, solve
-from monode_mpi.assembly.rating_sources import covers, ratings
+from monode_mpi.problems.sets.rating_rows import covers, ratings
 
 from helpers import chosen_ids, load, matrix_of
 

@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.rating_sources import ratings
 from monode_mpi.data.files import locating
 from monode_mpi.data.files.formats import open_data
 from monode_mpi.data.files.table import Expected
+from monode_mpi.problems.sets.rating_rows import ratings
 
 from helpers import load, matrix_of, random_ratings
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.table_sources import classes, signed_examples, targets
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.data.sites.moments import Moments
 from monode_mpi.data.sites.preparation import prepare
+from monode_mpi.problems.table_rows import classes, signed_examples, targets
 
 from helpers import load, matrix_of, rows_of
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.rating_sources import USUAL_FILES, ratings
 from monode_mpi.data.files import download
 from monode_mpi.data.files.locating import locate
 from monode_mpi.data.shapes.titles import read_titles
+from monode_mpi.problems.sets.rating_rows import USUAL_FILES, ratings
 
 from helpers import load, matrix_of
 

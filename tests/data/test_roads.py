@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from monode_mpi import InputError, solve
-from monode_mpi.assembly.distance_sources import distances
+from monode_mpi.problems.locate.point_rows import distances
 
 from helpers import load
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.assembly import rating_sources, table_sources
+from monode_mpi.problems import table_rows
+from monode_mpi.problems.sets import rating_rows
 
 from helpers import load, matrix_of
 
@@ -37,7 +38,7 @@ def test_days_of_ratings_and_of_examples(tmp_path_factory, seed, cuts):
     ratings["rating"] = rng.integers(1, 6, 60)
     examples = {"size": rng.normal(size=60).round(3), "kind": ["01"] * 40 + ["a", "b"] * 10}
     examples["label"] = rng.choice(["yes", "no"], 60)
-    for source, columns in ((rating_sources.ratings, ratings), (table_sources.classes, examples)):
+    for source, columns in ((rating_rows.ratings, ratings), (table_rows.classes, examples)):
         table, own = pd.DataFrame(columns), folder / source.__name__
         pattern = write_days(own, table, sorted(cuts))
         table.to_csv(own / "whole.txt", index=False)
@@ -50,9 +51,9 @@ def test_sparse_files_of_different_widths_and_matrices(tmp_path):
         (tmp_path / f"{day}.svm").write_text(text)
         np.save(tmp_path / f"{day}.npy", np.eye(6)[3 * day : 3 * day + 3] + day)
     (tmp_path / "whole").write_text("".join(days))
-    assert_same(*(load(table_sources.examples, tmp_path / name) for name in ("*.svm", "whole")))
+    assert_same(*(load(table_rows.examples, tmp_path / name) for name in ("*.svm", "whole")))
     matrix = np.eye(6) + np.repeat([0, 1], 3)[:, np.newaxis]
-    assert_same(*(load(rating_sources.ratings, data) for data in (tmp_path / "*.npy", matrix)))
+    assert_same(*(load(rating_rows.ratings, data) for data in (tmp_path / "*.npy", matrix)))
 
 
 def test_a_run_reads_each_sites_days_and_notices_a_new_one(tmp_path):
@@ -85,4 +86,4 @@ def test_a_fault_names_its_own_file_and_line(tmp_path, second, phrase):
     (tmp_path / "a.csv").write_text("user,item,rating\n1,1,4\n2,1,5\n")
     (tmp_path / "b.csv").write_text(second)
     with pytest.raises(api.InputError, match=phrase):
-        load(rating_sources.ratings, tmp_path / "*.csv")
+        load(rating_rows.ratings, tmp_path / "*.csv")

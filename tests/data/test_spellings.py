@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monode_mpi import InputError
-from monode_mpi.assembly.rating_sources import covers
-from monode_mpi.assembly.table_sources import classes, examples
 from monode_mpi.data.files import delimited, locating
 from monode_mpi.data.rows import DenseRows
+from monode_mpi.problems.sets.rating_rows import covers
+from monode_mpi.problems.table_rows import classes, examples
 
 from helpers import load, matrix_of
 

@@ -10,8 +10,8 @@ import monode_mpi as api
 from monode_mpi import Cardinality, L1Ball
 from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
-from monode_mpi.problems.facility import FacilityLocation
 from monode_mpi.problems.quadratic import QuadraticStream
+from monode_mpi.problems.sets.facility_location import FacilityLocation
 from monode_mpi.solvers import pooled_reward
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy
 from monode_mpi.solvers.greedy import pooled_greedy

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monode_mpi.tasks.significance import gain_from, paired_sums
+from monode_mpi.problems.significance import gain_from, paired_sums
 
 
 def gain(first, second, weights=None):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import monode_mpi as api
+from monode_mpi.problems.sets.popularity import on_all_rows
 from monode_mpi.reporting.of_run import report_run
-from monode_mpi.tasks.popularity import on_all_rows
 
 from harness import Command
 from helpers import chosen_ids

@@ -5,8 +5,9 @@ import re
 import pytest
 
 import monode_mpi
-from monode_mpi.assembly.registry import ALGORITHMS, PROBLEMS, explained_rules
 from monode_mpi.core.words import spelled
+from monode_mpi.problems.listing import PROBLEMS
+from monode_mpi.runtime.registry import ALGORITHMS, explained_rules
 from monode_mpi.streaming.stream_settings import FLAGS as STREAM_FLAGS
 
 from harness import Command

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import monode_mpi as api
-from monode_mpi.assembly.registry import ALGORITHMS, find_algorithm
 from monode_mpi.reporting.of_sweep import report_sweep
+from monode_mpi.runtime.registry import ALGORITHMS, find_algorithm
 from monode_mpi.testing import check_agent
 
 from harness import ROOT, Job, run, start_run

@@ -9,11 +9,10 @@ import pytest
 from sklearn.metrics.pairwise import haversine_distances
 
 from monode_mpi import InputError, solve
-from monode_mpi.assembly import place_source
-from monode_mpi.assembly.distance_sources import distances
-from monode_mpi.data.sites.geography import Geography, as_vectors, point_rows
-from monode_mpi.problems import places
-from monode_mpi.problems.facility import FacilityLocation
+from monode_mpi.problems.locate import place_ratings, place_rows
+from monode_mpi.problems.locate.geography import Geography, as_vectors, point_rows
+from monode_mpi.problems.locate.point_rows import distances
+from monode_mpi.problems.sets.facility_location import FacilityLocation
 
 from harness import Command, Job
 from helpers import chosen_ids, load, mean_of, rows_of
@@ -45,14 +44,17 @@ def least_mean(table, weights=None):
 @pytest.mark.parametrize("is_degrees", [False, True])
 @pytest.mark.parametrize("has_radius", [False, True])
 def test_leaving_out_far_sites_changes_no_sum(is_degrees, has_radius, monkeypatch):
-    monkeypatch.setattr(places, "NEIGHBOURS_AT_ONCE", 4)
+    monkeypatch.setattr(place_ratings, "NEIGHBOURS_AT_ONCE", 4)
     rng = np.random.default_rng(is_degrees + 2 * has_radius)
     points, sites = (as_vectors(rng.uniform(-80, 80, (n, 2)), is_degrees) for n in (200, 40))
     geography = Geography(sites, 0, None)
     table, longest = geography.distances(points, slice(None)), geography.farthest(points)
     within = np.quantile(table, 0.1) if has_radius else None
     ratings = table <= within if has_radius else longest - table
-    listed, computed = FacilityLocation(), places.PlaceRatings(Geography(sites, longest, within))
+    listed, computed = (
+        FacilityLocation(),
+        place_ratings.PlaceRatings(Geography(sites, longest, within)),
+    )
     pairs = [(listed, listed.arranged(rows_of(ratings))), (computed, point_rows(points))]
     chosen, x, among = rng.random(40) < 0.3, rng.random(40).round(1), rng.random(40) < 0.7
     best = (ratings * chosen).max(axis=1)
@@ -186,7 +188,7 @@ def test_candidates_may_be_named_or_drawn(tmp_path):
     ],
 )
 def test_a_doubt_or_too_much_is_refused(text, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr(place_source, "MOST_PAIRS", 100)
+    monkeypatch.setattr(place_rows, "MOST_PAIRS", 100)
     (path := tmp_path / "places.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         load(distances, path)

@@ -10,11 +10,11 @@ from monode_mpi.losses.logistic import Logistic
 from monode_mpi.losses.loss import Labels
 from monode_mpi.losses.squared import Squared
 from monode_mpi.problems.batches import RowStream
-from monode_mpi.problems.facility import FacilityLocation
-from monode_mpi.problems.linear import SparseLinearModel
+from monode_mpi.problems.models.linear import SparseLinearModel
 from monode_mpi.problems.noisy_gradients import NoisyGradient, SampledGradient
 from monode_mpi.problems.quadratic import QuadraticStream
 from monode_mpi.problems.row_order import Schedule
+from monode_mpi.problems.sets.facility_location import FacilityLocation
 
 from helpers import facility, mean_of, points_of, random_ratings, rows_of
 

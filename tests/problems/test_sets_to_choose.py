@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monode_mpi as api
-from monode_mpi.data.shapes.cascades import reverse_reachable_sets
-from monode_mpi.problems.exemplars import Exemplars
+from monode_mpi.problems.influence.cascades import reverse_reachable_sets
+from monode_mpi.problems.summarize.exemplars import Exemplars
 
 from helpers import SET_LEARNERS, chosen_ids, facility, matrix_of, mean_of, points_of, rows_of
 

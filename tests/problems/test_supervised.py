@@ -24,7 +24,7 @@ from monode_mpi.data.sites.preparation import prepare
 from monode_mpi.losses.logistic import Softmax
 from monode_mpi.losses.loss import Labels
 from monode_mpi.losses.squared import Squared
-from monode_mpi.problems.linear import LinearModel
+from monode_mpi.problems.models.linear import LinearModel
 from monode_mpi.reporting.of_run import report_run
 
 from harness import Command

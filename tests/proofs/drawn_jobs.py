@@ -19,8 +19,8 @@ from pytest import approx
 from sklearn import metrics
 
 import monode_mpi as api
-from monode_mpi.assembly import loading
 from monode_mpi.core.randomness import Purpose, generator
+from monode_mpi.runtime import loading
 
 KINDS = ["locate"] * 4 + ["within", "coverage", "facility", "summarize", "regress", "classify"]
 # Whole numbers in a narrow range would be taken for ids.

@@ -1,4 +1,4 @@
-"""The four recipes of docs/development.md. Each is one file, and at most one line to name it."""
+"""The recipes of docs/development.md. Each is a file or a folder, and one line to name it."""
 
 from functools import partial
 from itertools import combinations
@@ -14,7 +14,8 @@ from sklearn.metrics import r2_score
 from sklearn.preprocessing import StandardScaler
 
 import monode_mpi as api
-from monode_mpi.assembly.registry import ALGORITHMS, PROBLEMS, our_options
+from monode_mpi.problems.listing import PROBLEMS
+from monode_mpi.runtime.registry import ALGORITHMS, our_options
 from monode_mpi.testing import check_agent
 
 from algorithms.test_changes import Linear
@@ -28,6 +29,7 @@ UNEQUAL = {"graph": "line", "horizon": 20, "quiet": True}
 def the_one_line(monkeypatch):
     monkeypatch.setitem(PROBLEMS, "poisson", "recipes.poisson:poisson")
     monkeypatch.setitem(PROBLEMS, "purchases", "recipes.purchases:purchases")
+    monkeypatch.setitem(PROBLEMS, "tags", "recipes.tags:tags")
     monkeypatch.setitem(ALGORITHMS, "heavy-ball", "recipes.heavy_ball:HeavyBall")
     our_options.cache_clear()
     yield
@@ -111,7 +113,24 @@ def test_a_new_algorithm_has_its_name_and_its_flag(tmp_path):
     assert "The share of its last move" in " ".join(Command("run", "--help-all").stdout.split())
 
 
-@pytest.mark.parametrize("name", ["poisson", "purchases", "sampled_k", "heavy_ball"])
+def test_a_job_in_one_folder_has_its_rows_its_help_and_its_words(tmp_path):
+    rng, tags = np.random.default_rng(0), [f"#t{number}" for number in range(9)]
+    posts = [set(rng.choice(tags[site:], 2)) for site in range(3) for _ in range(4 + 20 * site)]
+    for site, own in enumerate((posts[:4], posts[4:28], posts[28:])):
+        texts = {"id": range(len(own)), "text": [f"so, {' '.join(post)}" for post in own]}
+        pd.DataFrame(texts).to_csv(tmp_path / f"site-{site}.csv", index=False)
+    flags = ("--problem=tags", "--data=site-*.csv", "--cardinality=2", "--graph=line", "--within=3")
+    job = Command("run", *flags, "--horizon=10", cwd=tmp_path).succeed()
+    best = max(sum(bool(post & {*two}) for post in posts) for two in combinations(tags, 2))
+    assert "2 tags to follow" in job.stdout and f"covers {best} of {len(posts)}" in job.stdout
+    assert "--within has no effect" in job.stderr
+    shown = Command("run", "--problem=tags", "--help-all").stdout
+    assert "choose the hashtags" in shown and "--quota" in shown and "--within" not in shown
+
+
+@pytest.mark.parametrize(
+    "name", ["poisson", "purchases", "sampled_k", "heavy_ball", "tags/__init__", "tags/posts"]
+)
 def test_the_page_shows_the_recipe_as_it_is(name):
     source = (Path(__file__).parent / f"{name}.py").read_text()
     assert f"# {name}.py\n{source}```" in (ROOT / "docs" / "development.md").read_text()

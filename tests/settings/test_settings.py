@@ -1,9 +1,9 @@
 import pytest
 
 import monode_mpi as api
-from monode_mpi.assembly.registry import option_rules
-from monode_mpi.assembly.set_maker import KINDS, SetMaker
+from monode_mpi.problems.set_maker import KINDS, SetMaker
 from monode_mpi.runtime.command import parse_flags
+from monode_mpi.runtime.registry import option_rules
 from monode_mpi.settings.checking import checked_settings
 from monode_mpi.settings.declarations import RULES
 from monode_mpi.settings.flags import as_flags

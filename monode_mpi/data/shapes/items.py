@@ -6,8 +6,8 @@ from monode_mpi.core.words import abridged
 from monode_mpi.data.files.matrices import Grid
 from monode_mpi.data.files.spellings import read_ids, read_numbers
 from monode_mpi.data.files.table import Column, Expected, Table
-from monode_mpi.data.shapes.pairs import SET_NAMES
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES
+from monode_mpi.data.shapes.role_names import SET_NAMES
 
 ID_NAMES = ("id", *SET_NAMES, "siteid", "node", *USUAL_NAMES["item"], "name")
 NAMES = {"cost": ("cost", "costs", "price"), "group": ("group", "groups", "category")}

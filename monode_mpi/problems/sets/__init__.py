@@ -1,0 +1,1 @@
+"""What the problems share whose answer is a set of items."""
