@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from monode_mpi.solving import load_problem as load_problem
     from monode_mpi.solving import solve as solve
 
-__version__ = "0.4.0"
+__version__ = "0.5.0.dev0"
 
 _MODULE_OF = {
     "Network": "network.neighbours",
