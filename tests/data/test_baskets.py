@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from monode_mpi import InputError, solve
-from monode_mpi.problems.sets.rating_rows import covers, ratings
+from monode_mpi.problems.coverage.element_rows import covers
+from monode_mpi.problems.sets.rating_rows import ratings
 
 from helpers import chosen_ids, load, matrix_of
 

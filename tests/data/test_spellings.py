@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from monode_mpi import InputError
 from monode_mpi.data.files import delimited, locating
 from monode_mpi.data.rows import DenseRows
-from monode_mpi.problems.sets.rating_rows import covers
+from monode_mpi.problems.coverage.element_rows import covers
 from monode_mpi.problems.table_rows import classes, examples
 
 from helpers import load, matrix_of
