@@ -8,7 +8,7 @@ from monode_mpi.core.errors import EXIT_FAILURE
 from monode_mpi.core.words import show
 from monode_mpi.mpi.guard import abort_on_error
 from monode_mpi.results.folder import is_in_use
-from monode_mpi.results.status import has_died, load_status, status_text
+from monode_mpi.results.status_file import has_died, load_status, status_text
 from monode_mpi.settings.flags import Parser
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from monode_mpi.algorithms.gradients import Gradient
 from monode_mpi.constraints import is_in_unit_cube
-from monode_mpi.constraints.base import CheckedSet, Constraint
+from monode_mpi.constraints.constraint import CheckedSet, Constraint
 from monode_mpi.core.errors import InputError, fault_at, require, require_choice, require_whole
 from monode_mpi.core.state import Resumable, State
 from monode_mpi.core.vectors import (

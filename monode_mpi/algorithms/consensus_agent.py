@@ -11,9 +11,14 @@ from numpy.typing import ArrayLike
 
 from monode_mpi.algorithms.agent import Agent
 from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout
-from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, SharedSums, Terms
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.algorithms.consensus.shared_sums import (
+    ConsensusNetwork,
+    Mixing,
+    SharedSums,
+    TermKind,
+)
 from monode_mpi.constraints.catalogue import WITHDRAWN, Catalogue
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.errors import InputError, fault_at
 from monode_mpi.core.vectors import Array, Entries, Indices, Mask, Sparse, Vector, dense
 
@@ -199,7 +204,7 @@ class ConsensusAgent(Agent):
             return "try --mixing relay"
         return "try --mixing relay, on a fixed --graph of two-way links"
 
-    def _share_sums(self, layout: Layout, terms: Terms, mixing: Mixing | None) -> None:
+    def _share_sums(self, layout: Layout, terms: TermKind, mixing: Mixing | None) -> None:
         catalogue = Catalogue(self.constraint.given)
         if self.constraint.start is not None:  # A problem's start says nothing of other items.
             catalogue.can_change = False

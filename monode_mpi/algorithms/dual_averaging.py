@@ -8,7 +8,7 @@ import numpy as np
 
 from monode_mpi.algorithms.consensus.compressors import Compress, compressor_of, setting_of
 from monode_mpi.algorithms.consensus.running_sums import NOWHERE, Layout, Slack, Standing
-from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, Terms
+from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, TermKind
 from monode_mpi.algorithms.consensus.staleness import slack_of_losses, slack_of_rewards
 from monode_mpi.algorithms.consensus_agent import ConsensusAgent
 from monode_mpi.algorithms.gradients import squared_length
@@ -88,7 +88,7 @@ class DualAveraging(ConsensusAgent):
         number_kept = kept if self._follows_gains else kept**2
         slack = self._slack if compress == "auto" else None
         layout = Layout(self.dimension, kept, number_kept, compressor, self._is_sparse, slack)
-        self._share_sums(layout, Terms(own_mean_stands_alone=goal == "maximize"), mixing)
+        self._share_sums(layout, TermKind(own_mean_stands_alone=goal == "maximize"), mixing)
         if self._is_sparse and compressor and self._k and compressor.entries <= self._k:
             raise InputError(f"--compress must be above the cardinality, {self._k}")
         self._tie_breaking = TIE_BREAKING if goal == "maximize" else 0.0

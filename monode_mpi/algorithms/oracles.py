@@ -12,7 +12,7 @@ import numpy as np
 
 from monode_mpi.algorithms.own_oracles import Oracle, OwnOracles
 from monode_mpi.algorithms.schedules import lineage, retention
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.errors import require
 from monode_mpi.core.own_code import find_code
 from monode_mpi.core.randomness import Purpose, generator

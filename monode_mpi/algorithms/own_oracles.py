@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from monode_mpi.algorithms.schedules import lineage
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.errors import InputError, require
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.state import Resumable, State

@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.algorithms.consensus import staleness
 from monode_mpi.algorithms.consensus.compressors import Compress, compressor_of, setting_of
 from monode_mpi.algorithms.consensus.running_sums import Layout, Slack, Standing
-from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, Terms
+from monode_mpi.algorithms.consensus.shared_sums import ConsensusNetwork, Mixing, TermKind
 from monode_mpi.algorithms.consensus_agent import ConsensusAgent
 from monode_mpi.algorithms.schedules import retention
 from monode_mpi.constraints import Constraint
@@ -70,7 +70,7 @@ class SetBandit(ConsensusAgent):
         self._kept = retention(forgetting)
         slack = self._slack if compress == "auto" else None
         layout = Layout(self.dimension, self._kept, self._kept, compressor, slack=slack)
-        self._share_sums(layout, Terms(age_power=0.5), mixing)
+        self._share_sums(layout, TermKind(age_power=0.5), mixing)
         self._adapt_to_set()
         self._baseline = 0.0
         self._memory = 0.0  # t, less what has been forgotten.

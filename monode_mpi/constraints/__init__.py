@@ -1,8 +1,8 @@
 """Convex sets, each known through its linear minimizer."""
 
 from monode_mpi.constraints.balls import L1Ball, L2Ball, NuclearBall
-from monode_mpi.constraints.base import Constraint, Unconstrained
 from monode_mpi.constraints.budgets import Cardinality, Knapsack, PartitionMatroid
+from monode_mpi.constraints.constraint import Constraint, Unconstrained
 from monode_mpi.constraints.polytopes import Box, Polytope, Simplex
 
 __all__ = [

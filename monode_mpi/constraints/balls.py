@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monode_mpi.constraints.base import positive
+from monode_mpi.constraints.constraint import positive
 from monode_mpi.constraints.polytopes import Simplex
 from monode_mpi.core.errors import require, require_whole
 from monode_mpi.core.randomness import Purpose, generator

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.constraints.base import numbers, positive
+from monode_mpi.constraints.constraint import numbers, positive
 from monode_mpi.core.errors import require, require_whole
 from monode_mpi.core.vectors import Indices, Mask, Vector, distinct
 

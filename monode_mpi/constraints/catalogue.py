@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.constraints.base import Constraint, numbers
 from monode_mpi.constraints.budgets import Cardinality, Knapsack, PartitionMatroid, budgets_of
+from monode_mpi.constraints.constraint import Constraint, numbers
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import InputError, require, require_whole
 from monode_mpi.core.state import Resumable

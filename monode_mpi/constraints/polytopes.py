@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.constraints.base import numbers, positive
+from monode_mpi.constraints.constraint import numbers, positive
 from monode_mpi.core.errors import InputError, require, require_whole
 from monode_mpi.core.vectors import Vector
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monode_mpi.constraints.base import CheckedSet, Constraint
 from monode_mpi.constraints.budgets import Budgets, budgets_of
 from monode_mpi.constraints.catalogue import marked_withdrawn
+from monode_mpi.constraints.constraint import CheckedSet, Constraint
 from monode_mpi.core.errors import InputError
 from monode_mpi.core.vectors import Indices, Vector, checked
 

@@ -10,9 +10,9 @@ from monode_mpi.core.vectors import Goal, Matrix, Sparse, Vector
 from monode_mpi.evaluation.hindsight import Hindsight
 from monode_mpi.evaluation.searches import Evaluation
 from monode_mpi.mpi.team import Team
+from monode_mpi.problems.functions import LATEST_STEPS
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Problem
-from monode_mpi.problems.stream import LATEST_STEPS
 from monode_mpi.solvers.answer import Answer
 
 # Of what the baseline gains: for the last decisions, and for the whole run.

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.tree import Requests, Terms, Tree
 from monode_mpi.core.vectors import Function, Goal, Sparse, Vector, checked, dense, shows_decrease
 from monode_mpi.mpi.team import Team
-from monode_mpi.problems.stream import Stream
+from monode_mpi.problems.functions import Stream
 from monode_mpi.problems.task import Task
 from monode_mpi.solvers.frank_wolfe import certified_minimum, continuous_greedy, local_ascent
 

@@ -29,6 +29,8 @@ class Entry(NamedTuple):
 
 
 class Schema(NamedTuple):
+    """Stored sums know their run by this repr, so the names here are part of their format."""
+
     features: list[Entry]
     label: Entry
 

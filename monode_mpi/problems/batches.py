@@ -9,9 +9,9 @@ import numpy as np
 
 from monode_mpi.core.vectors import Array, Function, Indices, Matrix, Vector
 from monode_mpi.data.rows import Rows
+from monode_mpi.problems.functions import Stream, Sum
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.row_order import Schedule
-from monode_mpi.problems.stream import Stream, Sum
 from monode_mpi.solvers.marginal_gains import (
     BlackBoxGains,
     FacilityGains,

@@ -7,7 +7,7 @@ from typing import Any, cast
 from monode_mpi import constraints
 from monode_mpi.constraints import Constraint, is_in_unit_cube
 from monode_mpi.constraints.balls import Ball
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.errors import require, require_choice, suggestion
 from monode_mpi.core.vectors import Goal
 from monode_mpi.settings.declarations import DEFAULT_CARDINALITY, Settings

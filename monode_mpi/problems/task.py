@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.tree import Tree
 from monode_mpi.core.vectors import Sparse, Vector, checked_gradient
+from monode_mpi.problems.functions import Stream
 from monode_mpi.problems.points import Points
 from monode_mpi.problems.problem import Problem
-from monode_mpi.problems.stream import Stream
 from monode_mpi.solvers.answer import Answer, SetValue
 from monode_mpi.solvers.frank_wolfe import certified_minimum
 from monode_mpi.solvers.pooling import Sites

@@ -23,7 +23,7 @@ BASELINE_LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-class Comparison(NamedTuple):
+class AgainstBaseline(NamedTuple):
     """A run beside the baseline that it should reach. The arrays are steps by agents."""
 
     baseline: str
@@ -37,15 +37,15 @@ def of_survivors(record: Record) -> Record:
     return replace(record, steps={name: values[:, ranks] for name, values in record.steps.items()})
 
 
-def compared(record: Record) -> Comparison | None:
+def compared(record: Record) -> AgainstBaseline | None:
     """With greedy if the run has it, and else with the offline baseline."""
     summary = record.summary
     for key, label in run_facts.baselines(summary).items():
         earned, best = (record.steps[name].cumsum(axis=0) for name in ("objective", key))
         ratio = ratio_to_best(earned, best)
         if summary["goal"] == "maximize":
-            return Comparison(label, f"gap to {label}", best - earned, ratio)
-        return Comparison(label, f"gap to {label}", earned - best, ratio)
+            return AgainstBaseline(label, f"gap to {label}", best - earned, ratio)
+        return AgainstBaseline(label, f"gap to {label}", earned - best, ratio)
     return None
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from monode_mpi.constraints.budgets import budgets_of
 from monode_mpi.core.errors import require
+from monode_mpi.problems.functions import Stream
 from monode_mpi.problems.problem import Problem
-from monode_mpi.problems.stream import Stream
 from monode_mpi.problems.task import Finish, Task
 from monode_mpi.runtime.registry import find_algorithm
 from monode_mpi.settings.declarations import Settings

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.constraints.pinned import Pinned
 from monode_mpi.core.errors import StoppedError, require
 from monode_mpi.core.state import Resumable, State

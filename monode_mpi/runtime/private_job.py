@@ -18,8 +18,8 @@ from monode_mpi.core.errors import StoppedError, require
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.mpi.team import Team
 from monode_mpi.privacy.accounting import noise
-from monode_mpi.privacy.journal import REMEDY, Journal
 from monode_mpi.privacy.noisy_descent import Scaling, fit, scaling
+from monode_mpi.privacy.released_sums import REMEDY, ReleasedSums
 from monode_mpi.results import UNFINISHED
 from monode_mpi.runtime.claiming import claim
 from monode_mpi.runtime.handing_over import hand_over, require_room_for_answer
@@ -68,10 +68,12 @@ def run_private_job(
     return folder
 
 
-def _journal(folder: Path, parts: PrivateParts, settings: Settings, was_begun: bool) -> Journal:
+def _journal(
+    folder: Path, parts: PrivateParts, settings: Settings, was_begun: bool
+) -> ReleasedSums:
     """Any site's record shows that the run was begun, even if the root has lost its folder."""
     team, run = parts.network.team, hashlib.sha256(repr((parts.schema, parts.rows)).encode())
-    journal = Journal(folder, team.rank, run.hexdigest(), parts.columns)
+    journal = ReleasedSums(folder, team.rank, run.hexdigest(), parts.columns)
     if settings.overwrite:
         journal.remove()
     is_empty = team.share(journal.is_empty())
@@ -94,7 +96,7 @@ class _Releases:
     def __init__(
         self,
         parts: PrivateParts,
-        journal: Journal,
+        journal: ReleasedSums,
         folder: Path,
         stop_requested: Callable[[], bool],
         progress: Progress,

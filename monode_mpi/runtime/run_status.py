@@ -9,7 +9,7 @@ from typing import Any
 
 from monode_mpi.core.errors import StorageError
 from monode_mpi.mpi.traffic import STAGES, Ledger
-from monode_mpi.results.status import write_status
+from monode_mpi.results.status_file import write_status
 
 EVERY_SECONDS = 1.0
 

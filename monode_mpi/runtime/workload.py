@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from monode_mpi.constraints.base import CheckedSet, Constraint, Started
+from monode_mpi.constraints.constraint import CheckedSet, Constraint, Started
 from monode_mpi.core.errors import InputError, require, require_choice, require_whole
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import HasGradient, Indices, Vector, checked
 from monode_mpi.data.sites.splits import rows_per_step
 from monode_mpi.mpi.team import Team
 from monode_mpi.problems.batches import FullStream, Model, RowStream
+from monode_mpi.problems.functions import IterableStream, Stream
 from monode_mpi.problems.listing import PROBLEMS, find_problem
 from monode_mpi.problems.problem import Context, Needs, Problem, RowContext
 from monode_mpi.problems.row_order import Schedule
 from monode_mpi.problems.set_maker import DEFAULT_RADIUS, SetMaker
 from monode_mpi.problems.site import CURRENT, Conventions, Site
-from monode_mpi.problems.stream import IterableStream, Stream
 from monode_mpi.problems.task import Finish, SiteData, Task
 from monode_mpi.runtime.finish_plan import FinishRequest, chooses_set, plan_finish, task_type
 from monode_mpi.runtime.loading import Share, load_share

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.constraints.balls import Ball
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
 from monode_mpi.data.rows import Rows
 from monode_mpi.losses.loss import Labels, Loss

@@ -20,7 +20,7 @@ CELLS_AT_ONCE = 2**17
 FAR_DEVIATIONS = 1000
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     # An array, or a sparse matrix of scipy.
     features: Any
     labels: Vector
@@ -51,13 +51,13 @@ class PooledLoss:
         is_dense = isinstance(rows, DenseRows) or len(rows) * width <= FEW_CELLS
         at_once = max(256, CELLS_AT_ONCE // width) if is_dense else 2**14
         self.shift = np.zeros(width)
-        self.blocks: list[Block] = []
+        self.blocks: list[RowBlock] = []
         for first in range(0, len(rows), at_once):
             some = rows.between(first, first + at_once)
             features = some.dense(width) if is_dense else _compressed(some, width)
             span = slice(first, first + at_once)
             own_weights = None if row_weights is None else row_weights[span]
-            self.blocks.append(Block(features, some.labels, places[span], own_weights))
+            self.blocks.append(RowBlock(features, some.labels, places[span], own_weights))
 
     def evaluate(self, weights: Array) -> LossAndGradient:
         return self.added_up(self.own_term(weights))

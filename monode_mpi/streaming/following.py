@@ -15,7 +15,7 @@ from monode_mpi.streaming.finding import Finder
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.kinship import overlap_of, relatives_of
 from monode_mpi.streaming.log_reading import LogReader
-from monode_mpi.streaming.logs import FileState, Log, Progress
+from monode_mpi.streaming.logs import Advance, FileState, Log
 from monode_mpi.streaming.rotations import PACKED, Found
 
 # A file that was changed in place may be in the middle of being written again.
@@ -37,7 +37,7 @@ class _Passed(NamedTuple):
 
 
 class Follower:
-    """The caller puts each `Progress` into the journal before it asks for the next."""
+    """The caller puts each `Advance` into the journal before it asks for the next."""
 
     def __init__(
         self, finder: Finder, journal: Journal, reader: LogReader, note: Callable[[str], None]
@@ -52,14 +52,14 @@ class Follower:
     def is_in_doubt(self) -> bool:
         return bool(self._settling) or self._was_broken_off
 
-    def sweep(self) -> Iterator[Progress]:
+    def sweep(self) -> Iterator[Advance]:
         self._was_broken_off = False
         try:
             yield from self._sweep()
         except ChangedError:
             self._was_broken_off = True
 
-    def count_rests(self) -> Iterator[Progress]:
+    def count_rests(self) -> Iterator[Advance]:
         """For a clean stop."""
         for number in sorted(self._finder.files):
             yield from self._reader.count_rest(self._journal.logs[number], "for now")
@@ -83,7 +83,7 @@ class Follower:
             warnings.append(f"{files} cannot be found again, so any lines are lost from {places}")
         return warnings
 
-    def _sweep(self) -> Iterator[Progress]:
+    def _sweep(self) -> Iterator[Advance]:
         finder, journal = self._finder, self._journal
         files, was_found = finder.survey(), set(finder.files)
         if journal.started is None:
@@ -107,14 +107,14 @@ class Follower:
         yield from self._settle_fates(paths)
         yield from self._count_finished_rests()
 
-    def _pass_over(self, file: Found) -> Iterator[Progress]:
+    def _pass_over(self, file: Found) -> Iterator[Advance]:
         """A rotation from before the first launch. Packing may give it a new date."""
         with self._finder.reading(file) as content:
             if content and (start := content.read(0, OLD_BYTES)):
                 log = Log(self._journal.new_number(), file.path, file.origin, file.state)
-                yield Progress([advanced(log, start)._replace(fate="old")])
+                yield Advance([advanced(log, start)._replace(fate="old")])
 
-    def _read_known(self, log: Log, file: Found) -> Iterator[Progress]:
+    def _read_known(self, log: Log, file: Found) -> Iterator[Advance]:
         fate = log.fate if log.fate in ("old", "finished") else ""
         if (log.path, log.state[0], log.fate) != (file.path, file.state[0], fate):
             if log.path != file.path and not fate:
@@ -123,14 +123,14 @@ class Follower:
                 file.state if log.state == file.state or fate == "old" else (file.state[0], 0, 0)
             )
             log = log._replace(path=file.path, origin=file.origin, state=state, fate=fate)
-            yield Progress([log])
+            yield Advance([log])
         if log.state != file.state and fate != "old":
             with self._finder.reading(file) as content:
                 if content and log.checksum is None:
                     log = log._replace(checksum=content.checksum(log.offset))
                 yield from self._reader.read_on(log, content) if content else ()
 
-    def _read_other(self, file: Found, content: Content) -> Iterator[Progress]:
+    def _read_other(self, file: Found, content: Content) -> Iterator[Advance]:
         finder, journal = self._finder, self._journal
         if self._is_old(file, content):
             self._passed[file.path] = _Passed(content.state)
@@ -157,9 +157,9 @@ class Follower:
                 self._note(f"{file.path} was edited or copied; {rows} of it were counted before")
                 journal.write_hashes(log.number, 0, (hashes + is_counted).tobytes())
             log = log._replace(compared_lines=len(hashes) * bool(sources), doubt=doubt)
-        for progress in self._reader.read_on(log, content):
-            if progress.logs[0].offset or self._reader.has_last_row(progress.logs[0]):
-                yield progress
+        for advance in self._reader.read_on(log, content):
+            if advance.logs[0].offset or self._reader.has_last_row(advance.logs[0]):
+                yield advance
         if log.number in journal.logs:
             finder.add(journal.logs[log.number], file)
         else:
@@ -182,11 +182,11 @@ class Follower:
             self._settling[file.path] = since
         return file.path in self._settling
 
-    def _replace(self, log: Log) -> Iterator[Progress]:
+    def _replace(self, log: Log) -> Iterator[Advance]:
         yield from self._reader.take_back(log)
-        yield Progress([log._replace(fate="replaced", rest="", rest_counts="")])
+        yield Advance([log._replace(fate="replaced", rest="", rest_counts="")])
 
-    def _settle_fates(self, paths: set[str]) -> Iterator[Progress]:
+    def _settle_fates(self, paths: set[str]) -> Iterator[Advance]:
         files, changed = self._finder.files, []
         newest = files.get(max(files, default=0))
         shortened = {number for own in self._passed.values() for number in own.logs}
@@ -208,9 +208,9 @@ class Follower:
                 fate = "gone"
             changed += [log._replace(fate=fate)] * (fate != log.fate)
         if changed:
-            yield Progress(changed)
+            yield Advance(changed)
 
-    def _count_finished_rests(self) -> Iterator[Progress]:
+    def _count_finished_rests(self) -> Iterator[Advance]:
         for log in [log for log in self._journal.file_logs() if log.rest]:
             file = self._finder.files.get(log.number)
             is_done = log.fate == "finished" or bool(file and not file.is_matched)

@@ -10,7 +10,7 @@ from monode_mpi.streaming.finding import Finder
 from monode_mpi.streaming.following import Follower
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.log_reading import LogReader
-from monode_mpi.streaming.logs import Lines, Log, Progress
+from monode_mpi.streaming.logs import Advance, Lines, Log
 from monode_mpi.streaming.pipes import Pipe
 from monode_mpi.streaming.rotations import Found
 
@@ -33,7 +33,7 @@ class Intake:
         self._reader, self._note = LogReader(journal, cutter), cutter.note
         self._finder = Finder(pattern, journal, is_ours)
         self.follower = Follower(self._finder, journal, self._reader, cutter.note)
-        self._sweep: Iterator[Progress] | None = None
+        self._sweep: Iterator[Advance] | None = None
         # By path and inode.
         self._pipes: dict[tuple[str, int], Pipe] = {}
         self._lock = threading.Lock()
@@ -48,8 +48,8 @@ class Intake:
         """About so many bytes. Says whether anything happened to the input."""
         is_resumed = self._sweep is not None
         self._sweep = self._sweep or self.follower.sweep()
-        for progress in self._sweep:
-            self._take(progress)
+        for advance in self._sweep:
+            self._take(advance)
             if self._arrived_bytes >= room:
                 break
         else:
@@ -73,20 +73,20 @@ class Intake:
         pipes = list(self._pipes.values())
         self.close()
         of_pipes = (self._reader.count_rest(pipe.log, "for now") for pipe in pipes)
-        for progress in chain(self.follower.count_rests(), *of_pipes):
-            self._take(progress)
+        for advance in chain(self.follower.count_rests(), *of_pipes):
+            self._take(advance)
 
     def close(self) -> None:
         while self._pipes:
             self._pipes.popitem()[1].close()
 
-    def _take(self, progress: Progress) -> None:
+    def _take(self, advance: Advance) -> None:
         with self._lock:
-            self._journal.append(progress)
+            self._journal.append(advance)
             self._has_news = True
-            if progress.block:
-                self._arrived.append(progress.block)
-                self._arrived_bytes += len(progress.block.data)
+            if advance.block:
+                self._arrived.append(advance.block)
+                self._arrived_bytes += len(advance.block.data)
 
     def _tend_pipes(self) -> None:
         present = {(pipe.path, pipe.state[0]) for pipe in self._finder.pipes}
@@ -99,9 +99,9 @@ class Intake:
             logs = list(self._journal.logs.values())
             known = (log for log in logs if log.fate == "pipe" and log.path == path)
             log = next(known, None) or Log(self._journal.new_number(), path, path, fate="pipe")
-            for progress in self._reader.take_back(log):
-                self._take(progress)
-                (log,) = progress.logs
+            for advance in self._reader.take_back(log):
+                self._take(advance)
+                (log,) = advance.logs
             try:
                 self._pipes[path, inode] = Pipe(log, self._reader, self._take, self._has_room)
             except OSError as error:

@@ -22,7 +22,7 @@ from monode_mpi.core.archive import private_file
 from monode_mpi.core.errors import InputError, StorageError
 from monode_mpi.streaming.edits import Hashes
 from monode_mpi.streaming.journal_records import is_torn_at, packed, record_at, unpacked
-from monode_mpi.streaming.logs import Lines, Log, Progress
+from monode_mpi.streaming.logs import Advance, Lines, Log
 
 # A segment is named by the number of its first block, and begins with all logs.
 SEGMENT_BYTES = 2**24
@@ -52,10 +52,10 @@ class Journal:
                 content = segment.read_bytes()
             while record := record_at(content, end):
                 self._opening_bytes = self._opening_bytes if end else record.end
-                (progress, self.started), end = unpacked(record), record.end
-                self._apply(progress)
-                if progress.block:
-                    yield self.count - 1, progress.block
+                (advance, self.started), end = unpacked(record), record.end
+                self._apply(advance)
+                if advance.block:
+                    yield self.count - 1, advance.block
             if end < len(content):
                 if segment != segments[-1] or not is_torn_at(content, end):
                     raise InputError(f"{segment} is damaged; begin anew with --overwrite")
@@ -65,26 +65,26 @@ class Journal:
                 with self._writing():
                     self._file = private_file(segment, "ab")
 
-    def append(self, progress: Progress) -> None:
+    def append(self, advance: Advance) -> None:
         with self._lock, self._writing():
-            if progress.hashes:
-                log = progress.logs[0]
+            if advance.hashes:
+                log = advance.logs[0]
                 self.write_hashes(
-                    log.number, log.lines - len(progress.hashes) // HASH_BYTES, progress.hashes
+                    log.number, log.lines - len(advance.hashes) // HASH_BYTES, advance.hashes
                 )
             if not self._file or self._file.tell() >= max(SEGMENT_BYTES, 2 * self._opening_bytes):
                 self.sync()
                 self.close()
                 self._file = private_file(self.folder / f"{self.count:012}.lines", "ab")
-                self._file.write(packed(Progress(list(self.logs.values())), self.started))
+                self._file.write(packed(Advance(list(self.logs.values())), self.started))
                 self._opening_bytes = self._file.tell()
-            self._file.write(packed(progress, self.started))
+            self._file.write(packed(advance, self.started))
             self._file.flush()
-            self._apply(progress)
+            self._apply(advance)
 
     def mark_start(self) -> None:
         self.started = time.time()
-        self.append(Progress([]))
+        self.append(Advance([]))
 
     def new_number(self) -> int:
         self._last_number += 1
@@ -148,14 +148,14 @@ class Journal:
     def _hashes_file(self, number: int) -> Path:
         return self.folder / HASHES / str(number)
 
-    def _apply(self, progress: Progress) -> None:
-        for log in progress.logs:
+    def _apply(self, advance: Advance) -> None:
+        for log in advance.logs:
             before = self.logs.get(log.number)
             if log.fate != "pipe" and not (before and before.origin == log.origin):
                 self._by_name[Path(log.origin).name].append(log.number)
             self.logs[log.number] = log
             self._last_number = max(self._last_number, log.number)
-        self.count += progress.block is not None
+        self.count += advance.block is not None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

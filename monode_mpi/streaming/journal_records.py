@@ -6,7 +6,7 @@ import zlib
 from typing import Any, NamedTuple
 
 from monode_mpi.data.files.text_format import TextFormat
-from monode_mpi.streaming.logs import Lines, Log, Progress
+from monode_mpi.streaming.logs import Advance, Lines, Log
 
 PREFIX = struct.Struct("<III")
 
@@ -17,20 +17,20 @@ class StoredRecord(NamedTuple):
     end: int
 
 
-def packed(progress: Progress, started: float | None) -> bytes:
-    block = progress.block
-    stored = {"logs": progress.logs, "block": block and block[:3] + block[4:]}
+def packed(advance: Advance, started: float | None) -> bytes:
+    block = advance.block
+    stored = {"logs": advance.logs, "block": block and block[:3] + block[4:]}
     text, data = json.dumps(stored | {"started": started}).encode(), block.data if block else b""
     return PREFIX.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text + data
 
 
-def unpacked(record: StoredRecord) -> tuple[Progress, float | None]:
+def unpacked(record: StoredRecord) -> tuple[Advance, float | None]:
     block = None
     if stored := record.content["block"]:
         path, first_line, form, *rest = stored
         block = Lines(path, first_line, form and TextFormat.from_json(form), record.data, *rest)
     logs = [Log.from_json(fields) for fields in record.content["logs"]]
-    return Progress(logs, block), record.content["started"]
+    return Advance(logs, block), record.content["started"]
 
 
 def record_at(content: bytes, start: int) -> StoredRecord | None:

@@ -12,8 +12,8 @@ from monode_mpi.data.files.table import Expected, Table
 from monode_mpi.data.shapes.weights import read_weights, weight_place
 from monode_mpi.network.neighbours import Network
 from monode_mpi.settings.declarations import Settings
-from monode_mpi.streaming.batches import Batch, Window
 from monode_mpi.streaming.site_record import SiteRecord
+from monode_mpi.streaming.window import Batch, Window
 
 # Sums of squares of sums must not overflow.
 LARGEST = 1e30

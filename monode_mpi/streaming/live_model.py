@@ -46,9 +46,9 @@ from monode_mpi.results import MODEL
 from monode_mpi.results.record import MODEL_FORMAT
 from monode_mpi.solvers.best_model import best_model
 from monode_mpi.solvers.pooling import Sites
-from monode_mpi.streaming.batches import Batch
 from monode_mpi.streaming.learner import FirstRows, Learner
 from monode_mpi.streaming.model_columns import Classes, ModelColumns
+from monode_mpi.streaming.window import Batch
 
 # Eta is this over the root of the number of columns.
 STEP_SCALE = 0.7

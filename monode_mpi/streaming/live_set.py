@@ -33,9 +33,9 @@ from monode_mpi.solvers.answer import SetValue
 from monode_mpi.solvers.best_set import finished_set, improved_set
 from monode_mpi.solvers.marginal_gains import FacilityGains
 from monode_mpi.solvers.pooling import Sites
-from monode_mpi.streaming.batches import Batch, Window
 from monode_mpi.streaming.learner import Learner
 from monode_mpi.streaming.site_record import SiteRecord
+from monode_mpi.streaming.window import Batch, Window
 from monode_mpi.streaming.withdrawals import WITHDRAWN, Withdrawals
 
 LEARNERS_FACTS = ("objective", "users", "served")

@@ -11,7 +11,7 @@ from monode_mpi.streaming.contents import ChangedError, Content, advanced
 from monode_mpi.streaming.cutting import Cut, Cutter
 from monode_mpi.streaming.edits import Hashes, hashes_of
 from monode_mpi.streaming.journal import Journal
-from monode_mpi.streaming.logs import Lines, Log, Progress
+from monode_mpi.streaming.logs import Advance, Lines, Log
 
 BLOCK_BYTES = 2**20
 # A block should hold many rows, however wide they are.
@@ -26,7 +26,7 @@ class LogReader:
             key: log.form for log in journal.logs.values() for key in (log.origin, "") if log.form
         }
 
-    def read_on(self, log: Log, content: Content) -> Iterator[Progress]:
+    def read_on(self, log: Log, content: Content) -> Iterator[Advance]:
         rest = b""
         for after, cut, rest in self._cuts(log, content):  # noqa: B007 (The last one counts.)
             if not cut.size:
@@ -40,12 +40,12 @@ class LogReader:
                 text = _without_counted(text, hashes)
             block = self.lines_of(log, cut._replace(text=text))
             log = after._replace(rest="", rest_counts="", fate="")
-            yield Progress([log], block, hashes.tobytes())
+            yield Advance([log], block, hashes.tobytes())
         # Until a file has a whole row, its header waits here too.
         if (last := rest.decode("latin-1") * (not log.is_skipping)) != log.rest:
             yield from self.take_back(log)
             log = log._replace(rest=last, rest_counts="")
-        yield Progress([log._replace(state=content.state)])
+        yield Advance([log._replace(state=content.state)])
 
     def all_hashes(self, log: Log, content: Content) -> tuple[Hashes, bool]:
         """Of a log that has not been read; and whether its last row has no line end."""
@@ -55,20 +55,20 @@ class LogReader:
             lines, has_rest = lines + len(parts[-1]), bool(rest.strip())
         return np.concatenate(parts), has_rest
 
-    def count_rest(self, log: Log, why: Literal["for now", "for good"]) -> Iterator[Progress]:
+    def count_rest(self, log: Log, why: Literal["for now", "for good"]) -> Iterator[Advance]:
         if log.rest and log.rest_counts not in (why, "for good"):
             yield from self.take_back(log)
             log = log._replace(rest_counts=why)
-            yield Progress([log], self._rest(log))
+            yield Advance([log], self._rest(log))
 
     def has_last_row(self, log: Log) -> bool:
         return bool(log.rest and self._rest(log))
 
-    def take_back(self, log: Log) -> Iterator[Progress]:
+    def take_back(self, log: Log) -> Iterator[Advance]:
         if log.rest_counts:
             block = self._rest(log)
             taken_back = block and block._replace(is_taken_back=True)
-            yield Progress([log._replace(rest_counts="")], taken_back)
+            yield Advance([log._replace(rest_counts="")], taken_back)
 
     def cut(self, log: Log, raw: bytes, is_end: bool = False) -> Cut:
         earlier = self._last_forms.get(log.origin) or self._last_forms.get("")

@@ -67,7 +67,7 @@ class Lines(NamedTuple):
     is_taken_back: bool = False
 
 
-class Progress(NamedTuple):
+class Advance(NamedTuple):
     """What one reading has changed. The lines are of the first log, and so are their hashes."""
 
     logs: Sequence[Log]

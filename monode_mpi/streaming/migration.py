@@ -17,7 +17,7 @@ from monode_mpi.data.files.text_format import TextFormat, delimited_format
 from monode_mpi.streaming.edits import hashes_of
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.journal_records import StoredRecord, packed, record_at
-from monode_mpi.streaming.logs import Lines, Log, Mark, Progress
+from monode_mpi.streaming.logs import Advance, Lines, Log, Mark
 from monode_mpi.streaming.model_columns import late_category
 from monode_mpi.streaming.rotations import origin_of
 
@@ -49,17 +49,17 @@ class SegmentMigration:
         logs = {log.path: log for log in journal.logs.values() if log.fate != "finished"}
         end = 0
         with atomic_file(segment, is_private=True) as file:
-            file.write(packed(Progress(list(journal.logs.values())), started))
+            file.write(packed(Advance(list(journal.logs.values())), started))
             while record := record_at(content, end):
-                for progress in self._migrated(record, logs, journal):
-                    file.write(packed(progress, started))
+                for advance in self._migrated(record, logs, journal):
+                    file.write(packed(advance, started))
                 end = record.end
             file.write(content[end:])
             journal.sync()
 
     def _migrated(
         self, record: StoredRecord, logs: dict[str, Log], journal: Journal
-    ) -> Iterator[Progress]:
+    ) -> Iterator[Advance]:
         positions, first_line = record.content
         before = {path: logs.pop(path) for path in positions if path in logs}
         now = {path: self._log(path, fields) for path, fields in positions.items() if fields}
@@ -76,7 +76,7 @@ class SegmentMigration:
             block = Lines(changed[0].path, first_line, changed[0].form, self._text(record.data))
             hashes = hashes_of(block.data, block.form, first_line)
             journal.write_hashes(changed[0].number, first_line - 1, hashes.tobytes())
-        yield Progress(changed, block)
+        yield Advance(changed, block)
 
     def _log(self, path: str, fields: list[Any]) -> Log:
         _, inode, offset, lines, header, *marks, pending = fields

@@ -30,7 +30,7 @@ class Report(NamedTuple):
     must_stop: bool = False
 
 
-class Plan(NamedTuple):
+class TickPlan(NamedTuple):
     duties: frozenset[Duty] = frozenset()
     # In each step, a site learns from this share of the rows that wait there.
     steps: int = 0
@@ -80,7 +80,7 @@ class Pace:
         work.done_at = time.monotonic()
         work.seconds = work.done_at - started
 
-    def plan(self, reports: list[Report], is_settled: bool, rows: int) -> Plan:
+    def plan(self, reports: list[Report], is_settled: bool, rows: int) -> TickPlan:
         """`rows` are those that all sites keep."""
         now, waiting = time.monotonic(), sum(report.waiting for report in reports)
         if any(report.has_read for report in reports) or (waiting and is_settled):
@@ -90,9 +90,9 @@ class Pace:
         is_ending, is_idle = self._is_closed, idle >= self._idle_limit and self._active_at < now
         if not is_ending and (is_idle or any(report.must_stop for report in reports)):
             self._is_closed = True
-            return Plan(frozenset(["close"]))
+            return TickPlan(frozenset(["close"]))
         if not is_settled and self._may_settle(waiting, idle, is_ending):
-            return Plan(frozenset(["settle", "publish", "save"]))
+            return TickPlan(frozenset(["settle", "publish", "save"]))
         steps, share = self._steps(waiting, rows, len(reports)) if is_settled else (0, 0.0)
         self.owe("improve", "finish", rows=steps * share * waiting)
         is_behind = steps * share < 1 and steps > 0
@@ -102,7 +102,7 @@ class Pace:
         pause = 0.0 if is_behind else min(max(idle / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
         if is_ending:
             pause = 0.0
-        return Plan(frozenset(duties), steps, share, pause)
+        return TickPlan(frozenset(duties), steps, share, pause)
 
     def _may_settle(self, waiting: int, idle: float, is_ending: bool) -> bool:
         if waiting < FEW_ROWS:

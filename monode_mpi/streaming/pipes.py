@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from monode_mpi.data.files.table import name_key
 from monode_mpi.streaming.log_reading import BLOCK_BYTES, LogReader
-from monode_mpi.streaming.logs import Log, Progress
+from monode_mpi.streaming.logs import Advance, Log
 
 POLL_SECONDS = 0.05
 
@@ -22,7 +22,7 @@ class Pipe:
         self,
         log: Log,
         reader: LogReader,
-        take: Callable[[Progress], None],
+        take: Callable[[Advance], None],
         has_room: Callable[[], bool],
     ) -> None:
         self.log, self._reader, self._take, self._has_room = log, reader, take, has_room
@@ -91,7 +91,7 @@ class Pipe:
                 self.log = self.log._replace(lines=0, is_skipping=False)
             if cut.form:
                 self._reader.remember(log, cut.form)
-            self._take(Progress([self.log], self._reader.lines_of(log, cut)))
+            self._take(Advance([self.log], self._reader.lines_of(log, cut)))
             if not (cut.size and raw):
                 return
 

@@ -11,7 +11,7 @@ import numpy as np
 from monode_mpi.core.words import abridged, counted, merged_notes, plural, say
 from monode_mpi.mpi.traffic import traffic_of
 from monode_mpi.network.neighbours import Network
-from monode_mpi.results.status import progress_line, write_status
+from monode_mpi.results.status_file import progress_line, write_status
 from monode_mpi.streaming.learner import Learner
 from monode_mpi.streaming.model_columns import MOST_LATE_CATEGORIES
 from monode_mpi.streaming.pace import FEW_ROWS

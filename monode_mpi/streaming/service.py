@@ -13,12 +13,12 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.core.words import abridged
 from monode_mpi.network.neighbours import Network
 from monode_mpi.runtime.memory import peak_bytes
-from monode_mpi.streaming.inbox import Inbox
 from monode_mpi.streaming.learner import Learner
-from monode_mpi.streaming.pace import Pace, Plan, Report
+from monode_mpi.streaming.pace import Pace, Report, TickPlan
 from monode_mpi.streaming.publishing import Publisher
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
+from monode_mpi.streaming.waiting_rows import WaitingRows
 
 LAST_IMPROVEMENTS = 10
 # Some launchers leave a quarter of a second after their signal.
@@ -30,12 +30,12 @@ class Service:
         self,
         network: Network,
         learner: Learner,
-        inbox: Inbox,
+        incoming: WaitingRows,
         folder: StreamFolder,
         pace: Pace,
         stop_requested: Callable[[], bool],
     ) -> None:
-        self._network, self._learner, self._inbox = network, learner, inbox
+        self._network, self._learner, self._incoming = network, learner, incoming
         self._folder, self._pace, self._stop_requested = folder, pace, stop_requested
         self._record = learner.record
         self._ledger = network.team.transport.ledger
@@ -60,7 +60,7 @@ class Service:
             vars(self._record).update({key: own[key] for key in own if key not in of_launch})
             if self._record.traffic:
                 self._ledger.carry_over(np.array(self._record.traffic))
-        self._network.tree.agree(lambda: self._inbox.open(self._stop_requested), lambda _: None)
+        self._network.tree.agree(lambda: self._incoming.open(self._stop_requested), lambda _: None)
         self._ledger.enter("learning")
 
     def run(self) -> None:
@@ -72,7 +72,7 @@ class Service:
                 while (rest := end - time.monotonic()) > 0 and not self._stop_requested():
                     time.sleep(min(rest, LONGEST_NAP))
 
-    def _tick(self) -> Plan:
+    def _tick(self) -> TickPlan:
         if self._living != list(self._network.membership.survivors):
             self._regroup()
         plan = self._agreed_plan()
@@ -80,7 +80,7 @@ class Service:
         if "close" in duties:
             self._close()
         if "settle" in duties:
-            learner.settle(self._inbox.first_rows)
+            learner.settle(self._incoming.first_rows)
         if "share news" in duties:
             learner.share_news()
         self._learn(plan)
@@ -94,39 +94,41 @@ class Service:
         self._publisher.show_life()
         return plan
 
-    def _agreed_plan(self) -> Plan:
+    def _agreed_plan(self) -> TickPlan:
         def report() -> Report | None:
             must_stop = self._stop_requested()
-            has_read = not (self._is_stopping or must_stop) and self._inbox.fill()
-            self._inbox.parse_waiting()
-            if self._inbox.fault and not self.has_learned:
-                raise self._inbox.fault
-            own = Report(self._inbox.waiting, has_read, self._learner.has_news, must_stop)
+            has_read = not (self._is_stopping or must_stop) and self._incoming.fill()
+            self._incoming.parse_waiting()
+            if self._incoming.fault and not self.has_learned:
+                raise self._incoming.fault
+            own = Report(self._incoming.waiting, has_read, self._learner.has_news, must_stop)
             return own if any(own) else None
 
-        def decide(reports: list[Report | None]) -> Plan | float:
+        def decide(reports: list[Report | None]) -> TickPlan | float:
             told = [own or Report() for own in reports]
             plan = self._pace.plan(told, self._learner.is_settled, self._rows_kept)
-            return plan.pause if plan == Plan(pause=plan.pause) else plan  # That is far shorter.
+            return (
+                plan.pause if plan == TickPlan(pause=plan.pause) else plan
+            )  # That is far shorter.
 
         plan = self._network.tree.agree(report, decide)
-        return plan if isinstance(plan, Plan) else Plan(pause=plan)
+        return plan if isinstance(plan, TickPlan) else TickPlan(pause=plan)
 
     def _close(self) -> None:
         """What has been read is made safe first, since a launcher may not wait for the rest."""
         self._is_stopping = True
-        self._network.tree.agree(self._inbox.fill_last, lambda _: None)
+        self._network.tree.agree(self._incoming.fill_last, lambda _: None)
         self._publish(saves=True, stage=None)
 
-    def _learn(self, plan: Plan) -> None:
+    def _learn(self, plan: TickPlan) -> None:
         if not plan.steps:
             return
-        learner, count = self._learner, math.ceil(plan.share * self._inbox.waiting)
+        learner, count = self._learner, math.ceil(plan.share * self._incoming.waiting)
         for _ in range(plan.steps):
             self._counts["steps"] += 1
             if self._counts["steps"] == learner.settings.drops.get(self._record.rank):
                 self._network.leave()
-            learner.step(self._inbox.take(count))
+            learner.step(self._incoming.take(count))
         self._count_rows()
 
     def _count_rows(self) -> None:
@@ -151,11 +153,14 @@ class Service:
         record = self._record
         with self._pace.doing("publish"):
             if saves:
-                self._inbox.sync()
-            record.rows_kept, record.rows_waiting = self._learner.window.size, self._inbox.waiting
+                self._incoming.sync()
+            record.rows_kept, record.rows_waiting = (
+                self._learner.window.size,
+                self._incoming.waiting,
+            )
             record.traffic = self._ledger.by_stage().tolist()
             record.peak_memory_bytes = peak_bytes()
-            follower = self._inbox.intake.follower
+            follower = self._incoming.intake.follower
             record.unfinished, record.doubts = (
                 abridged(follower.unfinished(), 3),
                 follower.warnings(),
@@ -179,7 +184,7 @@ class Service:
                 self._network.tree.share(
                     None
                 )  # Now no older checkpoint is left that needs these lines.
-                self._inbox.forget_old_lines()
+                self._incoming.forget_old_lines()
 
     def _regroup(self) -> None:
         """At the start, and after a loss, which may have broken off a step at only some sites."""

@@ -13,7 +13,7 @@ from monode_mpi.core.words import duration, say
 from monode_mpi.mpi.jobs import ask_to_stop, cause_of_failure, job_command, started
 from monode_mpi.results.summary_text import report_hint
 from monode_mpi.sweeping.inputs import Digests
-from monode_mpi.sweeping.ledger import TABLE, Entry, create_ledger
+from monode_mpi.sweeping.ledger import TABLE, SweptRun, create_ledger
 from monode_mpi.sweeping.plan import Cell, Plan
 
 
@@ -56,7 +56,7 @@ def run_sweep(plan: Plan, indices: Sequence[int]) -> int:
     return EXIT_FAILURE if failed else 0
 
 
-def _launch(plan: Plan, cell: Cell, entry: Entry, signals: list[int]) -> int:
+def _launch(plan: Plan, cell: Cell, entry: SweptRun, signals: list[int]) -> int:
     flags = ["--resume", *cell.flags, f"--out={entry.folder}"]
     command = job_command(plan.launcher, cell.agents, flags)
     entry.failure.unlink(missing_ok=True)

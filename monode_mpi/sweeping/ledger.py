@@ -19,7 +19,7 @@ MANIFEST, TABLE = "sweep.json", "results.csv"
 
 
 @dataclass(frozen=True)
-class Entry:
+class SweptRun:
     folder: Path
     place: dict[str, Any]
 
@@ -51,11 +51,11 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class SweepLedger:
     folder: Path
     title: str
     x: str | None
-    entries: list[Entry]
+    entries: list[SweptRun]
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each run."""
@@ -72,18 +72,20 @@ class Ledger:
         write_csv(self.folder / TABLE, self.rows())
 
 
-def create_ledger(plan: Plan) -> Ledger:
+def create_ledger(plan: Plan) -> SweepLedger:
     runs = [{"name": cell.name, "place": cell.place} for cell in plan.cells]
     manifest = {**stamp(SWEEP_FORMAT), "title": plan.title, "x": plan.x, "runs": runs}
     write_json(plan.folder / MANIFEST, manifest)
     return load_ledger(plan.folder)
 
 
-def load_ledger(folder: Path) -> Ledger:
+def load_ledger(folder: Path) -> SweepLedger:
     manifest = read_json(folder / MANIFEST, SWEEP_FORMAT)
     try:
-        entries = [Entry(folder / "runs" / run["name"], run["place"]) for run in manifest["runs"]]
-        return Ledger(folder, manifest["title"], manifest["x"], entries)
+        entries = [
+            SweptRun(folder / "runs" / run["name"], run["place"]) for run in manifest["runs"]
+        ]
+        return SweepLedger(folder, manifest["title"], manifest["x"], entries)
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST} is damaged ({error!r})") from None
 

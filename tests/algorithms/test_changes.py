@@ -9,7 +9,7 @@ import pytest
 
 import monode_mpi as api
 from monode_mpi import InputError
-from monode_mpi.constraints.base import Started
+from monode_mpi.constraints.constraint import Started
 
 from harness import ROOT
 from helpers import Distance, draws

@@ -9,7 +9,7 @@ from monode_mpi.core.errors import StoppedError
 from monode_mpi.core.own_code import find_code
 from monode_mpi.mpi.team import join_team
 from monode_mpi.network import neighbours
-from monode_mpi.problems.stream import Sum
+from monode_mpi.problems.functions import Sum
 from monode_mpi.runtime.job import run_job
 from monode_mpi.settings.declarations import Settings
 from monode_mpi.testing import check_agent

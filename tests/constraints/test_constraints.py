@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import monode_mpi as api
-from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import nearest_k_items
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.constraints.rounding import pipage, round_to_set
 
 from helpers import facility, random_ratings

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import monode_mpi as api
 from monode_mpi import Cardinality, L1Ball
-from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.problems.quadratic import QuadraticStream
 from monode_mpi.problems.sets.facility_location import FacilityLocation
 from monode_mpi.solvers import pooled_reward

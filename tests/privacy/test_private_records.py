@@ -11,7 +11,7 @@ import pytest
 import monode_mpi as api
 from monode_mpi.core.errors import StoppedError
 from monode_mpi.mpi import simulated
-from monode_mpi.privacy import accounting, journal
+from monode_mpi.privacy import accounting, released_sums
 from monode_mpi.runtime import private_job
 
 from released import journals
@@ -31,9 +31,9 @@ def own_disks(monkeypatch):
     """Sites 1 and 2 keep their records in folders of their own."""
 
     def on_own_disk(folder, rank, *more):
-        return journal.Journal(Path(f"disk-{rank}") if rank else folder, rank, *more)
+        return released_sums.ReleasedSums(Path(f"disk-{rank}") if rank else folder, rank, *more)
 
-    monkeypatch.setattr(private_job, "Journal", on_own_disk)
+    monkeypatch.setattr(private_job, "ReleasedSums", on_own_disk)
 
 
 def solve(**more):
@@ -99,14 +99,14 @@ def test_changed_rows_are_refused_by_a_checksum_that_is_never_sent(monkeypatch):
     Path("site-1.csv").write_text(text.replace("west", "east", 1))
     with pytest.raises(api.InputError, match="the rows of agent 1 have changed"):
         solve(resume=True)
-    checksum = journal.read_archive(record(1, "sum-0"))[0]["checksum"]
+    checksum = released_sums.read_archive(record(1, "sum-0"))[0]["checksum"]
     Path("site-1.csv").write_text(text)
     assert solve(resume=True).model and checksum not in "".join(sent)
 
 
 @pytest.mark.parametrize("writes", range(3, 22))
 def test_a_crash_at_any_write_is_resumed_and_no_sum_is_drawn_twice(writes, monkeypatch):
-    written, write = [], journal.write_archive
+    written, write = [], released_sums.write_archive
 
     def crashing(path, header, state):
         if len(written) == writes:
@@ -115,7 +115,7 @@ def test_a_crash_at_any_write_is_resumed_and_no_sum_is_drawn_twice(writes, monke
         written.append(path.name)
         write(path, header, state)
 
-    monkeypatch.setattr(journal, "write_archive", crashing)
+    monkeypatch.setattr(released_sums, "write_archive", crashing)
     with suppress(StoppedError):
         solve()
     assert None in written

@@ -161,7 +161,7 @@ def test_no_pair_of_rows_moves_a_sum_by_more_than_1_whatever_comes_back(cells, h
 def test_the_noise_that_is_added_spends_what_dp_accounting_says(job, monkeypatch, epsilon, delta):
     import dp_accounting
 
-    deviations, entry = [], private_job.Journal.entry
+    deviations, entry = [], private_job.ReleasedSums.entry
 
     def measured(journal, number, size, draw):
         if simulated.SIMULATED.get().own == 2:
@@ -171,7 +171,7 @@ def test_the_noise_that_is_added_spends_what_dp_accounting_says(job, monkeypatch
             deviations.append(float((with_ones - draw()).min()))
         return entry(journal, number, size, draw)
 
-    monkeypatch.setattr(private_job.Journal, "entry", measured)
+    monkeypatch.setattr(private_job.ReleasedSums, "entry", measured)
     privacy = api.solve(**job | {"epsilon": epsilon, "delta": delta}).summary["privacy"]
     accountant = dp_accounting.pld.PLDAccountant(value_discretization_interval=1e-3)
     for deviation in deviations:

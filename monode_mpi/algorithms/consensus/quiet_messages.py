@@ -8,9 +8,9 @@ import numpy as np
 from monode_mpi.algorithms.consensus.compressors import largest
 from monode_mpi.algorithms.consensus.relay_messages import (
     TAIL,
+    HeardTotal,
     OwnPart,
     RelayMessages,
-    Total,
     TreeNetwork,
 )
 from monode_mpi.algorithms.consensus.running_sums import EVERYWHERE, Layout, Standing
@@ -57,9 +57,9 @@ class QuietMessages(RelayMessages):
     def store(self, row: int, message: Array) -> None:
         _apply(message, self.known[row])
 
-    def total(self, own: OwnPart) -> Total:
+    def total(self, own: OwnPart) -> HeardTotal:
         total = self.known.sum(axis=0)
-        return Total(EVERYWHERE, total[:-TAIL], total[-TAIL:])
+        return HeardTotal(EVERYWHERE, total[:-TAIL], total[-TAIL:])
 
     def note_all_told(self, own: OwnPart) -> None:
         self.known[-1] = self.own_message(own)

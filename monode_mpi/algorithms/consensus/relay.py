@@ -11,9 +11,9 @@ import numpy as np
 from monode_mpi.algorithms.consensus.relay_messages import (
     TAIL,
     CompressedMessages,
+    HeardTotal,
     OwnPart,
     RelayMessages,
-    Total,
     TreeNetwork,
     WholeMessages,
 )
@@ -72,7 +72,7 @@ class Relay(RunningSums):
 
     def view(self) -> Entries:
         total = self._messages.own_message(self._own_part()) + self._messages.known[:-1].sum(axis=0)
-        return _view_of(Total(np.arange(self._layout.dimension), total[:-TAIL], total[-TAIL:]))
+        return _view_of(HeardTotal(np.arange(self._layout.dimension), total[:-TAIL], total[-TAIL:]))
 
     def pace(self) -> float:
         _, ages, count = self._messages.known[:-1, -TAIL:].sum(axis=0)
@@ -154,7 +154,7 @@ class Relay(RunningSums):
         self._messages.connect(self._rows)
 
 
-def _view_of(total: Total) -> Entries:
+def _view_of(total: HeardTotal) -> Entries:
     """In place."""
     where, z, tail = total
     number, ages, count = tail.tolist()

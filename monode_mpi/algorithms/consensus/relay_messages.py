@@ -57,7 +57,7 @@ class OwnPart(NamedTuple):
     age: float
 
 
-class Total(NamedTuple):
+class HeardTotal(NamedTuple):
     """The sum of all agents' means, as far as this agent has heard."""
 
     where: Indices | slice
@@ -88,7 +88,7 @@ class RelayMessages(Resumable, ABC):
     def store(self, row: int, message: Array) -> None: ...
 
     @abstractmethod
-    def total(self, own: OwnPart) -> Total:
+    def total(self, own: OwnPart) -> HeardTotal:
         """After a round. It covers at least the entries that were `wanted` in it."""
 
     def own_message(self, own: OwnPart) -> Vector:
@@ -138,9 +138,9 @@ class WholeMessages(RelayMessages):
         if message.base is not self.known:
             self.known[row] = message
 
-    def total(self, own: OwnPart) -> Total:
+    def total(self, own: OwnPart) -> HeardTotal:
         total = self._ones.dot(self.known)
-        return Total(EVERYWHERE, total[:-TAIL], total[-TAIL:])
+        return HeardTotal(EVERYWHERE, total[:-TAIL], total[-TAIL:])
 
 
 class CompressedMessages(RelayMessages):
@@ -198,10 +198,10 @@ class CompressedMessages(RelayMessages):
         self.known[row, -TAIL:] = message["numbers"]
         self._watch(message["indices"])
 
-    def total(self, own: OwnPart) -> Total:
+    def total(self, own: OwnPart) -> HeardTotal:
         where = self._watched if self._layout.is_sparse else EVERYWHERE
         _, total = self._heard_and_total(own)
-        return Total(where, total, self.known[:, -TAIL:].sum(axis=0))
+        return HeardTotal(where, total, self.known[:, -TAIL:].sum(axis=0))
 
     def note_change(self, cost: Gradient | None) -> None:
         if cost is None:

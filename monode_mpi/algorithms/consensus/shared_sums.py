@@ -28,7 +28,7 @@ class ConsensusNetwork(Totaller, GossipNetwork, TreeNetwork, Protocol):
     is_plain: bool
 
 
-class Terms(NamedTuple):
+class TermKind(NamedTuple):
     """What an algorithm's terms are like, which decides how sums of different ages compare."""
 
     # How a sum of steady terms grows in what the agent decides by; see `NewItems`.
@@ -55,7 +55,7 @@ class SharedSums(Resumable):
         network: ConsensusNetwork,
         catalogue: Catalogue,
         layout: Layout,
-        terms: Terms,
+        terms: TermKind,
         mixing: Mixing | None,
     ) -> None:
         self._network, self.catalogue, self.layout, self._terms = network, catalogue, layout, terms

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from monode_mpi.algorithms.consensus.running_sums import Slack, Standing
-from monode_mpi.constraints.base import CheckedSet
 from monode_mpi.constraints.budgets import budgets_of
+from monode_mpi.constraints.constraint import CheckedSet
 
 # Of the level that an item needs to be chosen, of a gradient's usual entry, and of an exponent.
 OF_LEVEL, OF_GRADIENT, OF_EXPONENT = 0.05, 0.5, 0.1

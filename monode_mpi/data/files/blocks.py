@@ -14,7 +14,7 @@ from monode_mpi.data.files.decoding import NOT_TEXT, NOT_TEXT_CAUSE
 from monode_mpi.data.files.records import (
     SPACES,
     STRAY_QUOTE,
-    Record,
+    TextRecord,
     has_plain_quotes,
     record_starts,
     records,
@@ -177,7 +177,9 @@ def _may_hold_more(form: TextFormat, data: bytes) -> bool:
     return bool(is_possible and re.search(rb"[^\w\n]+".join(map(re.escape, names)), data))
 
 
-def _sifted(form: TextFormat, block: Block, file: Origin, refused: Refusals) -> Iterator[Record]:
+def _sifted(
+    form: TextFormat, block: Block, file: Origin, refused: Refusals
+) -> Iterator[TextRecord]:
     """The rows. What is neither a row nor a comment goes into `refused`."""
     width = len(form.names)
     for record in records(block.data.decode(), form.separator, block.first_line):
@@ -195,7 +197,7 @@ def _sifted(form: TextFormat, block: Block, file: Origin, refused: Refusals) -> 
             found = len(cells) if len(cells) < width else record.width()
             refused[line] = f"expected {width} fields but found {found}"
         elif not (form.shape and form.has_header and cells[:width] == form.names):
-            yield Record(line, cells[:width])
+            yield TextRecord(line, cells[:width])
         if form.shape and not is_fit and "\n" in text:  # Two stray quotes, with rows between them.
             rest = Block(line + 1, text.partition("\n")[2].encode() + b"\n")
             yield from _sifted(form, rest, file, refused)

@@ -16,7 +16,7 @@ from monode_mpi.core.vectors import Indices
 from monode_mpi.core.words import abridged
 from monode_mpi.data.files import locating
 from monode_mpi.data.files.header import Start, find_start
-from monode_mpi.data.files.records import Record
+from monode_mpi.data.files.records import TextRecord
 from monode_mpi.data.files.spellings import kinds_of
 from monode_mpi.data.files.table import SAMPLE_ROWS, Column, Expected, Table, as_text, require_width
 from monode_mpi.data.files.text import Origin
@@ -170,7 +170,9 @@ def json_table(
 def workbook_table(source: locating.Source, file: Origin, expected: Expected) -> Table:
     with _reading(file, "Excel"):
         rows = _sheet_rows(source, file)
-    numbered = (Record(n, [as_text(cell) for cell in row]) for n, row in enumerate(rows, start=1))
+    numbered = (
+        TextRecord(n, [as_text(cell) for cell in row]) for n, row in enumerate(rows, start=1)
+    )
     filled = [record for record in numbered if any(record.cells)]
     start = find_start(
         file, filled[:SAMPLE_ROWS], expected, lambda after: sum(r.line > after for r in filled)

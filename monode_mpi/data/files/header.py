@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monode_mpi.data.files.records import Record
+from monode_mpi.data.files.records import TextRecord
 from monode_mpi.data.files.spellings import kind_of, number_of
 from monode_mpi.data.files.table import Expected, is_id_name, name_key
 from monode_mpi.data.files.text import Origin
@@ -25,10 +25,10 @@ class Start(NamedTuple):
 
 def find_start(
     file: Origin,
-    sample: list[Record],
+    sample: list[TextRecord],
     expected: Expected,
     count_rows: Callable[[int], int],
-    comment: Record | None = None,
+    comment: TextRecord | None = None,
 ) -> Start:
     """`count_rows` counts those after a line. `comment` is the last one above the sample."""
     if not sample:
@@ -39,7 +39,7 @@ def find_start(
     rows = [record for record in sample if usual == 1 or not _is_title(record)] or sample
     hints = {name_key(name) for name in (*expected.names, *expected.needed) if not name.isdecimal()}
 
-    def known_names(record: Record) -> int:
+    def known_names(record: TextRecord) -> int:
         keys = set(map(name_key, record.cells))
         has_all = len(expected.needed) > 1 and keys >= set(map(name_key, expected.needed))
         return len(keys & hints) + has_all
@@ -57,15 +57,15 @@ def find_start(
     first = rows[0] if rows[0].numbers() else first
     alike = (r.cells for r in rows if r.line >= first.line and len(r.cells) == len(first.cells))
     names = [str(n) if any(cells) else "" for n, cells in enumerate(zip(*alike, strict=True), 1)]
-    return Start(names[: Record(0, names).width()], False, first.line)
+    return Start(names[: TextRecord(0, names).width()], False, first.line)
 
 
-def _is_title(record: Record) -> bool:
+def _is_title(record: TextRecord) -> bool:
     filled = [cell for cell in record.cells if cell]
     return len(filled) == 1 and filled[0][0].isalpha()
 
 
-def _is_header(record: Record, rows: list[Record], expected: Expected, known: int) -> bool:
+def _is_header(record: TextRecord, rows: list[TextRecord], expected: Expected, known: int) -> bool:
     """A word above numbers says so, and so do names that never recur, or numbers that run on."""
     below = [row.cells for row in rows if row.line > record.line]
     columns = list(zip(record.cells, zip_longest(*below, fillvalue=""), strict=False))
@@ -97,7 +97,7 @@ def _runs_on(numbers: list[float], columns: list[tuple[float, Cells]], least: in
     steps = np.diff(numbers)
     if len(numbers) < least or not ((steps > 0).all() or (steps < 0).all()):
         return False
-    below = [Record(0, list(cells)).numbers() for _, cells in columns]
+    below = [TextRecord(0, list(cells)).numbers() for _, cells in columns]
     if len(numbers) > 3 and np.allclose(steps, steps[0]):
         return not below or not np.allclose(np.diff([(own or [0])[0] for own in below]), steps[0])
     return bool(below) and all(
@@ -106,7 +106,9 @@ def _runs_on(numbers: list[float], columns: list[tuple[float, Cells]], least: in
     )
 
 
-def _is_count(file: Origin, first: Record, rest: list[Record], count: Callable[[int], int]) -> bool:
+def _is_count(
+    file: Origin, first: TextRecord, rest: list[TextRecord], count: Callable[[int], int]
+) -> bool:
     """Some files open with their number of rows, alone or after the numbers of nodes or users."""
     counts = [int(cell) for cell in first.cells if cell.isdecimal()]
     if not first.cells[0].isdecimal():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from monode_mpi.data.files.records import PLAIN_COMMENT, SPACES, STRAY_QUOTE, Record, records
+from monode_mpi.data.files.records import PLAIN_COMMENT, SPACES, STRAY_QUOTE, TextRecord, records
 from monode_mpi.data.files.table import Table
 from monode_mpi.data.files.text import BLANKS, TextFile, is_content
 from monode_mpi.data.files.text_format import record_blocks
@@ -30,17 +30,17 @@ def separator_of(table: Table) -> str | None:
     return SPACES if any(SPACES in line for line in lines) else None
 
 
-def records_of(table: Table, separator: str, most: int | None = None) -> Iterator[Record]:
+def records_of(table: Table, separator: str, most: int | None = None) -> Iterator[TextRecord]:
     """Every line that has anything on it, the header too."""
     file = table.file
     if isinstance(file, TextFile) and table.delimiter:
         yield from islice(_without_opening_comments(_listed(file, separator)), most)
         return
     if table.has_header:
-        yield Record(table.line, table.names)
+        yield TextRecord(table.line, table.names)
     columns = table.read(range(len(table.names)), most=most)
     for row, line in enumerate(columns[0].lines[:most].tolist()):
-        yield Record(line, [column.cell(row) for column in columns])
+        yield TextRecord(line, [column.cell(row) for column in columns])
 
 
 def split(text: str, separator: str) -> list[str]:
@@ -52,7 +52,7 @@ def split(text: str, separator: str) -> list[str]:
     return next(records(f"{text}\n", separator)).cells
 
 
-def _listed(file: TextFile, separator: str) -> Iterator[Record]:
+def _listed(file: TextFile, separator: str) -> Iterator[TextRecord]:
     for block in record_blocks(map(str.encode, file.blocks()), separator):
         for record in records(block.data.decode(), separator, block.first_line):
             text = record.text.strip(BLANKS)
@@ -64,7 +64,7 @@ def _listed(file: TextFile, separator: str) -> Iterator[Record]:
                 yield record
 
 
-def _without_opening_comments(lines: Iterator[Record]) -> Iterator[Record]:
+def _without_opening_comments(lines: Iterator[TextRecord]) -> Iterator[TextRecord]:
     """An item's name may start with #. So such a line is a basket if its items come again."""
     sample = list(islice(lines, SAMPLE_LINES))
     first = next((at for at, record in enumerate(sample) if is_content(record.text)), 0)

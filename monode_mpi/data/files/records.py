@@ -22,7 +22,7 @@ PLAIN_COMMENT = re.compile(r"[#%]([#%\s]|$)")
 QUOTED = r'"((?:[^"]++|"")*+)"'
 
 
-class Record(NamedTuple):
+class TextRecord(NamedTuple):
     line: int
     # None at all, if it has a stray quote.
     cells: list[str]
@@ -43,22 +43,22 @@ class _Grammar(NamedTuple):
     unclosed: re.Pattern[str]
 
 
-def records(text: str, separator: str, line: int = 1) -> Iterator[Record]:
+def records(text: str, separator: str, line: int = 1) -> Iterator[TextRecord]:
     """Of text that ends with a newline. A blank line is a record of one empty cell."""
     start = 0
     while start < len(text):
         end = text.index("\n", start)
         if '"' not in (own := text[start:end]):
             cells = own.split(None if separator == SPACES else separator)
-            yield Record(line, [cell.strip(BLANKS) for cell in cells] or [""], own)
+            yield TextRecord(line, [cell.strip(BLANKS) for cell in cells] or [""], own)
         elif found := _quoted_record(text, start, end, separator):
             own, end = found[0], found.end()
             pairs = _grammar(separator).cell.findall(own)
             cells = [(quoted.replace('""', '"') or bare).strip(BLANKS) for quoted, bare in pairs]
-            yield Record(line, cells, own)
+            yield TextRecord(line, cells, own)
             line += own.count("\n")
         else:
-            yield Record(line, [], own)
+            yield TextRecord(line, [], own)
         start, line = end + 1, line + 1
 
 

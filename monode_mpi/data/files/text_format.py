@@ -11,7 +11,7 @@ from monode_mpi.data.files.records import (
     PLAIN_COMMENT,
     SPACES,
     STRAY_QUOTE,
-    Record,
+    TextRecord,
     end_of_records,
     records,
 )
@@ -40,7 +40,7 @@ class RowShape(NamedTuple):
     has_numbers: bool
     keeps_every_row: bool
 
-    def holds(self, record: Record, has_begun: bool, file: Origin) -> bool:
+    def holds(self, record: TextRecord, has_begun: bool, file: Origin) -> bool:
         text, cells = record.text.strip(BLANKS), record.cells
         if not text.startswith(COMMENT_MARKS):
             # In a single column, an empty line is an empty cell.
@@ -90,9 +90,9 @@ def delimited_format(
 ) -> TextFormat:
     """Each call of `text` gives the file anew, in pieces that end with newlines."""
     separator, shape = _separator_and_shape(file, text(), expected)
-    comments: list[Record] = []
+    comments: list[TextRecord] = []
 
-    def rows() -> Iterator[Record]:
+    def rows() -> Iterator[TextRecord]:
         has_begun = False
         for block in record_blocks(text(), separator):
             for record in records(block.data.decode(), separator, block.first_line):
@@ -177,7 +177,7 @@ def _guess_separator(lines: list[str], likely_columns: int) -> str:
     return max(SEPARATORS, key=lambda separator: sum(separator in line for line in unquoted))
 
 
-def _rough(text: str, separator: str, line: int = 0) -> Record:
+def _rough(text: str, separator: str, line: int = 0) -> TextRecord:
     """Of a line whose quotes may be anywhere."""
     record = next(records(f"{text}\n", separator, line))
     if not record.cells:

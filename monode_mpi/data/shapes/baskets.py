@@ -8,7 +8,7 @@ import numpy as np
 from monode_mpi.core.errors import require
 from monode_mpi.data.dataset import MAX_DIMENSION, Dataset, Named, Reading, id_order
 from monode_mpi.data.files.lines import SAMPLE_LINES, records_of, separator_of
-from monode_mpi.data.files.records import Record
+from monode_mpi.data.files.records import TextRecord
 from monode_mpi.data.files.spellings import MISSING, number_of, plain_id
 from monode_mpi.data.files.table import Table, name_key
 from monode_mpi.data.rows import Rows
@@ -71,7 +71,7 @@ def _padding(tables: Sequence[Table], form: BasketFormat) -> set[str]:
     return padding
 
 
-def _below_header(table: Table, form: BasketFormat) -> tuple[Sequence[str], Iterator[Record]]:
+def _below_header(table: Table, form: BasketFormat) -> tuple[Sequence[str], Iterator[TextRecord]]:
     separator = form.separator or ","
     own = separator_of(table)
     if own and own != " ":  # Spaces may be part of the names, in a file of single items.
@@ -94,7 +94,7 @@ def _weight_place(table: Table, header: Sequence[str], chosen: str) -> int:
     return int(chosen) - 1
 
 
-def _weight(table: Table, record: Record, place: int) -> float:
+def _weight(table: Table, record: TextRecord, place: int) -> float:
     cell = record.cells[place] if place < len(record.cells) else ""
     weight = number_of(cell)
     if not 0 <= weight < np.inf:

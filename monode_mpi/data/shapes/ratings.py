@@ -20,7 +20,7 @@ from monode_mpi.data.files.table import Column, Table, name_key
 from monode_mpi.data.rows import Rows
 from monode_mpi.data.shapes.rating_columns import USUAL_NAMES, find_roles
 from monode_mpi.data.shapes.rating_matrix import looks_like_matrix, read_matrix
-from monode_mpi.data.shapes.terms import RATINGS, Terms
+from monode_mpi.data.shapes.terms import RATINGS, PartNames
 from monode_mpi.data.shapes.totals import without_totals
 from monode_mpi.data.shapes.weights import read_weights, without_weights
 
@@ -89,7 +89,10 @@ def _listed_ratings(table: Table, named: Mapping[str, str | None], negatives: st
 
 
 def read_list(
-    table: Table, places: Mapping[str, int], terms: Terms, read_values: Callable[[Column], Vector]
+    table: Table,
+    places: Mapping[str, int],
+    terms: PartNames,
+    read_values: Callable[[Column], Vector],
 ) -> Dataset:
     """Users and items are sorted by id, so the order of the lines does not matter."""
     file = table.file

@@ -7,7 +7,7 @@ import numpy as np
 from monode_mpi.data.dataset import Named, Reading
 
 
-class Terms(NamedTuple):
+class PartNames(NamedTuple):
     """What the columns of a list are called, and which value of a repeated pair is kept."""
 
     user: str
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
         return self.reading(user, item)._replace(is_matrix=True)
 
 
-RATINGS = Terms("user", "item", "rating", "of", np.maximum, "highest")
+RATINGS = PartNames("user", "item", "rating", "of", np.maximum, "highest")
 
 
-DISTANCES = Terms("point", "site", "distance", "to", np.fmin, "shortest")
+DISTANCES = PartNames("point", "site", "distance", "to", np.fmin, "shortest")

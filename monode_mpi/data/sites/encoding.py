@@ -19,14 +19,14 @@ from monode_mpi.data.shapes.weights import read_weights
 from monode_mpi.data.sites.far_cells import code_ids, spike_note, spikes_in, without_far
 from monode_mpi.data.sites.far_values import Far
 from monode_mpi.data.sites.profiles import TRUTH_OF, Matching, key_of
-from monode_mpi.data.sites.schema import Schema
+from monode_mpi.data.sites.schema import AgreedSchema
 
 # With more features than this for each column, most entries are zeros and are not stored.
 MOST_DENSE_FEATURES = 3
 
 
 def encode_examples(
-    examples: Examples, schema: Schema, site: int, only_own: bool
+    examples: Examples, schema: AgreedSchema, site: int, only_own: bool
 ) -> tuple[Dataset, list[Feature]]:
     """With `only_own`, a site has features only for its own categories."""
     label, classes = examples.label, schema.label.categories or None

@@ -23,7 +23,7 @@ REMARKS = {
 }
 
 
-class Schema(NamedTuple):
+class AgreedSchema(NamedTuple):
     features: list[Field]
     label: Field
     warnings: Sequence[str] = ()
@@ -44,7 +44,7 @@ class _Outline(NamedTuple):
     only_unlabelled: Sequence[str]
 
 
-def decide_schema(examples: Examples, wanted: Wanted, tree: Tree, notes: list[str]) -> Schema:
+def decide_schema(examples: Examples, wanted: Wanted, tree: Tree, notes: list[str]) -> AgreedSchema:
     """In three rounds: counts by kind, counts by fingerprint, and the names of what is common."""
     columns = examples.features if isinstance(examples.features, list) else None
     by_name = {column.name: column for column in columns or ()}
@@ -81,7 +81,7 @@ def decide_schema(examples: Examples, wanted: Wanted, tree: Tree, notes: list[st
             for at, one, column in own_columns("text")
         }
 
-    def named(reports: list[dict[int, Counter[str]]]) -> Schema:
+    def named(reports: list[dict[int, Counter[str]]]) -> AgreedSchema:
         for at, one in enumerate(fields):
             if one.kind == "text":
                 counts = sum((report[at] for report in reports if at in report), Counter[str]())
@@ -90,7 +90,7 @@ def decide_schema(examples: Examples, wanted: Wanted, tree: Tree, notes: list[st
         for kind, remark in REMARKS.items():
             if names := [one.name for one in features if one.kind == kind]:
                 notes.append(f"{remark}: {abridged(names)}")
-        return Schema(features, label, _of_unlabelled(features))
+        return AgreedSchema(features, label, _of_unlabelled(features))
 
     fields = tree.agree(outline, lambda outlines: _fields(outlines, wanted, notes))
     fields = tree.agree(tallies, settled)

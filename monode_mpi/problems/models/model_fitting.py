@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monode_mpi.constraints.base import CheckedSet
+from monode_mpi.constraints.constraint import CheckedSet
 from monode_mpi.core.vectors import Array, Matrix, Vector
 from monode_mpi.core.words import abridged
 from monode_mpi.data.rows import Rows

@@ -7,8 +7,8 @@ from monode_mpi.core.errors import require
 from monode_mpi.core.randomness import Purpose, generator
 from monode_mpi.core.vectors import Matrix, Vector
 from monode_mpi.problems.declaration import OF_EXPERIMENTS, About
+from monode_mpi.problems.functions import Stream
 from monode_mpi.problems.problem import Context, Needs, Problem
-from monode_mpi.problems.stream import Stream
 
 DIMENSION = 25
 MAX_DIMENSION = 2000

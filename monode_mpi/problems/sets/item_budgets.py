@@ -17,7 +17,7 @@ from monode_mpi.problems.problem import Problem
 from monode_mpi.settings.declarations import Settings, name_of
 
 
-class Items(NamedTuple):
+class ArrangedItems(NamedTuple):
     # None leaves the problem's own set as it is.
     constraint: Constraint | None = None
     titles: Mapping[str, str] = {}
@@ -26,7 +26,7 @@ class Items(NamedTuple):
 
 
 class _Listed(NamedTuple):
-    items: Items
+    items: ArrangedItems
     budgets: Budgets
     group_names: list[str]
 
@@ -37,7 +37,7 @@ def listed_ids(text: str | None) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
 
 
-def arrange_items(settings: Settings, problem: Problem, notes: list[str]) -> Items:
+def arrange_items(settings: Settings, problem: Problem, notes: list[str]) -> ArrangedItems:
     """Only the root knows the ids, so only it calls this."""
     budgets = budgets_of(problem.constraint) if problem.goal == "maximize" else None
     is_named = settings.items is not None or settings.include or settings.exclude
@@ -47,14 +47,14 @@ def arrange_items(settings: Settings, problem: Problem, notes: list[str]) -> Ite
             "--items, --include and --exclude are for a problem that chooses a set of items, "
             "under a cardinality, partition or knapsack budget",
         )
-        return Items()
+        return ArrangedItems()
     if not is_named and budgets.affordable(budgets.required).all():
-        return Items()
+        return ArrangedItems()
     ids = [str(name) for name in problem.ids or ()]
     is_in, is_out = (_marked(getattr(settings, flag), ids, flag) for flag in ("include", "exclude"))
     both = abridged(np.array(ids)[is_in & is_out])
     require(not both, f"--include and --exclude both name {both}")
-    items, group_names = Items(), list(map(str, range(len(budgets.limits))))
+    items, group_names = ArrangedItems(), list(map(str, range(len(budgets.limits))))
     if settings.items is not None:
         items, budgets, group_names = _from_file(settings, ids, is_out, notes)
     is_in |= (budgets.costs == 0) & ~is_out  # What costs nothing can only help.
@@ -105,7 +105,7 @@ def _from_file(settings: Settings, ids: list[str], is_out: Mask, notes: list[str
         faults.append(f"lists what is no item of the data: {abridged(unknown)}")
     require(not faults, f"{name_of(given)} {', and '.join(faults)}")
     facts = [listed.facts.get(name, 1.0 if fact == "cost" else "") for name in ids]
-    items = Items(titles=listed.titles, facts={fact: facts})
+    items = ArrangedItems(titles=listed.titles, facts={fact: facts})
     if fact == "cost":
         return _Listed(items, Budgets.of(np.zeros(len(ids), np.intp), facts, [settings.budget]), [])
     names, groups = np.unique(facts, return_inverse=True)

@@ -11,7 +11,6 @@ from monode_mpi.core.errors import InputError
 from monode_mpi.data.files.blocks import Refusals
 from monode_mpi.data.files.table import Table
 from monode_mpi.data.files.text import TOO_LONG
-from monode_mpi.streaming.batches import Batch
 from monode_mpi.streaming.intake import MOST_WAITING_BYTES, Intake
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.learner import Learner
@@ -22,6 +21,7 @@ from monode_mpi.streaming.parsing import LineParser
 from monode_mpi.streaming.set_aside import SetAside
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
+from monode_mpi.streaming.window import Batch
 
 FIRST_LINES = 5000
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class _Entry:
         return -self.size if self.block.is_taken_back else self.size
 
 
-class Inbox:
+class WaitingRows:
     def __init__(
         self, journal: Journal, parser: LineParser, learner: Learner, folder: StreamFolder
     ) -> None:

@@ -36,7 +36,7 @@ class Contents(NamedTuple):
     cleared: int
 
 
-class Journal:
+class ReleasedSums:
     """Entry 0 shows that the run has begun, and on which rows. `run` stands for its schema."""
 
     def __init__(self, run_folder: Path, rank: int, run: str, columns: list[Vector]) -> None:

@@ -11,13 +11,11 @@ from monode_mpi.mpi.guard import StopSignals
 from monode_mpi.mpi.launcher import is_launched
 from monode_mpi.mpi.team import Team, join_team
 from monode_mpi.network.neighbours import Network
-from monode_mpi.results.status import load_status, status_text
+from monode_mpi.results.status_file import load_status, status_text
 from monode_mpi.runtime.parts import root_graph
 from monode_mpi.settings.declarations import Settings, plain
 from monode_mpi.settings.site_files import has_rank_field, matching, own_data
-from monode_mpi.streaming.batches import Window
 from monode_mpi.streaming.cutting import Cutter
-from monode_mpi.streaming.inbox import Inbox
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.live_model import LiveModel
 from monode_mpi.streaming.live_set import LiveSet
@@ -28,6 +26,8 @@ from monode_mpi.streaming.service import Service
 from monode_mpi.streaming.site_record import SiteRecord
 from monode_mpi.streaming.stream_folder import StreamFolder
 from monode_mpi.streaming.stream_settings import StreamSettings, count_agents, parse_settings
+from monode_mpi.streaming.waiting_rows import WaitingRows
+from monode_mpi.streaming.window import Window
 
 
 def stream_command(argv: Sequence[str], stop_requested: StopSignals) -> int:
@@ -84,18 +84,18 @@ def _serve(
     has_finish = of_run.finish != "none"
     pace = Pace(kind.step_share, has_finish, of_run.checkpoint_every, settings.stop_when_idle)
     with closing(Journal(folder.journal)) as journal:
-        inbox = Inbox(journal, parser, learner, folder)
-        service = Service(network, learner, inbox, folder, pace, stop_requested)
+        incoming = WaitingRows(journal, parser, learner, folder)
+        service = Service(network, learner, incoming, folder, pace, stop_requested)
         service.start(stored)
         if team.is_root:
             agents = counted(team.size, "agent" if is_launched() else "simulated agent")
             verb = "going on with" if service.has_learned else "starting"
             log(f"{verb} {of_run.problem} from {of_run.data}: {agents}, in {folder.path}")
-        with closing(inbox):
+        with closing(incoming):
             try:
                 service.run()
             except InputError:
-                if not (service.has_learned or inbox.intake.has_pipe):
+                if not (service.has_learned or incoming.intake.has_pipe):
                     journal.discard()  # The files may be corrected, and are then read anew.
                 raise
 
