@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from monode_mpi import Cardinality, Problem, SetFunction
-from monode_mpi.problems.models.raw_features import logistic
+from monode_mpi.problems.logistic import logistic
 from monode_mpi.problems.problem import Context, Needs, RowContext
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monode_mpi.constraints import Constraint
+from monode_mpi.core.errors import require_choice
 from monode_mpi.core.vectors import Goal
 from monode_mpi.data.dataset import Dataset
 from monode_mpi.problems.batches import Model, RowStream
@@ -117,7 +118,10 @@ class Needs:
 
     @property
     def row_kind(self) -> RowKind | None:
-        return SHARED_ROWS[self.rows] if isinstance(self.rows, str) else self.rows
+        if not isinstance(self.rows, str):
+            return self.rows
+        require_choice("the kind of rows", self.rows, tuple(SHARED_ROWS))
+        return SHARED_ROWS[self.rows]
 
     def __call__(self, factory: Factory) -> Factory:
         vars(factory)["needs"] = self
