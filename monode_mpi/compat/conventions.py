@@ -8,7 +8,7 @@ def conventions_of(release: Release) -> Conventions:
     if release > RELEASE_0_3:
         return CURRENT
     if release == RELEASE_0_3:
-        return Conventions(finds_repeated_ids=False, tells_layouts=False)
+        return Conventions(tells_layouts=False)
     from monode_mpi.compat.whitening import decorrelated
 
     return Conventions(
@@ -17,7 +17,6 @@ def conventions_of(release: Release) -> Conventions:
         has_larger_batches=False,
         reads_link_chances=False,
         pools_categories=False,
-        finds_repeated_ids=False,
         tells_layouts=False,
         transform=decorrelated,
     )

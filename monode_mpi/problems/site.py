@@ -50,8 +50,6 @@ class Conventions(NamedTuple):
     reads_link_chances: bool = True
     # Whether all sites have the same categories, without rare ones and with spellings merged.
     pools_categories: bool = True
-    # Whether a column is left out as an id although several rows share each of its values.
-    finds_repeated_ids: bool = True
     # Whether baskets, coordinates and roads are told from other files without --layout.
     tells_layouts: bool = True
     # A further step for the standardized features of a model, which also gets the raw rows.

@@ -137,8 +137,7 @@ def _encoded(site: Site, recipe: Recipe) -> _Encoded:
         training, held_out = site.hold_out(whole)
         return _Encoded(training, held_out, features=[], id_columns=[])
     wanted = wanted_columns(settings, recipe.label, recipe.tidies)._replace(
-        pools_categories=site.conventions.pools_categories,
-        finds_repeated_ids=site.conventions.finds_repeated_ids,
+        pools_categories=site.conventions.pools_categories
     )
     expected = expected_examples(wanted.label_column)
     read: list[Examples] = [

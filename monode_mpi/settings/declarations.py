@@ -244,7 +244,7 @@ class Settings:
         None, str, "columns whose numbers or texts name categories", placeholder="A,B", when=_TABLE
     )
     keep_columns: str | None = _files(
-        None, str, "columns to learn from even though they look like ids",
+        None, str, "columns to learn from even though they look like ids, or * for all",
         placeholder="A,B", when="to classify, regress and summarize",
     )  # fmt: skip
     scale: str | None = _files(

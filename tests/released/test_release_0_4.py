@@ -68,6 +68,16 @@ def test_a_stream_of_a_model_goes_on(folder):
     assert status["progress"]["rows"] == 41
 
 
+def test_a_stopped_run_keeps_its_columns(tmp_path):
+    folder = Path(shutil.copytree(RELEASED / "ids", tmp_path / "ids"))
+    flags = ("--problem=regress", "--data=rows.csv", "--agents=2", "--horizon=60", "--penalty=0")
+    for _ in range(2):
+        Command("run", *flags, "--out=out", "--resume", cwd=folder).succeed()
+    Command("run", *flags, "--out=anew", cwd=folder).succeed()
+    resumed, anew = (api.load_result(folder / out).model["preparation"] for out in ("out", "anew"))
+    assert (resumed["ids"], anew["ids"]) == (["order_no", "t"], ["age_at_index", "t"])
+
+
 def test_a_stopped_run_keeps_its_far_values(tmp_path):
     folder = Path(shutil.copytree(RELEASED / "stopped", tmp_path / "stopped"))
     flags = ("--problem=regress", "--data=rows.csv", "--agents=2", "--horizon=60", "--penalty=0")

@@ -33,7 +33,6 @@ class Wanted(NamedTuple):
     # If not, every spelling is a category, however rare.
     pools_categories: bool = True
     weight_column: str | None = None
-    finds_repeated_ids: bool = True
 
 
 class Examples(NamedTuple):

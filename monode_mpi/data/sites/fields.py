@@ -101,7 +101,7 @@ def settle(one: Field, tallies: list[Tally], wanted: Wanted, notes: list[str]) -
         one.kind, one.categories = "text", list(counts)
     elif one.declared == "category" or (one.declared == "text" and not is_varied):
         _keep_common(one, counts, least, notes)
-    elif numbers and not strays and _is_id(one, numbers, wanted):
+    elif numbers and not strays and _is_id(one, numbers):
         one.kind = "id" if wanted.drops_ids else "kept id"
     elif (numbers and not strays) or _are_slips(one, strays, len(numbers), len(words)):
         one.kind = "number"  # The site that has the first slip names it.
@@ -165,7 +165,7 @@ def _are_ids_if_distinct(one: Field) -> bool:
     return is_serial or is_code or (is_named and is_spread)
 
 
-def _is_id(one: Field, numbers: Counter[bytes], wanted: Wanted) -> bool:
+def _is_id(one: Field, numbers: Counter[bytes]) -> bool:
     if not (one.span and _may_name_rows(one)):
         return False
     repeats = numbers.total() / len(numbers)
@@ -179,8 +179,7 @@ def _is_id(one: Field, numbers: Counter[bytes], wanted: Wanted) -> bool:
     is_numbering |= len(numbers) > MOST_MEASURED or (
         repeats >= 2 and high - low > 10 * len(numbers)
     )
-    names_records = wanted.finds_repeated_ids and len(numbers) > MOST_CODES
-    return is_numbering and (names_records or (len(numbers) > 2 and repeats < 2))
+    return is_numbering and (len(numbers) > MOST_CODES or (len(numbers) > 2 and repeats < 2))
 
 
 def _are_slips(one: Field, strays: int, distinct_numbers: int, distinct_words: int) -> bool:

@@ -130,7 +130,7 @@ def _fields(outlines: list[_Outline], wanted: Wanted, notes: list[str]) -> list[
     fields = []
     for profiles in by_name.values():
         one = pooled(profiles, is_category=is_among(wanted.categories, profiles))
-        if is_among(wanted.kept, profiles):
+        if "*" in wanted.kept or is_among(wanted.kept, profiles):
             one.span = None
         is_other = any(own and own.declared == "other" for own in profiles)
         one.kind = "other" if is_other else plain_kind(one)
