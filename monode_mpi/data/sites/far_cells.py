@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -112,7 +113,12 @@ class _Places:
 
     def __init__(self, ids: Sequence[str] | range) -> None:
         self._ids = ids
-        self._places = {} if isinstance(ids, range) else {name: at for at, name in enumerate(ids)}
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Not before it is needed, since most steps of a stream have no far value."""
+        ids = self._ids
+        return {} if isinstance(ids, range) else {name: at for at, name in enumerate(ids)}
 
     def __getitem__(self, name: str) -> int:
         if isinstance(self._ids, range) and name.isdecimal() and int(name) in self._ids:
