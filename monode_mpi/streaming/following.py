@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monode_mpi.core.words import abridged, counted
+from monode_mpi.data.files.locating import PACKED
 from monode_mpi.streaming.contents import ChangedError, Content, advanced
 from monode_mpi.streaming.finding import Finder
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.kinship import overlap_of, relatives_of
 from monode_mpi.streaming.log_reading import LogReader
 from monode_mpi.streaming.logs import Advance, FileState, Log
-from monode_mpi.streaming.rotations import PACKED, Found
+from monode_mpi.streaming.rotations import Found
 
 # A file that was changed in place may be in the middle of being written again.
 GRACE_SECONDS, LONGEST_GRACE = 1.0, 10.0

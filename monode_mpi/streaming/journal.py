@@ -42,14 +42,13 @@ class Journal:
         self.started: float | None = None
         self._opening_bytes = 0
 
-    def replay(self, migrate: Callable[["Journal", Path], None]) -> Iterator[tuple[int, Lines]]:
+    def replay(self, migrated: Callable[["Journal", Path], bytes]) -> Iterator[tuple[int, Lines]]:
         """All blocks, with their numbers. It must be done before the first `append`."""
         segments = self.segments()
         for segment in segments:
             self.count, end = int(segment.stem), 0
             with self._writing():
-                migrate(self, segment)
-                content = segment.read_bytes()
+                content = migrated(self, segment)
             while record := record_at(content, end):
                 self._opening_bytes = self._opening_bytes if end else record.end
                 (advance, self.started), end = unpacked(record), record.end

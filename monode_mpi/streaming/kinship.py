@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monode_mpi.core.vectors import Mask
+from monode_mpi.data.files.locating import PACKED
 from monode_mpi.streaming.contents import Content
 from monode_mpi.streaming.edits import Hashes, Relation, compared
 from monode_mpi.streaming.finding import Finder
 from monode_mpi.streaming.journal import Journal
 from monode_mpi.streaming.logs import Log
-from monode_mpi.streaming.rotations import PACKED, Found, origin_of
+from monode_mpi.streaming.rotations import Found, origin_of
 
 # Of each kind, and among so many logs of one name, so that a launch stays linear in the files.
 MOST_RELATIVES, LINEAGE = 4, 40

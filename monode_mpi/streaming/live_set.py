@@ -72,8 +72,11 @@ class LiveSet(Learner):
 
     @property
     def has_news(self) -> bool:
-        has_lost_rows = self.window.times_taken_back > self._times_taken_back
-        return has_lost_rows or not self._withdrawals.ids() <= self._withdrawn
+        return self._has_lost_rows or not self._withdrawals.ids() <= self._withdrawn
+
+    @property
+    def _has_lost_rows(self) -> bool:
+        return self.window.times_taken_back > self._times_taken_back
 
     def batch(self, table: Table, is_whole: bool = True) -> Batch:
         settings = self.settings
@@ -122,11 +125,9 @@ class LiveSet(Learner):
         self._places = {}
 
     def share_news(self) -> None:
-        has_lost_rows = self.window.times_taken_back > self._times_taken_back
+        news = self._withdrawals.ids() - self._withdrawn, self._has_lost_rows
         self._times_taken_back = self.window.times_taken_back
-        for ids, is_stale in self.tree.share(
-            (self._withdrawals.ids() - self._withdrawn, has_lost_rows)
-        ):
+        for ids, is_stale in self.tree.share(news):
             self._withdrawn |= ids
             if is_stale:  # Half of an id may have been taken for an item.
                 self._places = {}

@@ -37,11 +37,11 @@ class SegmentMigration:
         self._expected, self._code_page = expected, code_page
         self._format_of = cache(self._format)
 
-    def __call__(self, journal: Journal, segment: Path) -> None:
-        """The journal has replayed the segments before it."""
+    def __call__(self, journal: Journal, segment: Path) -> bytes:
+        """The segment's content in today's format. The journal has replayed the segments before it."""
         content = segment.read_bytes()
         if not ((record := record_at(content, 0)) and isinstance(record.content, list)):
-            return
+            return content
         segments = journal.segments()
         # Under a window, files may have been read of which no trace is left.
         begun = segments[-1] if int(segments[0].stem) else journal.folder.parent
@@ -56,6 +56,7 @@ class SegmentMigration:
                 end = record.end
             file.write(content[end:])
             journal.sync()
+        return segment.read_bytes()
 
     def _migrated(
         self, record: StoredRecord, logs: dict[str, Log], journal: Journal

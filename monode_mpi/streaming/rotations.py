@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monode_mpi.core.words import natural_order
+from monode_mpi.data.files.locating import PACKED
 from monode_mpi.settings.site_files import matching
 from monode_mpi.streaming.contents import state_of
 from monode_mpi.streaming.logs import FileState
 
-PACKED = re.compile(r"\.(gz|bz2|xz|zst)$")
 STAMP = r"\d[\d._:T-]*"
 # events.csv.2 and events.csv-20270101; and events.2.csv and events-2027-01-01.csv.
 STAMP_BEHIND = re.compile(rf"(.+?[^\d._-]\d*)[._-]{STAMP}")

@@ -99,10 +99,10 @@ class StreamFolder:
     def holds(self, file: Found) -> bool:
         """Whether a file is the stream's own output, which it must never read."""
         path = Path(file.path)
-        if file.state[0] in self._inodes_of_output or JOURNAL in path.parts:
-            return file.state[0] in self._inodes_of_output or path.resolve().is_relative_to(
-                (self.path / JOURNAL).resolve()
-            )
+        if file.state[0] in self._inodes_of_output:
+            return True
+        if JOURNAL in path.parts:
+            return path.resolve().is_relative_to((self.path / JOURNAL).resolve())
         return (
             bool(OUTPUT_NAME.fullmatch(path.name)) and path.resolve().parent == self.path.resolve()
         )

@@ -58,7 +58,7 @@ class Site:
             self.intake.close()
             self.journal.close()
         self.journal = Journal(Path("journal"))
-        self.blocks = [block for _, block in self.journal.replay(lambda *_: None)]
+        self.blocks = [block for _, block in self.journal.replay(lambda _, path: path.read_bytes())]
         cutter = Cutter(Expected(names=["user"], has_header=False), None, self.notes.append)
         self.intake = Intake(self.pattern, self.journal, cutter, lambda _: False, lambda: False)
 

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -34,13 +35,13 @@ DECOMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+PACKED = re.compile(r"\.(gz|bz2|xz|zst)$")
 READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def plain_name(source: Source) -> str:
     """The name in lower case, without the ending of a compressed file."""
-    name = source.name.lower()
-    return name.rpartition(".")[0] if name.endswith((".gz", ".bz2", ".xz", ".zst")) else name
+    return PACKED.sub("", source.name.lower())
 
 
 def locate(path: Path, usual_names: Sequence[str] = ()) -> Source:
