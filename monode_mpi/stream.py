@@ -12,9 +12,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     stop_requested = StopSignals(signal.SIGTERM)
     default_to_one_thread()
     with abort_on_error():
-        from monode_mpi.streaming.stream_command import (
-            stream_command,  # Loads numpy, so it comes last.
-        )
+        # It loads numpy, so it comes last.
+        from monode_mpi.streaming.stream_command import stream_command
 
         return stream_command(sys.argv[1:] if argv is None else argv, stop_requested)
 

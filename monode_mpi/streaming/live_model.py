@@ -148,7 +148,7 @@ class LiveModel(Learner):
         wanted, notes = wanted_columns(self.settings, label, tidies=True), list[str]()
         columns = ModelColumns.agreed(first_rows, wanted, self.tree, notes)
         complaint = "; ".join(["the data has no features to learn from", *notes])
-        self.tree.agree(lambda: None, lambda _: require(columns.features, complaint))
+        self.tree.from_root(lambda: require(columns.features, complaint))
         self._take_columns(columns)
         first = first_rows(self.batch)
         rows = sum(self.tree.share(first.size if first else 0))

@@ -60,7 +60,7 @@ class Service:
             vars(self._record).update({key: own[key] for key in own if key not in of_launch})
             if self._record.traffic:
                 self._ledger.carry_over(np.array(self._record.traffic))
-        self._network.tree.agree(lambda: self._incoming.open(self._stop_requested), lambda _: None)
+        self._network.tree.on_each(lambda: self._incoming.open(self._stop_requested))
         self._ledger.enter("learning")
 
     def run(self) -> None:
@@ -107,9 +107,8 @@ class Service:
         def decide(reports: list[Report | None]) -> TickPlan | float:
             told = [own or Report() for own in reports]
             plan = self._pace.plan(told, self._learner.is_settled, self._rows_kept)
-            return (
-                plan.pause if plan == TickPlan(pause=plan.pause) else plan
-            )  # That is far shorter.
+            is_idle = plan == TickPlan(pause=plan.pause)
+            return plan.pause if is_idle else plan  # A number is far shorter.
 
         plan = self._network.tree.agree(report, decide)
         return plan if isinstance(plan, TickPlan) else TickPlan(pause=plan)
@@ -117,7 +116,7 @@ class Service:
     def _close(self) -> None:
         """What has been read is made safe first, since a launcher may not wait for the rest."""
         self._is_stopping = True
-        self._network.tree.agree(self._incoming.fill_last, lambda _: None)
+        self._network.tree.on_each(self._incoming.fill_last)
         self._publish(saves=True, stage=None)
 
     def _learn(self, plan: TickPlan) -> None:
@@ -154,17 +153,13 @@ class Service:
         with self._pace.doing("publish"):
             if saves:
                 self._incoming.sync()
-            record.rows_kept, record.rows_waiting = (
-                self._learner.window.size,
-                self._incoming.waiting,
-            )
+            record.rows_kept = self._learner.window.size
+            record.rows_waiting = self._incoming.waiting
             record.traffic = self._ledger.by_stage().tolist()
             record.peak_memory_bytes = peak_bytes()
             follower = self._incoming.intake.follower
-            record.unfinished, record.doubts = (
-                abridged(follower.unfinished(), 3),
-                follower.warnings(),
-            )
+            record.unfinished = abridged(follower.unfinished(), 3)
+            record.doubts = follower.warnings()
             for fields in self._network.tree.share(list(asdict(record).values())):
                 self._records[fields[0]] = SiteRecord(*fields)
             if saves:
@@ -181,9 +176,8 @@ class Service:
             if self._folder.is_writer and self.has_learned:
                 self._folder.write_checkpoint(self._state())
             if self._learner.window.most:
-                self._network.tree.share(
-                    None
-                )  # Now no older checkpoint is left that needs these lines.
+                # After this, no older checkpoint is left that needs these lines.
+                self._network.tree.share(None)
                 self._incoming.forget_old_lines()
 
     def _regroup(self) -> None:

@@ -61,7 +61,7 @@ def places(site: Site, own: Places) -> Loaded[Geography]:
 
 
 def _agreed_candidates(site: Site, own: Places) -> Places:
-    given = site.tree.agree(lambda: None, lambda _: _given(site)) if candidate_file(site) else None
+    given = site.tree.from_root(lambda: _given(site)) if candidate_file(site) else None
 
     def report() -> _Report:
         if isinstance(given, Places):

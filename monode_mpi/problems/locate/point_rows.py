@@ -89,7 +89,7 @@ def _listed(site: Site, own: Dataset) -> Dataset:
     if not site.settings.candidates:
         return whole
     ids = [str(name) for name in whole.ids]
-    sites = site.tree.agree(lambda: None, lambda _: sites_among(site, ids))
+    sites = site.tree.from_root(lambda: sites_among(site, ids))
     return replace(whole, rows=whole.rows.within(sites, len(ids)), ids=[ids[j] for j in sites])
 
 

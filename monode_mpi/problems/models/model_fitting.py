@@ -48,9 +48,8 @@ class ModelFitting(Task):
     def figures(
         self, answer: Answer | None, decision: Vector, comparison: Comparison, tally: Any
     ) -> Figures:
-        from monode_mpi.problems.models.model_description import (
-            described,  # Only the root needs it.
-        )
+        # Only the root needs it.
+        from monode_mpi.problems.models.model_description import described
 
         assert answer
         model, dataset, _, agreed = self._predictor
