@@ -99,7 +99,7 @@ def _beginning(settings: Settings) -> tuple[tuple[int, int] | None, dict[str, An
     former = {
         name: value
         for name, value in former_defaults(earlier).items()
-        if str(settings.given().get(name) or "") in value
+        if {*str(settings.given().get(name) or value).split(",")} <= {*value.split(",")}
     }
     return release_of(earlier), former
 

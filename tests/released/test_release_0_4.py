@@ -81,6 +81,8 @@ def test_a_stopped_run_keeps_its_columns(tmp_path):
 def test_a_stopped_run_keeps_its_far_values(tmp_path):
     folder = Path(shutil.copytree(RELEASED / "stopped", tmp_path / "stopped"))
     flags = ("--problem=regress", "--data=rows.csv", "--agents=2", "--horizon=60", "--penalty=0")
+    changed = Command("run", *flags, "--out=out", "--resume", "--missing=no", cwd=folder)
+    changed.fail_with(2, "missing was")
     for _ in range(2):
         Command("run", *flags, "--out=out", "--resume", cwd=folder).succeed()
     rows = pd.read_csv(folder / "rows.csv")
