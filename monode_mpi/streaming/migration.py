@@ -38,7 +38,7 @@ class SegmentMigration:
         self._format_of = cache(self._format)
 
     def __call__(self, journal: Journal, segment: Path) -> bytes:
-        """The segment's content in today's format. The journal has replayed the segments before it."""
+        """Its content in today's format. The journal has replayed the segments before it."""
         content = segment.read_bytes()
         if not ((record := record_at(content, 0)) and isinstance(record.content, list)):
             return content
